@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := models solvers rto case_studies cli
+
+.PHONY: demo test lint
+
+demo: .venv/demo-ready
+	$(BIN)/arteo run motor --out out/motor
+
+# One BLAS thread a worker: the matrices are small, and the workers already fill the cores.
+test: .venv/test-ready
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+# mypy needs the real package tree, which links provide.
+lint: .venv/test-ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/arteo
+	for p in $(PACKAGES); do ln -sfn ../../../$$p build/typing/arteo/$$p; done
+	$(BIN)/mypy -p arteo
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/demo-ready: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install --quiet -e ".[wheels]"
+	touch $@
+
+.venv/test-ready: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install --quiet -e ".[wheels,dask,opcua,dev]"
+	touch $@

@@ -1,0 +1,5 @@
+"""The `arteo` command."""
+
+from arteo.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,3 @@
+from arteo.cli import main
+
+main()

@@ -1,0 +1,23 @@
+"""Helpers that several test folders share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def shared_data(name):
+    """The path of a third-party data file kept beside the checkout; skips the test without it."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is third-party data that is not part of the project")
+    return path
+
+
+def arteo(*arguments, cwd=None):
+    """Run the command as a user would."""
+    command = [sys.executable, "-m", "arteo.cli", *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=300)
