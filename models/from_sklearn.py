@@ -1,0 +1,59 @@
+"""Reads a scikit-learn regressor's prior."""
+
+import math
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+from arteo.models.kernels import Constant, Kernel, Linear, Matern, SquaredExponential
+
+
+def translate(regressor: Any) -> tuple[Kernel, float, float]:
+    """The kernel, noise and mean, in the units of the regressor's targets."""
+    if not isinstance(regressor, GaussianProcessRegressor):
+        raise ValueError(f"expected a GaussianProcessRegressor, not {type(regressor).__name__}")
+    fitted = hasattr(regressor, "kernel_")
+    if regressor.normalize_y and not fitted:
+        raise ValueError("a regressor with normalize_y=True has no prior in plant units until it is fitted")
+    if np.ptp(regressor.alpha) > 0:
+        raise ValueError("the regressor's alpha differs between samples; one noise level is needed")
+    mean, scale = getattr(regressor, "_y_train_mean", 0.0), getattr(regressor, "_y_train_std", 1.0)
+    if np.size(mean) != 1:
+        raise ValueError("the regressor has several targets; use one regressor for each unknown")
+    variance = float(np.ravel(scale)[0]) ** 2
+    source = regressor.kernel_ if fitted else regressor.kernel
+    parts = _parts(kernels.RBF() if source is None else source, variance)
+    signal = [part for part in parts if isinstance(part, Kernel)]
+    if not signal:
+        raise ValueError("the regressor's kernel is noise alone")
+    white = sum(part for part in parts if not isinstance(part, Kernel))
+    noise = math.sqrt(white + variance * float(np.ravel(regressor.alpha)[0]))
+    return reduce(add, signal), noise, float(np.ravel(mean)[0])
+
+
+def _parts(kernel: Any, variance: float) -> list[Kernel | float]:
+    """The summands of `variance * kernel`; a float is the variance of white noise."""
+    kind, amplitude = type(kernel), math.sqrt(variance)
+    if kind is kernels.Sum:
+        return _parts(kernel.k1, variance) + _parts(kernel.k2, variance)
+    if kind is kernels.Product:
+        for factor, other in ((kernel.k1, kernel.k2), (kernel.k2, kernel.k1)):
+            if type(factor) is kernels.ConstantKernel:
+                return _parts(other, variance * factor.constant_value)
+    if kind is kernels.WhiteKernel:
+        return [variance * kernel.noise_level]
+    if kind is kernels.ConstantKernel:
+        return [Constant(amplitude * math.sqrt(kernel.constant_value))]
+    if kind is kernels.DotProduct:
+        offset = [Constant(amplitude * kernel.sigma_0)] if kernel.sigma_0 else []
+        return [Linear(1.0, amplitude), *offset]
+    if kind in (kernels.RBF, kernels.Matern):
+        length, nu = np.squeeze(kernel.length_scale).tolist(), getattr(kernel, "nu", math.inf)
+        return [SquaredExponential(length, amplitude) if nu == math.inf else Matern(length, amplitude, nu)]
+    raise ValueError(
+        f"the kernel {kernel} is not supported; use sums of RBF, Matern, DotProduct, ConstantKernel "
+        "and WhiteKernel, each with a constant factor"
+    )

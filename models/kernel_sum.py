@@ -1,0 +1,35 @@
+"""The one form that every posterior takes, whichever way it stores its data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arteo.models.prior import GaussianProcess
+
+# The variance is a difference of large numbers. These floors exceed its rounding, so it stays positive.
+ROUNDING = 1e-13
+NOISE_FLOOR = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class KernelSum:
+    """With k the kernel at the centres: mean = prior mean + weights·k, variance = k(x, x) − |factor k|²."""
+
+    prior: GaussianProcess
+    centres: np.ndarray
+    weights: np.ndarray
+    factor: np.ndarray  # lower triangular
+    gain: float  # the information gain, ½ log det(I + K / noise²)
+    norm: float  # the mean's RKHS norm
+
+    @property
+    def floor(self) -> float:
+        return NOISE_FLOOR * self.prior.noise**2
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        k = self.prior.kernel(points, self.centres)
+        explained = k @ self.factor.T
+        variance = (1 + ROUNDING) * self.prior.kernel.diagonal(points) - (explained * explained).sum(axis=1)
+        return self.prior.mean + k @ self.weights, np.sqrt(np.maximum(variance, 0) + self.floor)

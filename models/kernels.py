@@ -1,0 +1,175 @@
+"""Covariance functions, each in NumPy and as a Pyomo expression."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.spatial.distance import cdist
+
+# Keeps the Matérn distance differentiable on a data point; it moves the kernel by less than rounding does.
+_DISTANCE_FLOOR = 1e-18
+
+
+def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    """`value` as a float, refused by name unless it is finite and positive."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number) or number < 0 or (number == 0 and not or_zero):
+        raise ValueError(f"{name} must be {'zero or ' * or_zero}a positive finite number, not {value!r}")
+    return number
+
+
+class Kernel(ABC):
+    """A covariance function. Kernels add with `+`."""
+
+    @abstractmethod
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The covariance of each row of `a` with each row of `b`."""
+
+    @abstractmethod
+    def diagonal(self, points: np.ndarray) -> np.ndarray:
+        """The prior variance at each row."""
+
+    @abstractmethod
+    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+        """The covariance of two points whose coordinates are Pyomo terms."""
+
+    def check_arguments(self, count: int) -> None:  # noqa: B027 (most kernels have a scale to check)
+        """Refuse a number of arguments that the length scales do not fit."""
+
+    def __add__(self, other: Kernel) -> Sum:
+        if not isinstance(other, Kernel):
+            return NotImplemented
+        return Sum(tuple(part for k in (self, other) for part in getattr(k, "parts", (k,))))
+
+
+@dataclass(frozen=True)
+class _Scaled(Kernel):
+    length_scale: float | Sequence[float] = 1.0
+    amplitude: float = 1.0
+
+    def __post_init__(self) -> None:
+        scales = tuple(positive("length_scale", s) for s in np.ravel(self.length_scale).tolist())
+        if not scales:
+            raise ValueError("length_scale is empty")
+        object.__setattr__(self, "length_scale", scales if np.ndim(self.length_scale) else scales[0])
+        object.__setattr__(self, "amplitude", positive("amplitude", self.amplitude))
+
+    @cached_property
+    def _scales(self) -> np.ndarray:
+        return np.array(self.length_scale)
+
+    def _scale_list(self, count: int) -> list[float]:
+        return np.broadcast_to(self._scales, count).tolist()
+
+    def check_arguments(self, count: int) -> None:
+        if self._scales.ndim and len(self._scales) != count:
+            raise ValueError(f"length_scale has {len(self._scales)} values for {count} argument(s)")
+
+
+@dataclass(frozen=True)
+class _Stationary(_Scaled):
+    @abstractmethod
+    def _correlation(self, squared_distance: Any, maths: Any) -> Any:
+        """`maths` is NumPy or Pyomo, so that one formula serves both."""
+
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        # Shifting first keeps the digits of an argument that is large beside its length scale.
+        origin = b[:1] if len(b) else 0.0
+        squared = cdist((a - origin) / self._scales, (b - origin) / self._scales, "sqeuclidean")
+        return self.amplitude**2 * self._correlation(squared, np)
+
+    def diagonal(self, points: np.ndarray) -> np.ndarray:
+        return np.full(len(points), self.amplitude**2)
+
+    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+        if a is b:
+            return self.amplitude**2
+        squared = sum(((p - q) / s) ** 2 for p, q, s in zip(a, b, self._scale_list(len(a)), strict=True))
+        return self.amplitude**2 * self._correlation(squared, pyo)
+
+
+@dataclass(frozen=True)
+class SquaredExponential(_Stationary):
+    """For smooth curves. `amplitude` is a standard deviation in the unknown's units."""
+
+    def _correlation(self, squared_distance: Any, maths: Any) -> Any:
+        return maths.exp(-0.5 * squared_distance)
+
+
+@dataclass(frozen=True)
+class Matern(_Stationary):
+    """For rougher curves: once differentiable with `nu` 1.5, twice with 2.5."""
+
+    nu: float = 2.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.nu not in (1.5, 2.5):
+            raise ValueError(f"nu must be 1.5 or 2.5, not {self.nu!r}")
+
+    def _correlation(self, squared_distance: Any, maths: Any) -> Any:
+        r = maths.sqrt(2 * self.nu * squared_distance + _DISTANCE_FLOOR)
+        polynomial = 1 + r if self.nu == 1.5 else 1 + r + 5 / 3 * squared_distance
+        return polynomial * maths.exp(-r)
+
+
+@dataclass(frozen=True)
+class Linear(_Scaled):
+    """For planes through the origin, with slopes of about `amplitude / length_scale`."""
+
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return self.amplitude**2 * (a / self._scales) @ (b / self._scales).T
+
+    def diagonal(self, points: np.ndarray) -> np.ndarray:
+        return self.amplitude**2 * ((points / self._scales) ** 2).sum(axis=1)
+
+    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+        scales = self._scale_list(len(a))
+        return sum((self.amplitude / s) ** 2 * p * q for p, q, s in zip(a, b, scales, strict=True))
+
+
+@dataclass(frozen=True)
+class Constant(Kernel):
+    """For an unknown offset of about `amplitude`."""
+
+    amplitude: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "amplitude", positive("amplitude", self.amplitude))
+
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.full((len(a), len(b)), self.amplitude**2)
+
+    def diagonal(self, points: np.ndarray) -> np.ndarray:
+        return np.full(len(points), self.amplitude**2)
+
+    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+        return self.amplitude**2
+
+
+@dataclass(frozen=True)
+class Sum(Kernel):
+    parts: tuple[Kernel, ...]
+
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.sum([part(a, b) for part in self.parts], axis=0)
+
+    def diagonal(self, points: np.ndarray) -> np.ndarray:
+        return np.sum([part.diagonal(points) for part in self.parts], axis=0)
+
+    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+        return sum(part.expression(a, b) for part in self.parts)
+
+    def check_arguments(self, count: int) -> None:
+        for part in self.parts:
+            part.check_arguments(count)

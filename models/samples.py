@@ -1,0 +1,113 @@
+"""Measurements kept as they are: the exact posterior, on a bounded subset once there are many."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import cholesky
+from scipy.linalg.lapack import dtrtri
+
+from arteo.models.kernel_sum import ROUNDING, KernelSum
+from arteo.models.kernels import Kernel
+from arteo.models.prior import GaussianProcess
+
+# Drift adds at most this to the confidence width. A smaller share would discount old data harder.
+_DRIFT_WIDTH = 4.0
+
+
+def pivoted_cholesky(
+    kernel: Kernel, points: np.ndarray, limit: int, tolerance: float, noise: np.ndarray, first: int = 0
+) -> tuple[list[int], np.ndarray, float]:
+    """Pick rows, the most informative first, after the last `first` ones, which are always taken.
+
+    Returns the rows, their Cholesky factor, and the largest variance that they leave unexplained.
+    """
+    count = len(points)
+    residual = kernel.diagonal(points)
+    weight = 1 / noise if noise.any() else np.ones(count)
+    columns = np.empty((min(limit, count), count))
+    rows: list[int] = []
+    while len(rows) < len(columns) and residual.max() > tolerance:
+        done = len(rows)
+        row = count - 1 - done if done < first else int(np.argmax(residual * weight))
+        column = kernel(points, points[row : row + 1])[:, 0] - columns[:done, row] @ columns[:done]
+        columns[done] = column / np.sqrt(max(residual[row], 0) + noise[row])
+        residual -= columns[done] ** 2
+        residual[row] = -np.inf
+        rows.append(row)
+    return rows, np.tril(columns[: len(rows), rows].T), float(residual.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Rows from oldest to newest. `values` are less the prior mean; `variances` are their noise."""
+
+    points: np.ndarray
+    values: np.ndarray
+    variances: np.ndarray
+    times: np.ndarray
+
+    @classmethod
+    def empty(cls, arguments: int) -> Samples:
+        return cls(np.empty((0, arguments)), np.empty(0), np.empty(0), np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Samples:
+        return Samples(self.points[rows], self.values[rows], self.variances[rows], self.times[rows])
+
+    def __add__(self, other: Samples) -> Samples:
+        return Samples(*(np.concatenate(pair) for pair in zip(self.columns, other.columns, strict=True)))
+
+    @property
+    def columns(self) -> tuple[np.ndarray, ...]:
+        return self.points, self.values, self.variances, self.times
+
+    def merged(self, prior: GaussianProcess) -> Samples:
+        """Repeats of a point as one row with their mean. Without drift this loses nothing."""
+        # Under drift, only repeats so close in time that the plant moved much less than the noise.
+        period = np.floor(self.times * 4 * prior.drift / prior.noise)
+        keys = np.column_stack([self.points, period]) + 0.0  # adding zero unifies -0.0 and 0.0
+        rows = np.ascontiguousarray(keys[::-1]).view(f"V{8 * keys.shape[1]}").ravel()
+        _, newest, group = np.unique(rows, return_index=True, return_inverse=True)
+        if len(newest) == len(self):
+            return self
+        group, weight = group[::-1], 1 / self.variances
+        total = np.bincount(group, weight)
+        values, times = (np.bincount(group, weight * column) / total for column in (self.values, self.times))
+        return Samples(self.points[::-1][newest], values, 1 / total, times)[np.argsort(-newest)]
+
+    def thinned(self, prior: GaussianProcess, size: int, now: float) -> Samples:
+        """The newest quarter, and the most informative of the rest. The values play no part in the choice."""
+        # Leaving an eighth free spreads the cost of choosing over the measurements that fill it.
+        keep = size - size // 8
+        ordered = self[np.argsort(self.times, kind="stable")]
+        noise = ordered._noise(prior, now, size)
+        rows, _, _ = pivoted_cholesky(prior.kernel, ordered.points, keep, -np.inf, noise, size // 4)
+        return ordered[np.sort(rows)]
+
+    def _noise(self, prior: GaussianProcess, now: float, count: int) -> np.ndarray:
+        stale = (prior.drift * (now - self.times)) ** 2 * max(1.0, count / _DRIFT_WIDTH**2)
+        return self.variances + stale + ROUNDING * prior.kernel.diagonal(self.points)
+
+    def drift_width(self, prior: GaussianProcess, now: float) -> float:
+        """What drift adds to beta. A row is off by at most drift × age; Cauchy-Schwarz bounds the effect."""
+        error = prior.drift * (now - self.times)
+        return float(np.sqrt((error**2 / self._noise(prior, now, len(self))).sum()))
+
+    def kernel_sum(self, prior: GaussianProcess, now: float) -> KernelSum:
+        if not len(self):
+            return KernelSum(prior, self.points, self.values, np.empty((0, 0)), 0.0, 0.0)
+        noise = self._noise(prior, now, len(self))
+        gram = prior.kernel(self.points, self.points)
+        lower = cholesky(gram + np.diag(noise), lower=True, check_finite=False)
+        factor = dtrtri(lower, lower=True)[0]
+        weights = factor.T @ (factor @ self.values)
+        gain = np.log(np.diag(lower) / np.sqrt(noise)).sum()
+        norm = np.sqrt(max(weights @ gram @ weights, 0))
+        return KernelSum(prior, self.points, weights, factor, float(gain), float(norm))
+
+    def blurred(self, variance: float | np.ndarray) -> Samples:
+        return replace(self, variances=self.variances + variance)
