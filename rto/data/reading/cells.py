@@ -1,0 +1,125 @@
+"""What a single cell holds: a number, a time, a unit or a status word."""
+
+import re
+from typing import NamedTuple
+
+
+class NumberCell(str):
+    """A workbook cell stored as a number. Its point is a decimal point whatever the text cells use."""
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # The middle groups may have two digits, as in India.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{2,3}})*[{thousands} ']\d{{3}}"
+    return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+
+
+_NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TYPOGRAPHY = str.maketrans("\u2212\u2013－．，\u00a0\u202f\u2009\u2019", "---.,   '")
+_DIGITS_ONLY = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+
+
+def number_readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark for which it is a number."""
+    text = cell.translate(_TYPOGRAPHY).strip()
+    if text.lower() in _BOOLEANS:
+        return dict.fromkeys(_NUMBERS, _BOOLEANS[text.lower()])
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    return {
+        mark: float(text.translate(_DIGITS_ONLY[mark]))
+        for mark, pattern in _NUMBERS.items()
+        if pattern.fullmatch(text)
+    }
+
+
+_CLOCK = (
+    r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9}))?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
+    r"\s*(?P<offset>(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|z|utc|gmt)?"
+)
+_DATE = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+    r"(?P<date>\d{4}(?P<a>[-/.])\d\d?(?P=a)\d\d?|\d\d?(?P<b>[-/.])\d\d?(?P=b)(?:\d{4}|\d\d)"
+    r"|\d\d?\.?[-/ ]?{month}[-/ ]?(?:\d{4}|\d\d)|{month} \d\d?,? \d{4}|\d{4}[-/ ]{month}[-/ ]\d\d?)"
+).replace("{month}", r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?")
+_STAMP = re.compile(rf"{_DATE}(?:(?:t|,?\s+|[_:]){_CLOCK})?", re.IGNORECASE)
+_CLOCK_ONLY = re.compile(_CLOCK, re.IGNORECASE)
+
+
+class Stamp(NamedTuple):
+    """A time whose date stays text: which number is the day depends on the whole column."""
+
+    date: str
+    microseconds: int
+    offset_minutes: int | None
+
+
+def parse_stamp(cell: str) -> Stamp | None:
+    match = _STAMP.fullmatch(cell.strip())
+    if not match:
+        return None
+    date, hours, minutes, seconds, fraction, half, offset = match.group(
+        "date", "hour", "minute", "second", "fraction", "half", "offset"
+    )
+    if hours is None:
+        return Stamp(date, 0, None)
+    hour, minute, second = int(hours), int(minutes), int(seconds or 0)
+    if half:
+        if hour > 12:
+            return None
+        hour = hour % 12 + (12 if half in "pP" else 0)
+    total = hour * 3600 + minute * 60 + second
+    if minute > 59 or second > 59 or total > 86_400:  # 24:00 is the end of the day
+        return None
+    microseconds = total * 1_000_000 + (int(fraction[:6].ljust(6, "0")) if fraction else 0)
+    return Stamp(date, microseconds, parse_offset(offset) if offset else None)
+
+
+_OFFSET = re.compile(r"([+-])(\d\d?):?(\d\d)?$")
+
+
+def parse_offset(text: str) -> int:
+    match = _OFFSET.search(text)
+    return int(match[1] + "1") * (int(match[2]) * 60 + int(match[3] or 0)) if match else 0
+
+
+def is_time(cell: str) -> bool:
+    return bool(_STAMP.fullmatch(cell.strip()))
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK_ONLY.fullmatch(cell.strip())) and not is_number(cell)
+
+
+def is_number(cell: str) -> bool:
+    return bool(number_readings(cell))
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_time(cell) or is_clock(cell)
+
+
+_STATUS = re.compile(
+    r"bad.*|n/?a|nan|null|none|[+-]?inf(inity)?|#\S+|[-?*]+|\?\?\?.*|error|no ?data|missing|configure"
+    r"|comm fail|out of serv\w*|i/o timeout|shutdown|calc failed|scan off|pt created|(over|under) ?range",
+    re.IGNORECASE,
+)
+_BASE_UNIT = (
+    r"(?:[kMGmµuchd]?(?:Wh?|VAr?|V|A|Pa|bar[ag]?|g|m|[lL]|J|Hz|N\.?m?|s|S|mol|t)|[NS]m|°\s?[CFK]?|º[CF]"
+    r"|(?i:deg\.? ?[CFK]?|psi[ag]?|rpm|gpm|cfm|mph|pp[mb]|ph|ntu|tons?|btu|lbs?|ft|in|gal|hr?|min|sec|pct"
+    r"|percent|watts|amps|volts|kwh?|units?|celsius|kelvin)|[CFKd1]|(?:\w{0,3} ?)%(?: ?\w{0,3}))(?:\^?[23²³])?"
+)
+_UNIT = re.compile(rf"{_BASE_UNIT}(?:[/·*]{_BASE_UNIT})*")
+
+
+def is_status(cell: str) -> bool:
+    """Whether this is a well-known status word. Among data, any other text counts as one too."""
+    return bool(_STATUS.fullmatch(cell.strip()))
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text)) and not text[:1].isdigit() or text.startswith("1/")

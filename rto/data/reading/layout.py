@@ -1,0 +1,190 @@
+"""Gives each column a name and a role."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from arteo.rto.data.names import find_column, fold
+from arteo.rto.data.reading.cells import is_clock, is_number, is_time, is_unit
+from arteo.rto.data.reading.header import TIME_NAME, Header, Row
+from arteo.rto.data.reading.notes import Notes
+from arteo.rto.data.reading.quality import looks_like_quality
+from arteo.rto.data.reading.times import numeric_time
+from arteo.rto.data.table import ReadOptions, TableError
+
+_TAG = re.compile(
+    r"(tag|point|var|variable|item|signal|sensor|parameter|channel|metric|node)(name|id|path)?|name|messstelle"
+)
+_VALUE = re.compile(r"(var|tag|num|numeric|float)?(value|val)|reading|(mess)?wert|valor|valeur|waarde")
+_QUALITY = re.compile(r"(opc|data)?(quality|validity|valid|questionable|status|qualität|flag)(code)?")
+_UNIT = re.compile(r"(eng|engineering)?units?|uom|einheit")
+_SERIAL = re.compile(r"timems|(time|date)?serial")
+_TAG_QUALITY = re.compile(r"(.*?)[\s._:(\[-]*(quality|status|validity|flag|q)[)\]]?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Column numbers by role. The table is long if it has a `tag`, and plain if it has no `time`."""
+
+    names: list[str]
+    time: tuple[int, ...]  # one column, or date and time of day
+    values: list[int]
+    quality: dict[int, int] = field(default_factory=dict)  # a value column's quality column
+    units: dict[int, str] = field(default_factory=dict)
+    tag: int | None = None
+    unit: int | None = None
+    serial: int | None = None  # the time once more, as a spreadsheet's day number
+
+
+def find_layout(header: Header, sample: list[Row], options: ReadOptions, notes: Notes) -> Layout:
+    names = [name or f"column {i + 1}" for i, name in enumerate(header.cells)]
+    columns = [[row[i] for row in sample if i < len(row) and row[i].strip()] for i in range(len(names))]
+    time = () if options.layout == "plain" else _time_columns(names, columns, options)
+    rest = [i for i in range(len(names)) if i not in time]
+    if time:
+        notes.add("times in " + " and ".join(repr(names[i]) for i in time))
+        repeated = [i for i in rest if _mostly(columns[i], is_time) and not _kept(names[i], options)]
+        if repeated:
+            notes.warn("other columns of times are left out: " + ", ".join(repr(names[i]) for i in repeated))
+        rest = [i for i in rest if i not in repeated]
+    elif options.layout in ("wide", "long") or options.tag_column:
+        raise TableError("no column holds dates; name one with --time-column, or give --layout plain")
+
+    def role(given: str | None, pattern: re.Pattern[str]) -> int | None:
+        if given is not None:
+            return names.index(find_column(given, names))
+        found = [i for i in rest if pattern.fullmatch(re.sub(r"[_.-]", "", fold(names[i])))]
+        # Between "TagID" and "TagName", the one with words is the more useful.
+        return min(found, key=lambda i: _mostly(columns[i], is_number) != (pattern is _VALUE), default=None)
+
+    if time and options.layout != "wide":
+        tag, value = role(options.tag_column, _TAG), role(options.value_column, _VALUE)
+        quality = role(options.quality_column, _QUALITY)
+        unit, serial = role(None, _UNIT), role(None, _SERIAL)
+        others = [i for i in rest if i not in (tag, value, quality, unit, serial)]
+        numeric = [i for i in others if _mostly(columns[i], is_number)]
+        asked = options.layout == "long" or options.tag_column or options.value_column
+        if tag is not None and value is None and len(numeric) == 1 and not _mostly(columns[tag], is_number):
+            value = numeric[0]
+        elif tag is not None and value is None and asked and len(numeric) == 1:
+            value = numeric[0]
+        if tag is not None and value is not None:
+            if quality is None:
+                quality = next((i for i in others if i != value and looks_like_quality(columns[i])), None)
+            notes.add(f"long layout: tags in {names[tag]!r}, values in {names[value]!r}")
+            if unused := [repr(names[i]) for i in others if i not in (value, quality) and columns[i]]:
+                notes.warn(
+                    f"the long layout leaves out {', '.join(unused)}; --layout wide keeps every column"
+                )
+            flags = {} if quality is None else {value: quality}
+            return Layout(names, time, [value], flags, tag=tag, unit=unit, serial=serial)
+        if asked:
+            raise TableError("name the long layout's columns with --tag-column and --value-column")
+
+    flags = _quality_columns(names, columns, rest, options) if time or options.quality_column else {}
+    values = [i for i in rest if i not in flags.values()]
+    names = _distinct(names, header, values, options, notes)
+    units = {i: unit for i in values if (unit := header.units[i] or _unit_in_name(names[i]))}
+    notes.add("wide layout: a column for each tag" if time else "no times: rows stay in the file's order")
+    return Layout(names, time, values, flags, units, serial=role(None, _SERIAL))
+
+
+def _mostly(cells: list[str], test: object) -> bool:
+    assert callable(test)
+    return bool(cells) and 2 * sum(map(bool, map(test, cells))) >= len(cells)
+
+
+def _kept(name: str, options: ReadOptions) -> bool:
+    return options.keep_text or fold(name) in map(fold, options.text_columns)
+
+
+def _time_columns(names: list[str], columns: list[list[str]], options: ReadOptions) -> tuple[int, ...]:
+    free = [i for i, name in enumerate(names) if fold(name) not in map(fold, options.text_columns)]
+    named = [i for i in free if TIME_NAME.fullmatch(names[i]) and columns[i]]
+    clocks = [i for i in free if _mostly(columns[i], is_clock)]
+    if options.time_column is not None:
+        dates = [names.index(find_column(options.time_column, names))]
+    else:
+        dates = [i for i in free if _mostly(columns[i], is_time)]
+        dates = dates or [i for i in named if _mostly(columns[i], numeric_time)][:1]
+        if options.time_format and not dates:
+            dates = [i for i in named if i not in clocks][:1] or [0]
+    if any(columns[i] != columns[dates[0]] for i in dates):
+        raise TableError(
+            f"the columns {', '.join(repr(names[i]) for i in dates[:4])} hold different times; "
+            "choose the one that applies to the whole row with --time-column"
+        )
+    if not dates:
+        for i in named:
+            if not _mostly(columns[i], is_number):
+                raise TableError(
+                    f"{columns[i][0]!r} in column {names[i]!r} is not a date in a known form; "
+                    "describe it with --time-format, or give --layout plain to go without times"
+                )
+        return ()
+
+    date = dates[0]
+    if any(":" in cell and not re.search(r"[ T]0?0:00(:00)?$", cell.strip()) for cell in columns[date]):
+        return (date,)
+    # Some locales write 13.30 for half past one, which only the column's name tells from a number.
+    clocks += [i for i in named if all(re.fullmatch(r"\d\d?\.\d\d", cell) for cell in columns[i])]
+    clocks = sorted((i for i in clocks if i != date), key=lambda i: (i not in named, abs(i - date)))
+    return (date, *clocks[:1])
+
+
+def _quality_columns(
+    names: list[str], columns: list[list[str]], rest: list[int], options: ReadOptions
+) -> dict[int, int]:
+    if options.quality_column is not None:
+        column = names.index(find_column(options.quality_column, names))
+        return {i: column for i in rest if i != column}
+    stems = {
+        i: fold(match[1])
+        for i in rest
+        if (match := _TAG_QUALITY.fullmatch(names[i]))
+        and fold(names[i]) not in map(fold, options.text_columns)
+        and (looks_like_quality(columns[i]) or (options.good_quality and match[2].lower() == "quality"))
+    }
+    values = [i for i in rest if i not in stems]
+    if list(stems.values()) == [""]:  # one bare "Quality" speaks for the whole row
+        return dict.fromkeys(values, next(iter(stems)))
+    flags = {}
+    for column, stem in stems.items():
+        owners = [i for i in values if fold(names[i]) == stem]
+        owners += [i for i in values if i == column - 1 and fold(names[i]).startswith(stem)]
+        if owners:
+            flags[owners[0]] = column
+    return flags
+
+
+def _distinct(
+    names: list[str], header: Header, values: list[int], options: ReadOptions, notes: Notes
+) -> list[str]:
+    counts = Counter(names[i] for i in values)
+    repeated = [i for i in values if counts[names[i]] > 1]
+    if not repeated:
+        return names
+    grouped = [
+        f"{header.groups[i]} {name}".strip() if i in repeated else name for i, name in enumerate(names)
+    ]
+    if len({grouped[i] for i in values}) == len(values):
+        notes.add("repeated names are prefixed with the row above them")
+        return grouped
+    if not options.number_duplicates:
+        name = names[repeated[0]]
+        where = " and ".join(str(i + 1) for i in repeated if names[i] == name)
+        raise TableError(f"columns {where} are each called {name!r}; rename them or give --number-duplicates")
+    numbered, taken = list(names), set(names)
+    for i in repeated:
+        numbered[i] = next(
+            name for n in range(1, len(names) + 2) if (name := f"{names[i]} #{n}") not in taken
+        )
+        taken.add(numbered[i])
+    notes.add("repeated names are numbered from the left")
+    return numbered
+
+
+def _unit_in_name(name: str) -> str:
+    # Brackets straight after a name are an index, as in x[A].
+    match = re.search(r"(?:\(| \[)([^()\[\]]+)[)\]](\.\d+)?$", name)
+    return match[1] if match and is_unit(match[1]) else ""
