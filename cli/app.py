@@ -5,6 +5,8 @@ import sys
 
 import typer
 
+from arteo.cli.inspect import inspect
+
 app = typer.Typer(
     help="Safe real-time optimization of process plants.",
     no_args_is_help=True,
@@ -12,6 +14,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+app.command()(inspect)
 
 
 @app.callback()
