@@ -17,7 +17,7 @@ def summarise(table: Table) -> str:
             steps = frame.index[1:] - frame.index[:-1]
             usual, longest = steps.median().to_pytimedelta(), steps.max().to_pytimedelta()
             lines.append(f"median step {usual}, longest {longest}")
-    lines += ["", "How it was read:", *(f"  {note}" for note in table.notes), ""]
+    lines += ["", "How it was read:", *(f"  {_printable(note)}" for note in table.notes), ""]
 
     rows = [_HEADINGS, *([_printable(cell) for cell in _describe(table, name)] for name in frame.columns)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from arteo.rto.data.formulas import escape
-from arteo.rto.data.reading.cells import is_value
 
 _BLOCK_CELLS = 200_000
 # Other separators are quoted too: a spreadsheet or our reader might otherwise split on them.
@@ -33,8 +32,8 @@ def write_table(frame: pd.DataFrame, target: str | os.PathLike[str] | TextIO) ->
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
 
-    # Without times, only its lack of numbers tells the header from the data.
-    names = [escape(name, numeric_too=not timed and _starts_as_value(name)) for name in map(str, frame)]
+    # A tag called 101 needs no mark where a time column shows which row is the header.
+    names = [escape(name, header=not (timed and name.isdigit())) for name in map(str, frame)]
     target.write(",".join(map(_quote, names)) + "\n")
     step = max(1, _BLOCK_CELLS // max(1, len(names)))
     for start in range(0, len(frame), step):
@@ -42,10 +41,6 @@ def write_table(frame: pd.DataFrame, target: str | os.PathLike[str] | TextIO) ->
         # A row of nothing would be taken for padding.
         rows = (row if any(row) else ["NaN"] * len(row) for row in zip(*columns, strict=True))
         target.writelines(",".join(row) + "\n" for row in rows)
-
-
-def _starts_as_value(name: str) -> bool:
-    return name.startswith("'") or is_value(name)
 
 
 def _format(column: pd.Series) -> list[str]:

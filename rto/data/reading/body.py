@@ -8,6 +8,7 @@ from itertools import chain, islice
 import numpy as np
 
 from arteo.rto.data.names import fold
+from arteo.rto.data.reading.cells import is_status
 from arteo.rto.data.reading.header import Header, Row, extent
 from arteo.rto.data.reading.layout import Layout
 from arteo.rto.data.reading.notes import Notes, list_rows
@@ -34,6 +35,7 @@ class Body:
     ) -> None:
         self.times = TimeColumn(options)
         self._rows, self._header, self._layout, self._options = rows, header, layout, options
+        self._workbook = workbook
         self._width = len(header.cells)
         # A workbook does not store a row's trailing blanks.
         self._least = 0 if workbook else extent(header.cells)
@@ -70,6 +72,9 @@ class Body:
         long = extent(row) > self._width
         if len(row) >= self._least and not long:
             return True
+        if self._workbook:  # its cells cannot slip, so this is a remark beside the table
+            self._note(number, "cells to the right of the last name are left out")
+            return True
         if self._options.ragged_rows == "skip":
             self._note(number, "left out for the wrong number of cells")
             return False
@@ -99,7 +104,8 @@ class Body:
         dropped = np.zeros(len(rows), dtype=bool)
         for i in np.flatnonzero(ragged):
             # Empty rows and footers may have any length.
-            if stamps[i].strip()[:1].isdigit() or _DATED.search(stamps[i]) and extent(rows[i]) > 1:
+            stamp = stamps[i].strip()
+            if stamp[:1].isdigit() or (_DATED.search(stamp) and extent(rows[i]) > 1):
                 dropped[i] = not self._accepts_length(rows[i], numbers[i])
         stamps[dropped] = ""
         serial = self._layout.serial
@@ -150,6 +156,8 @@ class Body:
                 if self._repeats_header(row, number):
                     self._note(number, "left out, a repeat of the header")
                     continue
+                if all(is_status(cell) for cell in row if cell.strip()):
+                    self._note(number, "no values, kept as missing")
                 if not self._first_is_text and _SUMMARY.fullmatch(first.lower()):
                     self._note(number, "left out, a footer or summary")
                     continue
@@ -158,7 +166,7 @@ class Body:
                     continue
                 row = self._fit(row)
             for blank in self._blank:
-                self._note(blank, "empty, and kept as missing values")
+                self._note(blank, "no values, kept as missing")
                 kept.append(self._fit([]))
                 kept_numbers.append(blank)
             self._blank.clear()

@@ -111,7 +111,8 @@ _STATUS = re.compile(
 _BASE_UNIT = (
     r"(?:[kMGmµuchd]?(?:Wh?|VAr?|V|A|Pa|bar[ag]?|g|m|[lL]|J|Hz|N\.?m?|s|S|mol|t)|[NS]m|°\s?[CFK]?|º[CF]"
     r"|(?i:deg\.? ?[CFK]?|psi[ag]?|rpm|gpm|cfm|mph|pp[mb]|ph|ntu|tons?|btu|lbs?|ft|in|gal|hr?|min|sec|pct"
-    r"|percent|watts|amps|volts|kwh?|units?|celsius|kelvin)|[CFKd1]|(?:\w{0,3} ?)%(?: ?\w{0,3}))(?:\^?[23²³])?"
+    r"|percent|watts|amps|volts|kwh?|units?|celsius|kelvin)"
+    r"|[CFKd]|(?:\w{0,3} ?)%(?: ?\w{0,3}))(?:\^?[23²³])?"
 )
 _UNIT = re.compile(rf"{_BASE_UNIT}(?:[/·*]{_BASE_UNIT})*")
 
@@ -122,4 +123,4 @@ def is_status(cell: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
-    return bool(_UNIT.fullmatch(text)) and not text[:1].isdigit() or text.startswith("1/")
+    return bool(_UNIT.fullmatch(text.removeprefix("1/"))) and not re.match(r"[\d.]+ ?%", text)

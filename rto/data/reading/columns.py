@@ -168,7 +168,7 @@ def _merge_spellings(spellings: list[str], notes: Notes) -> tuple[list[str], np.
     for spelling in spellings:
         name = unescape(spelling.strip())
         if not name:
-            raise TableError("a row has a time but no tag; fill in the tag on every row")
+            raise TableError("a row has a time but no tag; fill it in, or give --layout wide")
         number = numbers.setdefault(fold(name), len(names))
         if number == len(names):
             names.append(name)

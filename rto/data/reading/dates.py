@@ -47,7 +47,9 @@ def _date(text: str, order: str) -> datetime.date | None:
     try:
         century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
         number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        return datetime.date(century + int(year), number, int(day)) if len(year) > 1 else None
+        date = datetime.date(century + int(year), number, int(day))
+        # Years such as 0001 and 9999 stand for "no date".
+        return date if len(year) > 1 and 1900 <= date.year < 2200 else None
     except ValueError:
         return None
 
@@ -119,7 +121,8 @@ def repair_swapped(
     if swap is None:
         if np.abs(np.diff(swapped)).sum() >= np.abs(np.diff(days)).sum():
             return days
-        if stored.all() and not several_a_day:  # monthly figures
+        if stored.all() and not several_a_day:
+            notes.warn(f"the date cells are months apart; if they are swapped ({example}), give --swap-dates")
             return days
         steps = np.diff(swapped) / _DAY
         if stored.all() or not ((steps >= 0).all() or (steps <= 0).all()):

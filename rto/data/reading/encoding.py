@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from arteo.rto.data.reading.notes import Notes
@@ -38,33 +40,52 @@ def detect_encoding(path: Path, given: str | None, notes: Notes) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if re.search(rb"[\x00-\x08]", start):
         raise TableError("this is neither text nor an xlsx workbook; save it as CSV or xlsx")
-    block = _first_block_not_utf8(path)
-    return "utf-8" if block is None else _guess_code_page(block, notes)
+    return "utf-8" if _is_utf8(path) else _guess_code_page(_foreign_words(path), notes)
 
 
-def _first_block_not_utf8(path: Path) -> bytes | None:
-    decoder = codecs.getincrementaldecoder("utf-8")()
+def _blocks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as stream:
-        while block := stream.read(_BLOCK):
-            try:
-                decoder.decode(block, final=len(block) < _BLOCK)
-            except UnicodeDecodeError:
-                return block
-    return None
+        yield from iter(partial(stream.read, _BLOCK), b"")
 
 
-def _guess_code_page(block: bytes, notes: Notes) -> str:
-    words = dict.fromkeys(word for word in re.split(rb"[\r\n\t,;\"]+", block) if not word.isascii())
-    sample = b" ".join(words)[:20_000]
+def _is_utf8(path: Path) -> bool:
+    try:
+        for _ in codecs.iterdecode(_blocks(path), "utf-8"):
+            pass
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _foreign_words(path: Path) -> list[bytes]:
+    """Some distinct cells that are not ASCII."""
+    block = next((block for block in _blocks(path) if not block.isascii()), b"")
+    cells = re.split(rb"[\r\n\t,;\"]+", block)
+    return list(dict.fromkeys(cell[:1000] for cell in cells if not cell.isascii()))[:200]
+
+
+def _guess_code_page(words: list[bytes], notes: Notes) -> str:
+    # Text in a code page is seldom valid UTF-8 by chance.
+    if any(re.search("[À-ɏ°µ²³]", word.decode("utf-8", "replace")) for word in words):
+        raise TableError(
+            "the text mixes UTF-8 with other bytes; save it again as UTF-8, or name one --encoding"
+        )
+    sample = b" ".join(words)
     # Western text has an accent or a degree sign here and there: too little for statistics to go on.
-    encoding = "cp1252"
+    fitting = ["cp1252"]
     if re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f].){2}|[\x81\x8d\x8f\x90\x9d]", sample):
         from charset_normalizer import from_bytes
 
-        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        if best is None:
-            raise TableError("the text is not UTF-8 and its code page is unclear; name it with --encoding")
-        encoding = best.encoding
-    example = next(iter(words), b"").decode(encoding, "replace")[:40]
-    notes.warn(f"not UTF-8; taken as {encoding}, which gives {example!r}. If that is wrong, set --encoding")
+        scores = {m.encoding: (m.chaos, -m.coherence) for m in from_bytes(sample, cp_isolation=_CODE_PAGES)}
+        fitting = [encoding for encoding, score in scores.items() if score == min(scores.values())]
+    examples = {encoding: words[0].decode(encoding, "replace")[:40] for encoding in fitting}
+    if len(fitting) != 1:
+        choices = "".join(f"; {encoding} gives {text!r}" for encoding, text in examples.items())
+        raise TableError(
+            f"the text is not UTF-8 and its code page is unclear: name it with --encoding{choices}"
+        )
+    encoding = fitting[0]
+    notes.warn(
+        f"not UTF-8; taken as {encoding}, which gives {examples[encoding]!r}. If wrong, set --encoding"
+    )
     return encoding

@@ -68,8 +68,8 @@ def _place(
         at = positions[clashes[0]]
         first, second = pd.unique(values[positions == at]).tolist()[:2]
         raise TableError(
-            f"{name!r} has two values at {index[at]}: {first!r} and {second!r}; give --duplicate-times first, "
-            "last or mean, or --timezone if the clocks went back, or --tag-column if each row is one tag's"
+            f"{name!r} has two values at {index[at]}: {first!r} and {second!r}; give --duplicate-times "
+            "first, last or mean, --timezone if the clocks went back, or --tag-column if rows name their tag"
         )
     merged = pd.Series(values).groupby(positions).agg("first" if text and keep == "mean" else keep)
     placed[merged.index] = merged.to_numpy()

@@ -14,10 +14,11 @@ from arteo.rto.data.table import ReadOptions, TableError
 Row = list[str]
 
 TIME_NAME = re.compile(
-    r"(local|utc|sample|event)?[ _]?(date|time|date[ _/&]*time|time[ _]?(stamp|string)|ts|datum|zeit(stempel)?"
-    r"|uhrzeit|fecha|hora|heure|tijd)[ _]?(utc|local|[(\[].*[)\]])?",
+    r"(local|utc|sample|event)?[ _]?(date|time|date[ _/&]*time|time[ _]?(stamp|string)|ts|datum"
+    r"|zeit(stempel)?|uhrzeit|fecha|hora|heure|tijd)[ _]?(utc|local|[(\[].*[)\]])?",
     re.IGNORECASE,
 )
+_COMMENT = re.compile(r"#|```|sep=")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 
 
@@ -60,7 +61,7 @@ def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
     groups = _pad(rows[at - 1] if at else [], width)
     for i in range(1, width):
         groups[i] = groups[i] or groups[i - 1]
-    cells = [unescape(cell, numeric_too=True) for cell in rows[at]]
+    cells = [unescape(cell, header=True) for cell in rows[at]]
     return Header(cells, groups, [unit.strip("[]() ") for unit in _pad(units, width)], start)
 
 
@@ -112,12 +113,12 @@ def _check_no_data_above(rows: list[Row], at: int, time: int | None, width: int)
     """Text in the middle of a table must not pass for its header and hide the rows above."""
     for i, row in enumerate(rows[:at]):
         values = sum(map(is_value, row))
-        if values and (is_value(row[0]) if time is None else _has_time(row, time) and values > 1):
-            if 2 * extent(row) > width:
-                raise TableError(
-                    f"row {i + 1} looks like data, but lies above what look like names in row {at + 1}; "
-                    "say which row holds the names with --header-row"
-                )
+        data = is_value(row[0]) if values and time is None else values > 1 and _has_time(row, time or 0)
+        if data and 2 * extent(row) > width:
+            raise TableError(
+                f"row {i + 1} looks like data, but lies above what look like names in row {at + 1}; "
+                "say which row holds the names with --header-row"
+            )
 
 
 def _choose(rows: list[Row], block: list[int], time: int | None) -> int:
@@ -129,15 +130,17 @@ def _choose(rows: list[Row], block: list[int], time: int | None) -> int:
         words = [name for name in names if not is_value(name)]
         return len(names) if words or names_time(i) else 0, names_time(i), len(set(words))
 
+    block = [i for i in block if not _COMMENT.match(rows[i][0])] or block[-1:]
     candidates = [
         i
         for i in block
         if i == block[0] or not _is_units(rows[i]) or (names_time(i) and not names_time(block[0]))
     ]
-    best = [i for i in candidates if rank(i) == max(map(rank, candidates))]
+    top = max(map(rank, candidates))
+    best = [i for i in candidates if rank(i) == top]
     if any(rows[i] != rows[best[0]] for i in best):
         raise TableError(
-            f"{list_rows([i + 1 for i in best])} could each hold the column names; choose one with --header-row"
+            f"{list_rows([i + 1 for i in best])} could each hold the names; choose one with --header-row"
         )
     return best[0]
 

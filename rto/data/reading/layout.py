@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from arteo.rto.data.names import find_column, fold
-from arteo.rto.data.reading.cells import is_clock, is_number, is_time, is_unit
+from arteo.rto.data.reading.cells import is_clock, is_number, is_status, is_time, is_unit
 from arteo.rto.data.reading.header import TIME_NAME, Header, Row
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.reading.quality import looks_like_quality
@@ -13,7 +14,8 @@ from arteo.rto.data.reading.times import numeric_time
 from arteo.rto.data.table import ReadOptions, TableError
 
 _TAG = re.compile(
-    r"(tag|point|var|variable|item|signal|sensor|parameter|channel|metric|node)(name|id|path)?|name|messstelle"
+    r"(tag|point|var|variable|item|signal|sensor|parameter|channel|metric|node)(name|id|path)?"
+    r"|name|messstelle"
 )
 _VALUE = re.compile(r"(var|tag|num|numeric|float)?(value|val)|reading|(mess)?wert|valor|valeur|waarde")
 _QUALITY = re.compile(r"(opc|data)?(quality|validity|valid|questionable|status|qualität|flag)(code)?")
@@ -50,48 +52,69 @@ def find_layout(header: Header, sample: list[Row], options: ReadOptions, notes: 
     elif options.layout in ("wide", "long") or options.tag_column:
         raise TableError("no column holds dates; name one with --time-column, or give --layout plain")
 
-    def role(given: str | None, pattern: re.Pattern[str]) -> int | None:
-        if given is not None:
-            return names.index(find_column(given, names))
-        found = [i for i in rest if pattern.fullmatch(re.sub(r"[_.-]", "", fold(names[i])))]
-        # Between "TagID" and "TagName", the one with words is the more useful.
-        return min(found, key=lambda i: _mostly(columns[i], is_number) != (pattern is _VALUE), default=None)
-
-    if time and options.layout != "wide":
-        tag, value = role(options.tag_column, _TAG), role(options.value_column, _VALUE)
-        quality = role(options.quality_column, _QUALITY)
-        unit, serial = role(None, _UNIT), role(None, _SERIAL)
-        others = [i for i in rest if i not in (tag, value, quality, unit, serial)]
-        numeric = [i for i in others if _mostly(columns[i], is_number)]
-        asked = options.layout == "long" or options.tag_column or options.value_column
-        if tag is not None and value is None and len(numeric) == 1 and not _mostly(columns[tag], is_number):
-            value = numeric[0]
-        elif tag is not None and value is None and asked and len(numeric) == 1:
-            value = numeric[0]
-        if tag is not None and value is not None:
-            if quality is None:
-                quality = next((i for i in others if i != value and looks_like_quality(columns[i])), None)
-            notes.add(f"long layout: tags in {names[tag]!r}, values in {names[value]!r}")
-            if unused := [repr(names[i]) for i in others if i not in (value, quality) and columns[i]]:
-                notes.warn(
-                    f"the long layout leaves out {', '.join(unused)}; --layout wide keeps every column"
-                )
-            flags = {} if quality is None else {value: quality}
-            return Layout(names, time, [value], flags, tag=tag, unit=unit, serial=serial)
-        if asked:
-            raise TableError("name the long layout's columns with --tag-column and --value-column")
+    if time and options.layout != "wide" and (long := _long(names, columns, time, rest, options, notes)):
+        return long
 
     flags = _quality_columns(names, columns, rest, options) if time or options.quality_column else {}
-    values = [i for i in rest if i not in flags.values()]
+    values = sorted(set(rest) - set(flags.values()))
+    serial = next(iter(_named(names, rest, _SERIAL)), None)
     names = _distinct(names, header, values, options, notes)
     units = {i: unit for i in values if (unit := header.units[i] or _unit_in_name(names[i]))}
     notes.add("wide layout: a column for each tag" if time else "no times: rows stay in the file's order")
-    return Layout(names, time, values, flags, units, serial=role(None, _SERIAL))
+    return Layout(names, time, values, flags, units, serial=serial)
 
 
-def _mostly(cells: list[str], test: object) -> bool:
-    assert callable(test)
-    return bool(cells) and 2 * sum(map(bool, map(test, cells))) >= len(cells)
+def _named(names: list[str], among: list[int], pattern: re.Pattern[str]) -> list[int]:
+    return [i for i in among if pattern.fullmatch(re.sub(r"[_.-]", "", fold(names[i])))]
+
+
+def _long(
+    names: list[str],
+    columns: list[list[str]],
+    time: tuple[int, ...],
+    rest: list[int],
+    options: ReadOptions,
+    notes: Notes,
+) -> Layout | None:
+    """The layout with a row for each tag and time, if the table has it."""
+    numeric = {i for i in rest if _mostly(columns[i], is_number)}
+
+    def role(given: str | None, pattern: re.Pattern[str], numbers: bool = False) -> int | None:
+        if given is not None:
+            return names.index(find_column(given, names))
+        # Of "TagID" and "TagName", the one with words is the more useful.
+        return min(_named(names, rest, pattern), key=lambda i: (i in numeric) != numbers, default=None)
+
+    tag, value = role(options.tag_column, _TAG), role(options.value_column, _VALUE, numbers=True)
+    quality, unit, serial = role(options.quality_column, _QUALITY), role(None, _UNIT), role(None, _SERIAL)
+    others = [i for i in rest if i not in (tag, value, quality, unit, serial) and columns[i]]
+    asked = options.layout == "long" or options.tag_column or options.value_column
+    if not asked and (options.text_columns or options.keep_text):
+        return None
+    if not asked and tag in numeric and not fold(names[tag]).endswith("id"):
+        return None  # a measurement that is called "Signal" or the like
+    if quality is None:
+        quality = next((i for i in others if looks_like_quality(names[i], columns[i])), None)
+        others = [i for i in others if i != quality]
+    # One of the two may have any name, if only one column can play its part.
+    numbers, words = [i for i in others if i in numeric], [i for i in others if i not in numeric]
+    if value is None and tag is not None and len(numbers) == 1:
+        value = numbers[0]
+    elif tag is None and len(others) == len(words) == 1 and not any(map(is_status, columns[words[0]])):
+        tag = words[0]
+    if tag is None or value is None:
+        if asked:
+            raise TableError("name the long layout's columns with --tag-column and --value-column")
+        return None
+    notes.add(f"long layout: tags in {names[tag]!r}, values in {names[value]!r}")
+    if unused := [repr(names[i]) for i in others if i not in (tag, value)]:
+        notes.warn(f"the long layout leaves out {', '.join(unused)}; --layout wide keeps every column")
+    flags = {} if quality is None else {value: quality}
+    return Layout(names, time, [value], flags, tag=tag, unit=unit, serial=serial)
+
+
+def _mostly(cells: list[str], test: Callable[[str], object]) -> bool:
+    return bool(cells) and 2 * sum(1 for cell in cells if test(cell)) >= len(cells)
 
 
 def _kept(name: str, options: ReadOptions) -> bool:
@@ -143,7 +166,10 @@ def _quality_columns(
         for i in rest
         if (match := _TAG_QUALITY.fullmatch(names[i]))
         and fold(names[i]) not in map(fold, options.text_columns)
-        and (looks_like_quality(columns[i]) or (options.good_quality and match[2].lower() == "quality"))
+        and (
+            looks_like_quality(names[i], columns[i])
+            or (options.good_quality and match[2].lower() == "quality")
+        )
     }
     values = [i for i in rest if i not in stems]
     if list(stems.values()) == [""]:  # one bare "Quality" speaks for the whole row
@@ -164,9 +190,9 @@ def _distinct(
     repeated = [i for i in values if counts[names[i]] > 1]
     if not repeated:
         return names
-    grouped = [
-        f"{header.groups[i]} {name}".strip() if i in repeated else name for i, name in enumerate(names)
-    ]
+    grouped = list(names)
+    for i in repeated:
+        grouped[i] = f"{header.groups[i]} {names[i]}".strip()
     if len({grouped[i] for i in values}) == len(values):
         notes.add("repeated names are prefixed with the row above them")
         return grouped
@@ -175,11 +201,11 @@ def _distinct(
         where = " and ".join(str(i + 1) for i in repeated if names[i] == name)
         raise TableError(f"columns {where} are each called {name!r}; rename them or give --number-duplicates")
     numbered, taken = list(names), set(names)
+    seen: Counter[str] = Counter()
     for i in repeated:
-        numbered[i] = next(
-            name for n in range(1, len(names) + 2) if (name := f"{names[i]} #{n}") not in taken
-        )
-        taken.add(numbered[i])
+        while numbered[i] in taken:
+            seen[names[i]] += 1
+            numbered[i] = f"{names[i]} #{seen[names[i]]}"
     notes.add("repeated names are numbered from the left")
     return numbered
 

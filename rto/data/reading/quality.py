@@ -19,11 +19,11 @@ def _code(flag: str) -> int | None:
     return int(match[1]) if match else {"true": 1, "false": 0}.get(flag)
 
 
-def looks_like_quality(cells: Iterable[str]) -> bool:
+def looks_like_quality(name: str, cells: Iterable[str]) -> bool:
     """Tells flags from a measurement that happens to be called "Steam Quality" or "Pump Status"."""
     flags = {fold(cell) for cell in cells} - {""}
     codes = {_code(flag) for flag in flags}
-    if 192 in codes:
+    if 192 in codes and "quality" in fold(name):
         return all(code is not None and 0 <= code <= 255 and code % 4 == 0 for code in codes)
     words = any(flag.startswith(("good", "bad", "uncertain")) for flag in flags)
     return words and not any(re.match(r"[-+\d]", flag) for flag in flags)

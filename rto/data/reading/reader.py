@@ -1,6 +1,7 @@
 """The one reader behind every command that takes a table."""
 
 import os
+import re
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import chain
@@ -11,7 +12,7 @@ import pandas as pd
 
 from arteo.rto.data.reading import limits
 from arteo.rto.data.reading.body import Body
-from arteo.rto.data.reading.cells import is_status
+from arteo.rto.data.reading.cells import is_number, is_status
 from arteo.rto.data.reading.columns import Columns, gather_long, gather_wide
 from arteo.rto.data.reading.encoding import detect_encoding
 from arteo.rto.data.reading.frames import long_frame, wide_frame
@@ -19,7 +20,14 @@ from arteo.rto.data.reading.header import Row, find_header
 from arteo.rto.data.reading.layout import find_layout
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.reading.numbers import NumberReader
-from arteo.rto.data.reading.text_file import ONE_COLUMN, SEPARATORS, count_lines, find_separator, text_rows
+from arteo.rto.data.reading.text_file import (
+    ONE_COLUMN,
+    SEPARATORS,
+    count_lines,
+    ends_with_line_end,
+    find_separator,
+    text_rows,
+)
 from arteo.rto.data.reading.workbook import is_workbook, workbook_rows
 from arteo.rto.data.reading.zones import find_zone, place_times
 from arteo.rto.data.table import ReadOptions, Table, TableError
@@ -92,6 +100,8 @@ def _read(
     else:
         columns = gather_long(body, layout, numbers, options, notes)
     body.report(notes)
+    if not workbook and not ends_with_line_end(path):
+        notes.add("the last line has no line end; if the file was cut off, its last value may be too")
     if not columns.names:
         raise TableError("there is no column besides the times; check --separator")
 
@@ -117,11 +127,15 @@ def _read(
 
 def _warn_of_text(frame: pd.DataFrame, columns: Columns, notes: Notes) -> None:
     """Status words are routine. Numbers in a form we do not read, such as "12 kW", are not."""
+    timed = isinstance(frame.index, pd.DatetimeIndex)
+    filled = frame.notna().any()
     for name, counts in columns.words.items():
-        odd = [
-            word for word in counts if word[0].isdigit() and not word.lstrip("-").replace(".", "").isdigit()
-        ]
-        if odd and not is_status(odd[0]):
+        words = [word for word in counts if not is_status(word) and not is_number(word)]
+        # Only a historian has status words of its own.
+        odd = [word for word in words if re.match(r"[<>+-]? ?\d", word) or (filled[name] and not timed)]
+        if odd:
             notes.warn(f"{name!r} has cells like {odd[0][:40]!r} that are not numbers; they count as missing")
-        elif counts and not all(map(is_status, counts)) and frame[name].isna().all():
-            notes.add(f"{name!r} holds only text; --text-column keeps it, --tag-column takes it as tag names")
+        elif words and not filled[name]:
+            # Beside a single column of numbers, the text may well say whose value each row holds.
+            tell = notes.warn if timed and filled.sum() == 1 else notes.add
+            tell(f"{name!r} holds only text; --text-column keeps it, --tag-column takes it as tag names")

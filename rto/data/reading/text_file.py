@@ -111,6 +111,12 @@ def text_rows(path: Path, encoding: str, separator: str) -> Generator[list[str],
             raise TableError(f"the text is not valid {encoding}; name its encoding with --encoding") from None
 
 
+def ends_with_line_end(path: Path) -> bool:
+    with path.open("rb") as stream:
+        stream.seek(max(0, path.stat().st_size - 4))
+        return stream.read().rstrip(b"\0").endswith((b"\n", b"\r"))
+
+
 def count_lines(path: Path) -> int:
     """Close enough to refuse an oversized file before parsing it."""
     with path.open("rb") as stream:

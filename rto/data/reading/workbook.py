@@ -10,7 +10,7 @@ from typing import Any
 
 from arteo.rto.data.names import fold
 from arteo.rto.data.reading import limits
-from arteo.rto.data.reading.cells import NumberCell
+from arteo.rto.data.reading.cells import NumberCell, is_value
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.table import TableError
 
@@ -40,7 +40,10 @@ def workbook_rows(path: Path, sheet_name: str | None, notes: Notes) -> Generator
             notes.add(f"xlsx workbook, sheet {sheet.title!r}")
             for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
                 limits.check(number, _EXCEL_ROWS, "rows in a sheet")
-                yield [_as_text(value) for value in row]
+                end = len(row)
+                while end and row[end - 1] is None:  # formatted, but empty
+                    end -= 1
+                yield [_as_text(value) for value in row[:end]]
         except (TableError, MemoryError):
             raise
         except Exception as error:  # a damaged file surfaces as almost any type from zip, XML or openpyxl
@@ -69,7 +72,7 @@ def _choose_sheet(sheets: list[Any], name: str | None) -> Any:
         if not found:
             raise TableError(f"no sheet is called {name!r}; there are {_titles(sheets)}")
         return next((sheet for sheet in found if sheet.title == name), found[0])
-    filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_cells(sheet)]
+    filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_values(sheet)]
     if len(filled) > 1:
         raise TableError(f"the sheets {_titles(filled)} all hold data; choose one with --sheet")
     return (filled or sheets)[0]
@@ -79,8 +82,10 @@ def _titles(sheets: list[Any]) -> str:
     return ", ".join(repr(sheet.title) for sheet in sheets)
 
 
-def _has_cells(sheet: Any) -> bool:
-    return any(value is not None for row in islice(sheet.iter_rows(values_only=True), 1000) for value in row)
+def _has_values(sheet: Any) -> bool:
+    """Tells a sheet of data from an empty one or a page of remarks."""
+    rows = islice(sheet.iter_rows(values_only=True), 1000)
+    return any(is_value(_as_text(value)) for row in rows for value in row if value is not None)
 
 
 def _as_text(value: object) -> str:

@@ -56,7 +56,7 @@ def place_times(
             if (skipped := np.flatnonzero(local & np.isnat(early))).size:
                 raise TableError(
                     f"row {first_rows[skipped[0]]}: {pd.Timestamp(clock[skipped[0]])} does not exist in "
-                    f"{zone}; if the clock ignores daylight saving, give --timezone a fixed offset like +01:00"
+                    f"{zone}; if the clock ignores daylight saving, give --timezone as an offset like +01:00"
                 )
             early, late = np.minimum(early, late), np.maximum(early, late)
             instants = np.concatenate([np.where(local, early, instants), late])
@@ -138,7 +138,7 @@ def _refuse_clock_change(
     """Sorting would shuffle the two passes together, even where no time repeats exactly."""
     index = pd.DatetimeIndex(clock)
     # Nearly everywhere, clocks go back in the small hours of a Sunday in one of these months.
-    suspect = index.month.isin([3, 4, 10, 11]) & (index.dayofweek == 6) & index.hour.isin([1, 2, 3])
+    suspect = index.month.isin([3, 4, 10, 11]) & (index.day_of_week == 6) & index.hour.isin([1, 2, 3])
     for rows in _nights(clock, np.asarray(suspect), codes, tags):
         steps = np.diff(clock[codes[rows]])
         if (back := (steps <= np.timedelta64(0)) & (steps > -_HOUR)).any():
