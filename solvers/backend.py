@@ -1,0 +1,55 @@
+"""What every solver takes and returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A solver by name, with its settings. `options` go to the solver as they are."""
+
+    name: str = "ipopt"
+    hessian: str = "exact"
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.hessian not in ("exact", "limited-memory"):
+            raise SolverError(f"hessian must be 'exact' or 'limited-memory', not {self.hessian!r}")
+        object.__setattr__(self, "options", dict(self.options))
+
+
+class SolverError(ValueError):
+    """The solver does not exist, is not installed, or refuses its settings."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One solve of a scaled program. With multipliers, it is a warm start."""
+
+    u: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    deadline: float  # on the clock of time.perf_counter
+    row_multipliers: np.ndarray | None = None
+    bound_multipliers: np.ndarray | None = None  # positive on an upper bound
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    u: np.ndarray
+    converged: bool
+    reason: str
+    iterations: int = 0
+    row_multipliers: np.ndarray | None = None
+    bound_multipliers: np.ndarray | None = None
+
+
+class Backend(Protocol):
+    """Made from a `Program`, a `Solver` and a time limit."""
+
+    def solve(self, task: Task) -> Answer: ...

@@ -1,0 +1,74 @@
+"""The solvers inside CasADi's wheel: IPOPT and Uno."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from arteo.solvers.backend import Answer, Solver, SolverError, Task
+from arteo.solvers.ipopt import ipopt_options
+from arteo.solvers.program import Compiled, Program
+
+_QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False, "calc_lam_p": False}
+
+
+class _Plugin:
+    plugin: str
+
+    def __init__(self, program: Program, solver: Solver, time_limit: float | None) -> None:
+        self._program, self._solver, self._time_limit = program, solver, time_limit
+        self._functions: dict[bool, Compiled] = {}
+        try:
+            self._function(True)
+        except RuntimeError as error:
+            cause = str(error).strip().splitlines()[-1]
+            raise SolverError(f"{solver.name} refuses its options {solver.options}: {cause}") from None
+
+    def _options(self, warm: bool) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _function(self, warm: bool) -> Compiled:
+        if warm not in self._functions:
+            program = self._program
+            options = _QUIET | self._options(warm)
+            function = ca.nlpsol("solve", self.plugin, program.symbolic, options)
+            inputs = {name: np.zeros(function.nnz_in(name)) for name in function.name_in()}
+            inputs["p"], inputs["lbg"] = program.q, np.where(program.equality, 0.0, -np.inf)
+            self._functions[warm] = Compiled(function, *inputs.values())
+        return self._functions[warm]
+
+    def solve(self, task: Task) -> Answer:
+        warm = task.row_multipliers is not None
+        function = self._function(warm)
+        u, _, low, high, _, _, bounds, rows = function.inputs
+        u[:], low[:], high[:] = task.u, task.low, task.high
+        if warm:
+            rows[:], bounds[:] = task.row_multipliers, task.bound_multipliers
+        u, _, _, bounds, rows, _ = (output.copy() for output in function())
+        stats = function.buffer.stats()
+        reason = str(stats.get("return_status", stats["unified_return_status"])).replace("_", " ")
+        return Answer(u, bool(stats["success"]), reason, stats.get("iter_count", 0), rows, bounds)
+
+
+class CasadiIpopt(_Plugin):
+    plugin = "ipopt"
+
+    def _options(self, warm: bool) -> dict[str, Any]:
+        limit = {"max_wall_time": self._time_limit} if self._time_limit else {}
+        return {
+            "ipopt": limit | ipopt_options(self._solver, warm),
+            "hess_lag": self._program.hessian.function,
+        }
+
+
+class Uno(_Plugin):
+    plugin = "uno"
+
+    def _options(self, warm: bool) -> dict[str, Any]:
+        options: dict[str, Any] = {"preset": "filtersqp", "logger": "SILENT", "max_iterations": 300}
+        options |= {"primal_tolerance": 1e-8, "dual_tolerance": 1e-7}
+        if self._time_limit:
+            options["time_limit"] = self._time_limit
+        if self._solver.hessian != "exact":
+            options["hessian_model"] = "LBFGS"
+        return {"uno": options | dict(self._solver.options)}

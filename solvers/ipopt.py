@@ -1,0 +1,150 @@
+"""IPOPT through cyipopt."""
+
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from arteo.solvers.backend import Answer, Solver, SolverError, Task
+from arteo.solvers.program import Program
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # a stray ipopt.opt must not change a plant's setpoints
+    "max_iter": 300,
+    "tol": 1e-7,
+    "constr_viol_tol": 1e-8,
+    "acceptable_tol": 1e-5,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_iter": 5,
+    "bound_relax_factor": 0.0,  # by default IPOPT may answer slightly outside the limits
+    "nlp_scaling_method": "none",  # the program is scaled already
+    "check_derivatives_for_naninf": "yes",
+    # On small systems MUMPS spends longer on preparation than on the factorization.
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+}
+_COLD = {"warm_start_init_point": "no", "mu_init": 0.1}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-8,
+    "warm_start_bound_push": 1e-6,
+    "warm_start_bound_frac": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_slack_bound_frac": 1e-6,
+    "warm_start_mult_bound_push": 1e-8,
+}
+
+
+def ipopt_options(solver: Solver, warm: bool) -> dict[str, Any]:
+    return {
+        **_OPTIONS,
+        **(_WARM if warm else _COLD),
+        "hessian_approximation": solver.hessian,
+        **solver.options,
+    }
+
+
+class Callbacks:
+    """The program as cyipopt calls it. Objective and rows share their kernel sums, so come together."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.restart(np.inf)
+
+    def restart(self, deadline: float) -> None:
+        self.deadline, self.iterations = deadline, 0
+        self._values_at = self._slopes_at = b""
+
+    def _values(self, u: np.ndarray) -> list[np.ndarray]:
+        if (key := u.tobytes()) != self._values_at:
+            self.program.u[:], self._values_at = u, key
+            return self.program.values()
+        return self.program.values.outputs
+
+    def _slopes(self, u: np.ndarray) -> list[np.ndarray]:
+        if (key := u.tobytes()) != self._slopes_at:
+            self.program.u[:], self._slopes_at = u, key
+            return self.program.slopes()
+        return self.program.slopes.outputs
+
+    def objective(self, u: np.ndarray) -> float:
+        return self._values(u)[0][0]
+
+    def constraints(self, u: np.ndarray) -> np.ndarray:
+        return self._values(u)[1]
+
+    def gradient(self, u: np.ndarray) -> np.ndarray:
+        return self._slopes(u)[0]
+
+    def jacobian(self, u: np.ndarray) -> np.ndarray:
+        return self._slopes(u)[1]
+
+    def jacobianstructure(self) -> tuple[np.ndarray, ...]:
+        return self.program.jacobian_entries
+
+    def hessian(self, u: np.ndarray, multipliers: np.ndarray, factor: float) -> np.ndarray:
+        program = self.program
+        program.u[:], program.multipliers[:], program.objective_factor[0] = u, multipliers, factor
+        return program.hessian()[0]
+
+    def hessianstructure(self) -> tuple[np.ndarray, ...]:
+        return self.program.hessian_entries[::-1]
+
+    def intermediate(self, _mode: int, iteration: int, *_: Any) -> bool:
+        self.iterations = iteration
+        return perf_counter() < self.deadline
+
+
+class Cyipopt:
+    def __init__(self, program: Program, solver: Solver, _time_limit: float | None) -> None:
+        self._program, self._solver = program, solver
+        self._callbacks = Callbacks(program)
+        self._problems: dict[bool, tuple[bytes, Any]] = {}
+        count = len(program.variables)
+        self._problem(True, np.zeros(count), np.ones(count))  # refuses bad options now, not at a trigger
+
+    def _problem(self, warm: bool, low: np.ndarray, high: np.ndarray) -> Any:
+        """Setting IPOPT up costs as much as a solve, so it is done again only for other bounds."""
+        import cyipopt
+
+        key = low.tobytes() + high.tobytes()
+        if warm not in self._problems or self._problems[warm][0] != key:
+            floor = np.where(self._program.equality, 0.0, -np.inf)
+            problem = cyipopt.Problem(
+                len(low), len(floor), self._callbacks, low, high, floor, np.zeros_like(floor)
+            )
+            for name, value in ipopt_options(self._solver, warm).items():
+                _set_option(problem, name, value)
+            self._problems[warm] = key, problem
+        return self._problems[warm][1]
+
+    def solve(self, task: Task) -> Answer:
+        duals = {}
+        if task.bound_multipliers is not None:
+            bounds = task.bound_multipliers
+            duals = {
+                "lagrange": task.row_multipliers,
+                "zl": np.maximum(-bounds, 0),
+                "zu": np.maximum(bounds, 0),
+            }
+        self._callbacks.restart(task.deadline)
+        u, info = self._problem(bool(duals), task.low, task.high).solve(task.u, **duals)
+        status, message = info["status"], info["status_msg"]
+        reason = "time limit" if status == 5 else message.decode() if isinstance(message, bytes) else message
+        bounds = info["mult_x_U"] - info["mult_x_L"]
+        return Answer(u, status in (0, 1), reason, self._callbacks.iterations, info["mult_g"], bounds)
+
+
+def _set_option(problem: Any, name: str, value: Any) -> None:
+    # Python users write 1 where IPOPT wants 1.0.
+    for form in (value, float(value)) if isinstance(value, int) else (value,):
+        try:
+            return problem.add_option(name, form)
+        except TypeError:
+            continue
+    raise SolverError(f"IPOPT refuses the option {name}={value!r}")

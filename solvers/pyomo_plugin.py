@@ -1,0 +1,100 @@
+"""Any solver that Pyomo can reach, given the Pyomo model itself."""
+
+import logging
+import math
+from contextlib import suppress
+from importlib import import_module
+from io import StringIO
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+from arteo.solvers.backend import Answer, Solver, SolverError, Task
+from arteo.solvers.program import Program
+
+
+def find(name: str) -> Any:
+    """The solver `name`, which may also be the path of an AMPL-style executable."""
+    if name == "pounce":
+        with suppress(ImportError):
+            import_module("pyomo_pounce")  # registers itself
+    with LoggingIntercept(StringIO(), "pyomo", logging.WARNING), suppress(Exception):
+        plugin = pyo.SolverFactory(name)
+        if plugin.available(exception_flag=False):
+            return plugin
+    how = (
+        "pip install pyomo-pounce" if name == "pounce" else "put its executable on PATH or import its plugin"
+    )
+    raise SolverError(f"Pyomo cannot find the solver {name!r}: {how}")
+
+
+class PyomoPlugin:
+    def __init__(self, program: Program, solver: Solver, _time_limit: float | None) -> None:
+        self._program, self._plugin = program, find(solver.name.removeprefix("pyomo:"))
+        self._options = dict(solver.options)
+        if solver.hessian != "exact":
+            self._options.setdefault("hessian_approximation", solver.hessian)
+
+    def solve(self, task: Task) -> Answer:
+        program = self._program
+        program.store(True, program.offset + program.scale * task.u)
+        arguments: dict[str, Any] = {"options": self._options} if self._options else {}
+        if math.isfinite(task.deadline):
+            arguments["timelimit"] = max(task.deadline - perf_counter(), 1e-3)
+        scaled, u = self._scaled_model(task)
+        with LoggingIntercept(StringIO(), "pyomo", logging.WARNING):
+            results = self._plugin.solve(scaled, load_solutions=False, **arguments)
+            if len(results.solution):
+                results.solver.status, status = pyo.SolverStatus.ok, results.solver.status
+                scaled.solutions.load_from(results)
+                results.solver.status = status
+        found = np.array([v.value for v in u], dtype=float)
+        converged = pyo.check_optimal_termination(results)
+        return Answer(found, converged, str(results.solver.termination_condition), _iterations(results))
+
+    def _scaled_model(self, task: Task) -> tuple[Any, list[Any]]:
+        """The model in the scaled variables and rows that every other solver gets."""
+        program, scaled = self._program, pyo.ConcreteModel()
+        scaled.u = pyo.Var(range(len(task.u)), bounds=lambda _, i: (task.low[i], task.high[i]))
+        scaled.u.set_values(dict(enumerate(task.u.tolist())), skip_validation=True)
+        scaled.shared, scaled.rows = pyo.Expression(pyo.Any), pyo.ConstraintList()
+        pairs = zip(program.variables, program.offset.tolist(), program.scale.tolist(), strict=True)
+        known = {id(v): offset + scale * scaled.u[i] for i, (v, offset, scale) in enumerate(pairs)}
+        substitute = _Substitution(known, scaled.shared).walk_expression
+        for row, weight, shift in zip(
+            program.rows, program.weight.tolist(), program.shift.tolist(), strict=True
+        ):
+            body = weight * substitute(row.expression) + shift
+            if pyo.is_potentially_variable(body):
+                scaled.rows.add(body == 0 if row.equality else body <= 0)
+        objective = next(program.model.component_data_objects(pyo.Objective, active=True), None)
+        weight = program.sense * float(program.objective_weight[0])
+        scaled.objective = pyo.Objective(
+            expr=0.0 if objective is None else weight * substitute(objective.expr)
+        )
+        return scaled, list(scaled.u.values())
+
+
+class _Substitution(pyo.expr.ExpressionReplacementVisitor):
+    """Replaces variables, and keeps each named expression one node so that kernel sums stay small."""
+
+    def __init__(self, known: dict[int, Any], shared: Any) -> None:
+        super().__init__(known)
+        self._shared = shared
+
+    def exitNode(self, node: Any, data: Any) -> Any:
+        if not node.is_named_expression_type():
+            return super().exitNode(node, data)
+        index = len(self._shared)
+        self._shared[index] = data[1][0]
+        return self.substitute.setdefault(id(node), self._shared[index])
+
+
+def _iterations(results: Any) -> int:
+    """Pyomo has no common field for it; 0 stands for not reported."""
+    with suppress(AttributeError, TypeError, ValueError):
+        return int(results.solver.statistics.black_box.number_of_iterations)
+    return 0

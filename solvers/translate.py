@@ -1,0 +1,136 @@
+"""Pyomo expressions as CasADi expressions, which give exact sparse derivatives."""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import casadi as ca
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core import expr as nodes
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+
+_SMOOTH_NAMES = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan")
+_SMOOTH = {name: getattr(ca, name) for name in (*_SMOOTH_NAMES, "sinh", "cosh", "tanh", "asinh", "acosh")}
+_SMOOTH["atanh"] = ca.atanh
+_ARITHMETIC: tuple[tuple[type, Callable[..., Any]], ...] = (
+    (nodes.ProductExpression, operator.mul),
+    (nodes.SumExpression, lambda *terms: reduce(operator.add, terms, 0.0)),
+    (nodes.NegationExpression, operator.neg),
+    (nodes.DivisionExpression, lambda a, b: ca.SX(a) / b),
+    (nodes.PowExpression, lambda a, b: ca.SX(a) ** b),
+)
+# Allowed where no variable enters them, since they are then constants of a solve.
+_NONSMOOTH: dict[str, Callable[..., Any]] = {
+    "abs": ca.fabs,
+    "floor": ca.floor,
+    "ceil": ca.ceil,
+    "max": lambda *terms: reduce(ca.fmax, terms),
+    "min": lambda *terms: reduce(ca.fmin, terms),
+    "Expr_if": ca.if_else,
+    "==": ca.eq,
+    "<": ca.lt,
+    "<=": ca.le,
+}
+
+
+class UnsupportedModel(ValueError):
+    """The model is not a smooth NLP."""
+
+
+def refuse_unsupported_parts(model: Any) -> None:
+    for component in model.component_objects(active=True):
+        known = component.ctype in (pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix)
+        if isinstance(component, ActiveComponent) and not known:
+            raise UnsupportedModel(
+                f"{component.name} is a {component.ctype.__name__}, which is not supported"
+            )
+    for variable in model.component_data_objects(pyo.Var, active=True):
+        if not variable.fixed and not variable.is_continuous():
+            raise UnsupportedModel(f"{variable.name} is an integer variable; fix it or make it continuous")
+
+
+class Translator(nodes.StreamBasedExpressionVisitor):
+    """Translates expressions in `variables` and `parameters`, each named subexpression once."""
+
+    def __init__(self, variables: list[Any], parameters: list[Any]) -> None:
+        super().__init__()
+        self.x, self.p = ca.SX.sym("x", len(variables)), ca.SX.sym("p", len(parameters))
+        self.used: set[int] = set()
+        self._columns = {id(v): i for i, v in enumerate(variables)}
+        self._slots = {id(q): i for i, q in enumerate(parameters)}
+        self._known: dict[int, Any] = {}
+        self._vectors: dict[tuple[int, ...], Any] = {}
+        self._where = ""
+
+    def __call__(self, expression: Any, where: str) -> Any:
+        self._where = where
+        return ca.SX(self.walk_expression(expression))
+
+    def initializeWalker(self, expression: Any) -> tuple[bool, Any]:
+        descend, result = self.beforeChild(None, expression, 0)
+        return descend, expression if descend else result
+
+    def beforeChild(self, _parent: Any, node: Any, _index: int) -> tuple[bool, Any]:
+        if type(node) in native_numeric_types or isinstance(node, bool):
+            return False, float(node)
+        if node is None:
+            raise UnsupportedModel(f"{self._where} uses an Expression that was never given a value")
+        key = id(node)
+        if key in self._known:
+            return False, self._known[key]
+        if node.is_expression_type():
+            weighted = self._weighted_sum(node) if type(node) is nodes.SumExpression else None
+            return weighted is None, weighted
+        if key in self._columns:
+            if not node.is_continuous():
+                raise UnsupportedModel(f"{node.name} is an integer variable; fix it or make it continuous")
+            self.used.add(self._columns[key])
+            return False, self._known.setdefault(key, self.x[self._columns[key]])
+        if key in self._slots:
+            return False, self._known.setdefault(key, self.p[self._slots[key]])
+        if node.is_variable_type() or (node.is_parameter_type() and not node.is_constant()):
+            raise UnsupportedModel(f"{self._where} uses {node.name}, which is not part of the model")
+        return False, float(pyo.value(node))  # a constant or a unit
+
+    def _weighted_sum(self, node: Any) -> Any:
+        """Σ parameter × known term in one call. Kernel sums are mostly this, by the thousand."""
+        if node.nargs() < 4 or any(type(term) is not nodes.ProductExpression for term in node.args):
+            return None
+        try:
+            slots = [self._slots[id(term.args[0])] for term in node.args]
+            terms = [self._known[id(term.args[1])] for term in node.args]
+        except KeyError:
+            return None
+        keys = tuple(map(id, terms))
+        head = self._vectors.get(keys[:-1])
+        self._vectors[keys] = ca.vertcat(*terms) if head is None else ca.vertcat(head, terms[-1])
+        return ca.dot(self.p[slots], self._vectors[keys])
+
+    def exitNode(self, node: Any, args: list[Any]) -> Any:
+        if node.is_named_expression_type():
+            return self._known.setdefault(id(node), args[0])
+        for kind, operation in _ARITHMETIC:
+            if isinstance(node, kind):
+                return operation(*args)
+        if isinstance(node, nodes.ExternalFunctionExpression):
+            raise UnsupportedModel(f"{self._where} calls the external function {node.getname()}")
+        name = _name(node)
+        if name in _SMOOTH:
+            return _SMOOTH[name](ca.SX(args[0]))
+        if name in _NONSMOOTH and name == "Expr_if" and not ca.depends_on(ca.SX(args[0]), self.x):
+            return ca.if_else(*map(ca.SX, args))
+        if name in _NONSMOOTH and not ca.depends_on(ca.vertcat(*map(ca.SX, args)), self.x):
+            return _NONSMOOTH[name](*map(ca.SX, args))
+        what = "Expr_if or a comparison" if name in ("==", "<", "<=") else name
+        raise UnsupportedModel(f"{self._where} applies {what} to a variable, which is not smooth algebra")
+
+
+def _name(node: Any) -> str:
+    if isinstance(node, nodes.InequalityExpression):
+        return "<" if node.strict else "<="
+    kinds = {nodes.EqualityExpression: "==", MaxExpression: "max", MinExpression: "min"}
+    kinds[nodes.Expr_ifExpression] = "Expr_if"
+    return next((name for kind, name in kinds.items() if isinstance(node, kind)), None) or node.getname()
