@@ -8,16 +8,22 @@ from itertools import chain, islice
 import numpy as np
 
 from arteo.rto.data.names import fold
-from arteo.rto.data.reading.cells import is_status
+from arteo.rto.data.reading.cells import is_status, is_time
 from arteo.rto.data.reading.header import Header, Row, extent
 from arteo.rto.data.reading.layout import Layout
 from arteo.rto.data.reading.notes import Notes, list_rows
 from arteo.rto.data.reading.times import TimeColumn
 from arteo.rto.data.table import ReadOptions, TableError
 
+# Small blocks stay in the processor's cache.
 _BLOCK_CELLS = 50_000
+_BLOCK_ROWS = 2_000
 _SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|average|avg|mean|min(imum)?|max(imum)?):?|```")
 _DATED = re.compile(r"^\d|\d:\d\d|\b(19|20)\d\d\b")
+
+
+def _is_summary(row: Row) -> bool:
+    return bool(_SUMMARY.fullmatch(row[0].strip().lower()))
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,8 @@ class Body:
 
     def __iter__(self) -> Iterator[Block]:
         start = self._header.data_start + 1
-        while rows := list(islice(self._rows, max(50, _BLOCK_CELLS // self._width))):
+        size = max(50, min(_BLOCK_ROWS, _BLOCK_CELLS // self._width))
+        while rows := list(islice(self._rows, size)):
             numbers = np.arange(start, start + len(rows))
             start += len(rows)
             block = self._timed(rows, numbers) if self._layout.time else self._plain(rows, numbers)
@@ -105,7 +112,9 @@ class Body:
         for i in np.flatnonzero(ragged):
             # Empty rows and footers may have any length.
             stamp = stamps[i].strip()
-            if stamp[:1].isdigit() or (_DATED.search(stamp) and extent(rows[i]) > 1):
+            dated = stamp[:1].isdigit() or (_DATED.search(stamp) and extent(rows[i]) > 1)
+            # A tag may be called Total, but then its row has a time.
+            if dated and (is_time(stamp) or not _is_summary(rows[i])):
                 dropped[i] = not self._accepts_length(rows[i], numbers[i])
         stamps[dropped] = ""
         serial = self._layout.serial
@@ -128,6 +137,9 @@ class Body:
 
     def _without_time(self, row: Row, number: int, stamp: str) -> None:
         if not extent(row):
+            return
+        if _is_summary(row):
+            self._note(number, "left out, a footer or summary")
             return
         if stamp[:1].isdigit():
             raise self._not_a_time(number, stamp)
@@ -158,7 +170,7 @@ class Body:
                     continue
                 if all(is_status(cell) for cell in row if cell.strip()):
                     self._note(number, "no values, kept as missing")
-                if not self._first_is_text and _SUMMARY.fullmatch(first.lower()):
+                if not self._first_is_text and _is_summary(row):
                     self._note(number, "left out, a footer or summary")
                     continue
             if len(row) != self._width:

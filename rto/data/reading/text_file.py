@@ -52,8 +52,9 @@ def _sniff(lines: list[str]) -> str:
             or 2 * sum(len(row) > 1 for row in rows[len(rows) // 2 :]) > len(rows) // 2
         ):
             scores[separator] = sum(len(cell.strip()) for row in rows for cell in row if is_value(cell))
-    if scores.get(" ") == 0:
-        del scores[" "]
+    # Spaces split titles and times too, so they count only where nothing else finds as much.
+    if scores.get(" ") == 0 or any(2 * scores.get(mark, 0) > scores.get(" ", 0) for mark in "\t;|,"):
+        scores.pop(" ", None)
     best = max(scores, key=scores.__getitem__)
     return _check_one_column(lines) if best == ONE_COLUMN else best
 
