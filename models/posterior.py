@@ -107,7 +107,7 @@ class Posterior:
         return self._now if math.isfinite(self._now) else 0.0
 
     @property
-    def _size(self) -> int:
+    def most_centres(self) -> int:
         return self.prior.max_points or (64 if self.prior.drift else 200)
 
     def absorbing(self, new: Samples) -> Posterior:
@@ -134,9 +134,13 @@ class Posterior:
         # Room to spare, so that a wandering input does not cost a new basis at every step.
         room = (highest - lowest) / 4
         box = np.array([lowest - room * (lowest < low), highest + room * (highest > high)])
-        basis = Basis.covering(self.prior, box, min(self._size, _MOST_CENTRES))
+        basis = Basis.covering(self.prior, box, min(self.most_centres, _MOST_CENTRES))
         if basis is None:
-            samples = self._samples if self._complete else self._summary() + self._samples[-self._size // 2 :]
+            samples = (
+                self._samples
+                if self._complete
+                else self._summary() + self._samples[-self.most_centres // 2 :]
+            )
             return replace(self, _box=box, _basis=None, _samples=samples)._bounded()
         if self._complete:
             return replace(self, _box=box, _basis=basis.updated(self.prior, self._samples))
@@ -146,20 +150,24 @@ class Posterior:
         """Compress the samples if a basis is no longer than they are, else thin them if they are too many."""
         samples, attempt = self._samples.merged(self.prior), self._next_attempt
         if len(samples) > attempt and not self.prior.drift:
-            limit = min(len(samples), self._size, _MOST_CENTRES)
+            limit = min(len(samples), self.most_centres, _MOST_CENTRES)
             if basis := Basis.covering(self.prior, self._box, limit):
                 basis, complete = basis.updated(self.prior, samples), len(samples) <= _RECENT
                 return replace(self, _samples=samples[-_RECENT:], _basis=basis, _complete=complete)
-            attempt = min(2 * len(samples) - 2, self._size) if len(samples) <= self._size else 2**62
-        if len(samples) > self._size:
-            samples = samples.thinned(self.prior, self._size, self._time)
+            attempt = (
+                min(2 * len(samples) - 2, self.most_centres) if len(samples) <= self.most_centres else 2**62
+            )
+        if len(samples) > self.most_centres:
+            samples = samples.thinned(self.prior, self.most_centres, self._time)
         return replace(self, _samples=samples, _next_attempt=attempt)
 
     def _summary(self) -> Samples:
         """A few made-up measurements that say no more than the posterior does."""
         centres = self.kernel_sum.centres
         noise = np.full(len(centres), self.prior.noise**2)
-        rows, _, _ = pivoted_cholesky(self.prior.kernel, centres, self._size, noise[0] / 100, noise / 100)
+        rows, _, _ = pivoted_cholesky(
+            self.prior.kernel, centres, self.most_centres, noise[0] / 100, noise / 100
+        )
         points = centres[rows or [0]]
         mean, std = self.kernel_sum(points)
         # n errors, however correlated, are bounded by independent ones with n times the variance.
@@ -186,5 +194,7 @@ class Posterior:
     def restored(self, state: dict[str, np.ndarray]) -> Posterior:
         complete, attempt, now, unexplained = state["numbers"].tolist()
         samples = Samples(*(state[f"samples{i}"] for i in range(4)))
-        basis = Basis(state["centres"], state["lower"], state["root"], unexplained) if "root" in state else None
+        basis = (
+            Basis(state["centres"], state["lower"], state["root"], unexplained) if "root" in state else None
+        )
         return Posterior(self.prior, state["box"], samples, basis, bool(complete), int(attempt), now)

@@ -1,0 +1,9 @@
+"""Safe real-time optimization: state a problem, then decide and observe."""
+
+from arteo.rto.controller import Controller
+from arteo.rto.decision import Decision, Prediction
+from arteo.rto.exploration import ExploreOnTarget, Trigger
+from arteo.rto.names import UsageError
+from arteo.rto.problem import Problem
+
+__all__ = ["Controller", "Decision", "ExploreOnTarget", "Prediction", "Problem", "Trigger", "UsageError"]

@@ -1,0 +1,62 @@
+"""What a trigger returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+
+class FrozenDict(dict):
+    """Read-only, and still a dict for `json`, `pickle` and pandas."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a decision cannot be changed; copy the mapping with dict(...)")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    """An unknown at the setpoints. `lower` and `upper` are the bounds that the limits use."""
+
+    mean: float
+    std: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`status` is optimal, feasible, held or no_safe_point; only the last is not `safe`.
+
+    `margins` is the room left in each limit on the confidence bounds, and `backoffs` how much more there
+    would be at the means. `shadow_prices` is the objective's change per unit by which a limit is loosened:
+    at most 0 when minimizing, at least 0 when maximizing, and NaN unless the status is optimal.
+    """
+
+    setpoints: Mapping[str, float]
+    status: str
+    safe: bool = field(init=False)
+    predictions: Mapping[str, Prediction]
+    margins: Mapping[str, float]
+    explored: bool
+    solver: str
+    iterations: int
+    seconds: float
+    reason: str
+    objective: float
+    active: tuple[str, ...]
+    backoffs: Mapping[str, float]
+    shadow_prices: Mapping[str, float]
+    cautious: bool
+    solver_seconds: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "safe", self.status in ("optimal", "feasible", "held"))
+        object.__setattr__(self, "active", tuple(self.active))
+        for name in ("setpoints", "predictions", "margins", "backoffs", "shadow_prices"):
+            object.__setattr__(self, name, FrozenDict(getattr(self, name)))

@@ -1,0 +1,82 @@
+"""When to explore. A rule is any callable that takes a `Trigger` and returns the weight z."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables, replace_expressions
+
+from arteo.models.kernels import positive
+from arteo.rto.decision import Decision
+from arteo.rto.layout import Layout
+from arteo.rto.names import UsageError
+from arteo.rto.problem import Problem
+from arteo.solvers.program import mutable_parameters
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """What a rule may look at. `observed` is the decisions, inputs and unknowns seen since `previous`."""
+
+    step: int
+    inputs: Mapping[str, float]
+    previous: Decision | None
+    observed: Mapping[str, float]
+    _evaluate: Callable[[Any, bool], float] = field(repr=False)
+
+    def value(self, expression: Any) -> float:
+        """An expression of this trigger's inputs and the present setpoints."""
+        return self._evaluate(expression, False)
+
+    def last_value(self, expression: Any) -> float:
+        """An expression of what was `observed`; NaN if a part of it was not."""
+        return self._evaluate(expression, True) if self.observed else math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class ExploreOnTarget:
+    """The paper's rule: explore when `target` is unchanged, and the measured `output` met it last time."""
+
+    target: Any
+    output: Any
+    tolerance: float
+    weight: float
+
+    def __post_init__(self) -> None:
+        for name in ("tolerance", "weight"):
+            object.__setattr__(self, name, positive(name, getattr(self, name), or_zero=True))
+
+    def __call__(self, trigger: Trigger) -> float:
+        last = trigger.last_value(self.target)
+        met = abs(trigger.last_value(self.output) - last) <= self.tolerance
+        return self.weight if met and math.isclose(trigger.value(self.target), last, rel_tol=1e-9) else 0.0
+
+
+class Mirror:
+    """Restates the user's expressions in a controller's own copy of the problem."""
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self._originals = _leaves(problem)  # kept alive, since their ids are the keys
+        self._copies = dict(zip(map(id, self._originals), _leaves(layout.problem), strict=True))
+        self._cache: dict[int, tuple[Any, Any]] = {}
+
+    def __call__(self, expression: Any) -> Any:
+        if id(expression) not in self._cache:
+            for variable in identify_variables(expression):
+                if id(variable) not in self._copies:
+                    raise UsageError(
+                        f"the exploration rule uses {variable.name}, which is not in this problem"
+                    )
+            if len(self._cache) > 32:  # a rule may build its expressions anew at each trigger
+                self._cache.clear()
+            self._cache[id(expression)] = expression, replace_expressions(expression, dict(self._copies))
+        return self._cache[id(expression)][1]
+
+
+def _leaves(problem: Problem) -> list[Any]:
+    models = (problem._model, problem._symbols)
+    return [*(v for m in models for v in m.component_data_objects(pyo.Var)), *mutable_parameters(models[0])]

@@ -1,0 +1,1 @@
+"""From seeds and measurements to posteriors, with a watch on their assumptions."""

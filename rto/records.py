@@ -1,0 +1,84 @@
+"""What happened, as a controller's history and journal keep it."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from arteo.rto.decision import Decision
+from arteo.rto.layout import Layout
+
+_PARTS = ("", "_mean", "_std", "_lower", "_upper")
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """`values` follows the unknowns, with NaN for those not measured."""
+
+    point: np.ndarray
+    values: np.ndarray
+    time: float | None
+
+
+@dataclass(slots=True)
+class _Row:
+    step: int
+    time: float | None
+    status: str
+    explored: bool
+    cautious: bool
+    seconds: float
+    numbers: np.ndarray  # the point, then for each unknown its measurement and prediction
+    flags: list[str] | None = None
+
+
+class History:
+    """A row for each trigger, which its first observation completes, and one for each other observation."""
+
+    def __init__(self, layout: Layout, limit: int | None) -> None:
+        self._layout = layout
+        self._rows: deque[_Row] = deque(maxlen=limit)
+        self._open = False
+
+    def add_decision(self, step: int, time: float | None, point: np.ndarray, decision: Decision) -> None:
+        parts = [
+            n for p in decision.predictions.values() for n in (math.nan, p.mean, p.std, p.lower, p.upper)
+        ]
+        numbers = np.concatenate([point, parts])
+        self._rows.append(
+            _Row(step, time, decision.status, decision.explored, decision.cautious, decision.seconds, numbers)
+        )
+        self._open = True
+
+    def add_observation(self, step: int, seen: Observation, flags: list[str]) -> None:
+        size = len(seen.point)
+        if not self._rows.maxlen and self._rows.maxlen is not None or np.isnan(seen.values).all():
+            return
+        if not self._open:
+            numbers = np.full(size + len(_PARTS) * len(flags), np.nan)
+            self._rows.append(_Row(step, seen.time, "observed", False, False, math.nan, numbers))
+        row, self._open = self._rows[-1], False
+        if not np.array_equal(row.numbers[:size], seen.point):
+            row.numbers[size:] = np.nan  # the predictions were for another point
+        row.numbers[:size], row.numbers[size :: len(_PARTS)] = seen.point, seen.values
+        row.flags = flags if any(flags) else None
+
+    def frame(self) -> pd.DataFrame:
+        layout, rows = self._layout, self._rows
+        unknowns = layout.problem.unknowns
+        names = [*layout.point_names, *(name + part for name in unknowns for part in _PARTS)]
+        heads = ["step", "time", "status", "explored", "cautious", "seconds"]
+        if "time" in names or all(row.time is None for row in rows):
+            heads.remove("time")
+        head = pd.DataFrame({name: [getattr(row, name) for row in rows] for name in heads})
+        numbers = pd.DataFrame(
+            np.reshape([row.numbers for row in rows], (len(rows), len(names))), columns=names
+        )
+        flags = [row.flags or [""] * len(unknowns) for row in rows]
+        return pd.concat(
+            [head, numbers, pd.DataFrame(flags, columns=[f"{n}_flag" for n in unknowns])], axis=1
+        )
