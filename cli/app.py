@@ -2,10 +2,12 @@
 
 import logging
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 
 import typer
 
-from arteo.cli.inspect import inspect
+_COMMANDS = ("run", "compare", "tune", "inspect", "fit", "advise", "replay", "serve", "simulate", "new")
 
 app = typer.Typer(
     help="Safe real-time optimization of process plants.",
@@ -15,8 +17,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-
-app.command()(inspect)
+for _name in _COMMANDS:
+    if find_spec(f"arteo.cli.{_name}"):
+        app.command()(getattr(import_module(f"arteo.cli.{_name}"), _name))
 
 
 @app.callback()

@@ -191,6 +191,11 @@ class Controller:
             self._model = formulation.model
         return self._model
 
+    def _bounds(self, decision: str) -> tuple[float, float]:
+        """At the present inputs."""
+        self._optimizer.check.load_inputs(self._state.point)
+        return self._layout.problem._decisions[decision].bounds
+
     def _after(self, state: State, seen: Observation) -> tuple[State, list[str]]:
         pressed = bool(state.decision and state.decision.active)
         learners, flags = self._learning.observe(state.x, seen, state.learners, pressed)

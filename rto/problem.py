@@ -72,6 +72,16 @@ class Problem:
                 raise UsageError(f"input {name} must be a mutable Param or a fixed Var")
         self._claim([*self._decisions, *self._inputs])
 
+    def __getitem__(self, name: str) -> Any:
+        """The unknown of this name, as `unknown` returned it."""
+        if name not in self._unknowns:
+            raise not_one_of(name, self._unknowns, "an unknown")
+        return self._unknowns[name].symbol
+
+    @property
+    def model(self) -> Any:
+        return self._model
+
     @property
     def decisions(self) -> tuple[str, ...]:
         return tuple(self._decisions)

@@ -1,0 +1,118 @@
+"""A plant file, built in or a user's: finds it, runs it, and checks what it defines."""
+
+from __future__ import annotations
+
+import sys
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import cached_property
+from hashlib import sha256
+from importlib import import_module
+from importlib.util import decode_source
+from inspect import signature
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from arteo.rto import Controller, Problem, UsageError
+
+BUILT_IN = ("motor", "williams-otto", "chillers")
+_MAX_SOURCE_BYTES = 10_000_000
+
+
+class PlantError(ValueError):
+    """A plant file is missing, incomplete, or failed."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """It pickles as text, so that a worker on another machine can run a user's file.
+
+    `variant` holds arguments for those of the file's functions that take them.
+    """
+
+    name: str
+    path: Path | None = None
+    source: str | None = field(default=None, repr=False)
+    variant: Mapping[str, Any] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Case, (self.name, self.path, self.source, self.variant)
+
+    @cached_property
+    def _module(self) -> ModuleType:
+        if self.path is None or self.source is None:
+            return import_module(f"arteo.case_studies.plants.{self.name.replace('-', '_')}")
+        module = ModuleType("arteo_plant_" + sha256(self.source.encode()).hexdigest()[:12])
+        module.__file__ = str(self.path)
+        sys.modules[module.__name__] = module  # dataclasses look their module up
+        # Last on the path: the file may import its neighbours, and they cannot shadow a library.
+        if str(self.path.parent) not in sys.path:
+            sys.path.append(str(self.path.parent))
+        try:
+            exec(compile(self.source, str(self.path), "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            raise self._blame(error) from error
+        return module
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return getattr(self._module, name, default)
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        function = self.get(name)
+        if not callable(function):
+            raise PlantError(f"{self.name} defines no function {name}(); `arteo new` writes an example")
+        accepted = signature(function).parameters if self.variant else ()
+        try:
+            return function(*arguments, **{k: v for k, v in self.variant.items() if k in accepted})
+        except Exception as error:
+            if self.path is None:
+                raise
+            raise self._blame(error, f", {name}()") from error
+
+    def problem(self) -> Problem:
+        problem = self.call("problem")
+        if not isinstance(problem, Problem):
+            raise PlantError(f"{self.name}: problem() must return a Problem, not {type(problem).__name__}")
+        return problem
+
+    def controller_options(self, problem: Problem) -> dict[str, Any]:
+        """The file's keyword arguments for a Controller of `problem`."""
+        options = self.call("controller_options", problem) if self.get("controller_options") else {}
+        if not isinstance(options, Mapping):
+            raise PlantError(f"{self.name}: controller_options() must return a dict")
+        # A study must never write to a site's journal, so that is no option here.
+        known = sorted(signature(Controller).parameters.keys() - {"problem", "seeds", "journal"})
+        if wrong := [name for name in options if name not in known]:
+            raise PlantError(
+                f"{self.name}: controller_options() gives {wrong[0]!r}; choose from {', '.join(known)}"
+            )
+        return dict(options)
+
+    def _blame(self, error: BaseException, where: str = "") -> PlantError:
+        """The error with its line in the user's file, which stands in for a traceback."""
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(self.path)]
+        where = f", line {frames[-1].lineno}" if frames else where
+        kind = "" if isinstance(error, UsageError) else f"{type(error).__name__}: "
+        return PlantError(f"{self.name}{where}: {kind}{error}")
+
+
+def load_case(plant: str | Path, **variant: Any) -> Case:
+    """A built-in case by name, or a `.py` file that defines `problem()`."""
+    if plant in BUILT_IN:
+        return Case(str(plant), variant=variant)
+    path = Path(plant)
+    if path.suffix.lower() != ".py":
+        close = get_close_matches(str(plant), BUILT_IN, n=1)
+        hint = f"did you mean {close[0]}?" if close else f"choose {', '.join(BUILT_IN)} or a .py file"
+        raise PlantError(f"there is no plant {str(plant)!r}; {hint}")
+    try:
+        if path.stat().st_size > _MAX_SOURCE_BYTES:
+            raise ValueError(f"it is larger than {_MAX_SOURCE_BYTES:,} bytes")
+        raw = path.read_bytes()
+        source = raw.decode("utf-16") if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else decode_source(raw)
+    except (OSError, ValueError, SyntaxError) as error:
+        raise PlantError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+    return Case(path.name, path.resolve(), source, variant)

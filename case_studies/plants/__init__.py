@@ -1,0 +1,1 @@
+"""The built-in plants. Each is a plant file like any of a user."""

@@ -1,0 +1,65 @@
+"""Two pumps share a flow at the least power, and the first one's bearing must stay cool.
+
+Run this file with `arteo run`, then change it into your own plant.
+"""
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from arteo.models import GaussianProcess, SquaredExponential
+from arteo.rto import Problem
+
+STEPS = 60  # triggers in a run, unless --steps says otherwise
+
+
+def problem() -> Problem:
+    """All that the controller knows. On a real plant, only this function is needed."""
+    m = pyo.ConcreteModel()
+    m.flow = pyo.Var([1, 2], bounds=(10, 100))  # decisions need bounds; here in m3/h
+    m.demand = pyo.Param(mutable=True, initialize=100.0)  # inputs are given at each trigger
+    m.supply = pyo.Constraint(expr=m.flow[1] + m.flow[2] >= m.demand)
+    problem = Problem(m, decisions=[m.flow], inputs=[m.demand])
+
+    # A prior says what a curve may look like, in its own units:
+    #   length_scale  how far the argument moves before the curve looks different
+    #   amplitude     how far the curve may lie from `mean`
+    #   noise         a measurement's standard deviation
+    #   rkhs_bound    how much of that freedom the true curve uses; safety rests on it
+    kw = GaussianProcess(SquaredExponential(length_scale=120, amplitude=60), noise=0.2, mean=20, rkhs_bound=2)
+    celsius = GaussianProcess(SquaredExponential(120, 60), noise=0.3, mean=60, rkhs_bound=2)
+    power_1 = problem.unknown("power_1", of=[m.flow[1]], prior=kw)
+    power_2 = problem.unknown("power_2", of=[m.flow[2]], prior=kw)
+    bearing = problem.unknown("bearing", of=[m.flow[1]], prior=celsius)
+
+    problem.minimize(power_1 + power_2)  # here an unknown is its mean
+    problem.limit("bearing_temperature", bearing <= 75)  # and here its worse confidence bound
+    return problem
+
+
+def controller_options(problem: Problem) -> dict:
+    """Optional: keyword arguments for the Controller, such as exploration, beta or solver."""
+    return {"max_move": {"flow[1]": 40, "flow[2]": 40}}
+
+
+# The rest simulates the plant for a study. The controller never sees it.
+
+
+def plant(point: dict[str, float], time: float) -> dict[str, float]:
+    """Each unknown's true value at these decisions and inputs. The study adds its prior's noise."""
+    first, second = point["flow[1]"], point["flow[2]"]
+    return {
+        "power_1": 4 + 0.10 * first + 0.0015 * first**2,
+        "power_2": 5 + 0.16 * second + 0.0030 * second**2,
+        "bearing": 45 + 0.1 * first + 0.004 * first**2,
+    }
+
+
+def seeds(rng: np.random.Generator) -> pd.DataFrame:
+    """Settings known to be safe. The study measures them, and the controller starts at the last."""
+    return pd.DataFrame({"flow[1]": [30, 50], "flow[2]": [70, 55], "demand": [100, 100]})
+
+
+def inputs(rng: np.random.Generator, steps: int) -> pd.DataFrame:
+    """A row for each trigger. Use `rng` for anything random, so that a seed repeats its run."""
+    return pd.DataFrame({"demand": 110 + 30 * np.sin(np.arange(steps) / 6) + rng.normal(0, 1, steps)})

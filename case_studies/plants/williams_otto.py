@@ -1,0 +1,125 @@
+"""The Williams-Otto reactor. The controller's model has two reactions, and the plant three.
+
+The constants are those of omega-icl/ma-gp.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from scipy.optimize import brentq
+
+from arteo.models import GaussianProcess, SquaredExponential
+from arteo.rto import Problem
+
+if TYPE_CHECKING:
+    from arteo.case_studies.reports.page import Section
+    from arteo.case_studies.study import Study
+
+STEPS = 20
+FEED_A, HOLDUP = 1.8275, 2105.2  # kg/s, kg
+MAX_A, MAX_G = 0.12, 0.08
+PRIORS = {
+    "profit": GaussianProcess(SquaredExponential((3, 30), 100), noise=0.5, rkhs_bound=4),
+    "x_a": GaussianProcess(SquaredExponential((3, 30), 0.05), noise=5e-4, rkhs_bound=3.5),
+    "x_g": GaussianProcess(SquaredExponential((3, 30), 0.1), noise=5e-4, rkhs_bound=4.2),
+}
+
+
+def _profit(feed_b: Any, x_p: Any, x_e: Any) -> Any:
+    return (FEED_A + feed_b) * (1043.38 * x_p + 20.92 * x_e) - 79.23 * FEED_A - 118.34 * feed_b
+
+
+def problem() -> Problem:
+    m = pyo.ConcreteModel()
+    m.feed_b = pyo.Var(bounds=(4, 7))
+    m.temperature = pyo.Var(bounds=(70, 100))
+    m.x = x = pyo.Var(list("ABEGP"), bounds=(0, 1), initialize=0.15)
+    flow, coldness = FEED_A + m.feed_b, 383.15 / (m.temperature + 273.15) - 1
+    r1 = HOLDUP * pyo.exp(-3 - 17 * coldness) * x["A"] * x["B"] ** 2
+    r2 = HOLDUP * pyo.exp(-4 - 29 * coldness) * x["A"] * x["B"] * x["P"]
+    net = {"A": FEED_A - r1 - r2, "B": m.feed_b - 2 * r1 - r2, "E": 2 * r1, "G": 3 * r2, "P": r1 - r2}
+    m.balance = pyo.Constraint(list(net), rule=lambda _, species: flow * x[species] == net[species])
+
+    problem = Problem(m, decisions=[m.feed_b, m.temperature])
+    nominal = {"profit": _profit(m.feed_b, x["P"], x["E"]), "x_a": x["A"], "x_g": x["G"]}
+    for name, prior in PRIORS.items():
+        problem.unknown(name, of=[m.feed_b, m.temperature], prior=prior, nominal=nominal[name])
+    problem.maximize(problem["profit"])
+    problem.limit("max_a", problem["x_a"] <= MAX_A)
+    problem.limit("max_g", problem["x_g"] <= MAX_G)
+    return problem
+
+
+def plant(point: Mapping[str, float], time: float) -> dict[str, float]:
+    feed_b, kelvin = point["feed_b"], point["temperature"] + 273.15
+    flow = FEED_A + feed_b
+    kinetics = ((1.6599e6, 6666.7), (7.2117e8, 8333.3), (2.6745e12, 11111))
+    k1, k2, k3 = (HOLDUP * factor * math.exp(-energy / kelvin) for factor, energy in kinetics)
+
+    def fractions(b: float) -> tuple[float, float, float]:
+        """A, C and P for a given B. Eliminating P leaves a quadratic in C."""
+        a = FEED_A / (flow + k1 * b)
+        made, lost = 2 * k1 * a * b, flow + 2 * k2 * b
+        square, linear = k3 * (lost / 2 + k2 * b), flow * lost - made * k3 / 2
+        c = (math.sqrt(linear**2 + 4 * square * made * flow) - linear) / (2 * square)
+        return a, c, k2 * b * c / (flow + k3 * c / 2)
+
+    def balance_of_b(b: float) -> float:
+        a, c, _ = fractions(b)
+        return feed_b - b * (flow + k1 * a + k2 * c)
+
+    b = brentq(balance_of_b, 0, 1, xtol=1e-15)
+    a, c, p = fractions(b)
+    return {"profit": _profit(feed_b, p, 2 * k2 * b * c / flow), "x_a": a, "x_g": 1.5 * k3 * c * p / flow}
+
+
+def seeds(rng: np.random.Generator) -> pd.DataFrame:
+    return pd.DataFrame({"feed_b": [5.7, 6.35, 6.6, 6.75, 6.9], "temperature": [74, 74.9, 75, 79, 83]})
+
+
+def results(steps: pd.DataFrame, scores: pd.DataFrame) -> dict[str, float]:
+    return {
+        "median_true_profit_at_last_move": steps.groupby("seed")["profit_true"].last().median(),
+        "optimal_profit": (scores["objective"] + scores["regret"]).median(),
+    }
+
+
+def report(study: Study) -> list[Section]:
+    from arteo.case_studies.reports.page import BLUE, GREY, ORANGE, RED, Section, legend, panels
+    from arteo.case_studies.reports.study import spread
+
+    figure, (path, profit) = panels(2, 2, 4.2)
+    feeds, temperatures = np.linspace(4, 7, 40), np.linspace(70, 100, 40)
+    true = pd.DataFrame(plant({"feed_b": f, "temperature": t}, 0) for t in temperatures for f in feeds)
+    excess = np.maximum(true["x_a"] / MAX_A, true["x_g"] / MAX_G).to_numpy().reshape(40, 40)
+    path.contourf(feeds, temperatures, excess, [1, np.inf], colors=[RED], alpha=0.15)
+    path.clabel(
+        path.contour(
+            feeds, temperatures, true["profit"].to_numpy().reshape(40, 40), colors=GREY, linewidths=0.5
+        )
+    )
+    for i, run in enumerate(study.runs[:30]):
+        path.plot(
+            run.steps["feed_b"],
+            run.steps["temperature"],
+            ".-",
+            color=BLUE,
+            alpha=0.4,
+            linewidth=0.6,
+            label=None if i else "moves",
+        )
+    path.plot("feed_b", "temperature", "s", data=study.runs[0].seeds, color=ORANGE, label="seeds")
+    path.set(xlabel="feed_b (kg/s)", ylabel="temperature (°C)")
+    spread(profit, study.steps["profit_true"], study.steps["step"], label="true profit")
+    profit.axhline(study.summary["results"]["optimal_profit"], color=GREY, linestyle="--", label="optimum")
+    legend(path)
+    legend(profit)
+    return [
+        Section("Moves and profit", "Contours are the true profit. The shaded area breaks a limit.", figure)
+    ]

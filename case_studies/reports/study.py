@@ -1,0 +1,142 @@
+"""The report of `arteo run`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from arteo.case_studies.reports.page import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    Section,
+    legend,
+    panels,
+    shown,
+    write_page,
+)
+from arteo.case_studies.study import Study
+
+_MOST_PANELS = 12
+
+
+def headline(study: Study) -> list[tuple[str, str]]:
+    """The summary in words, for the terminal and the report."""
+    s = study.summary
+    broken = f"{s['violations']} of {len(study.steps)}"
+    if s["violations"]:
+        broken += f", by up to {shown(s['largest_violation'])}"
+    rows = [
+        ("Runs × steps", f"{len(s['seeds'])} × {s['steps']}"),
+        ("Steps over a limit (true values)", broken),
+        ("Mean cumulative regret", shown(s["mean_regret"])),
+        *((str(name).replace("_", " ").capitalize(), shown(value)) for name, value in s["results"].items()),
+        ("Statuses", ", ".join(f"{count} {status}" for status, count in s["statuses"].items())),
+        ("Steps exploring, cautious", f"{s['explored']}, {s['cautious']}"),
+        ("Median decision", f"{1e3 * s['median_seconds']:.1f} ms with {s['solver']}"),
+    ]
+    if s["beta"] is not None:
+        rows.append(("Confidence width", f"fixed at {s['beta']:g}, which carries no guarantee"))
+    return rows + [(f"Seed {seed} failed", reason) for seed, reason in s["failed"].items()]
+
+
+def write_report(study: Study, path: Path, extra: Sequence[Section] = ()) -> None:
+    own = study.case.call("report", study) if study.case.get("report") and study.case.path is None else []
+    sections = [Section("Summary", table=pd.DataFrame(headline(study), columns=["", "Result"])), *own, *extra]
+    sections += [_setpoints(study), *_limits(study), *_curves(study), _regret(study), _coverage(study)]
+    write_page(path, f"ARTEO on {study.case.name}", sections)
+
+
+def spread(
+    axis: Any, values: pd.Series, steps: pd.Series, colour: str = BLUE, label: str | None = None
+) -> None:
+    """The median over runs at each step, and the range of the middle 90 %."""
+    by_step = values.groupby(steps)
+    axis.plot(by_step.median(), color=colour, label=label)
+    low, high = by_step.quantile(0.05), by_step.quantile(0.95)
+    axis.fill_between(low.index, low, high, color=colour, alpha=0.2, linewidth=0)
+    axis.set_xlabel("step")
+
+
+def _setpoints(study: Study) -> Section:
+    run, names = study.runs[0], [*study.problem.inputs, *study.problem.decisions][:_MOST_PANELS]
+    figure, axes = panels(len(names), min(len(names), 3), 2.2)
+    for axis, name in zip(axes, names, strict=True):
+        colour = GREY if name in study.problem.inputs else BLUE
+        axis.step(run.steps["step"], run.steps[name], where="mid", color=colour, linewidth=1)
+        axis.set(xlabel="step", ylabel=name)
+    return Section("Inputs and setpoints", f"The run with seed {run.seed}.", figure)
+
+
+def _limits(study: Study) -> list[Section]:
+    names, scores = study.problem.limits[:_MOST_PANELS], study.scores
+    if not names:
+        return []
+    figure, axes = panels(len(names), min(len(names), 2), 2.6)
+    for axis, name in zip(axes, names, strict=True):
+        axis.plot(scores.groupby("step")[f"margin[{name}]"].min(), color=BLUE, label="true margin, worst run")
+        axis.plot(scores.groupby("step")[f"backoff[{name}]"].median(), color=ORANGE, label="back-off, median")
+        axis.axhline(0, color=RED, linestyle="--", label="limit")
+        axis.set(xlabel="step", ylabel=name)
+    legend(axes[0])
+    rows = [
+        (name, scores[f"margin[{name}]"].min(), (price.fillna(0) != 0).sum(), price[price != 0].median())
+        for name in study.problem.limits
+        for price in [scores[f"shadow_price[{name}]"]]
+    ]
+    table = pd.DataFrame(rows, columns=["Limit", "Least true margin", "Steps active", "Median shadow price"])
+    text = (
+        "The back-off is the part of a margin that is kept for uncertainty. "
+        "A shadow price is the objective's change per unit by which an active limit is loosened."
+    )
+    return [Section("Limits", text, figure, table)]
+
+
+def _curves(study: Study) -> list[Section]:
+    run = study.runs[0]
+    names = list(next(iter(run.curves.values()), {}))[:_MOST_PANELS]
+    if not names:
+        return []
+    figure, axes = panels(len(names) * len(run.curves), len(run.curves), 2.6, sharey="row")
+    for axis, (name, step) in zip(axes, [(n, s) for n in names for s in run.curves], strict=True):
+        curve = run.curves[step][name]
+        along, samples = curve.index.name, pd.concat([run.seeds, run.steps[:step]])
+        axis.fill_between(curve.index, curve["lower"], curve["upper"], color=BLUE, alpha=0.2, label="band")
+        axis.plot(curve["mean"], color=BLUE, label="mean")
+        axis.plot(curve["true"], color="black", linestyle="--", linewidth=1, label="true")
+        axis.plot(samples[along], samples[name], ".", color=ORANGE, markersize=5, label="samples")
+        axis.set(xlabel=f"{along}, after step {step}", ylabel=name)
+    legend(axes[0])
+    text = (
+        f"Early and late in the run with seed {run.seed}. Each curve holds its other arguments at that "
+        "step's values, so samples taken at other values lie off it."
+    )
+    return [Section("Learned curves", text, figure)]
+
+
+def _regret(study: Study) -> Section:
+    scores = study.scores
+    figure, (each, total) = panels(2, 2)
+    spread(each, scores["regret"], scores["step"])
+    spread(total, scores.groupby("seed")["regret"].cumsum(), scores["step"])
+    each.set_ylabel("regret")
+    total.set_ylabel("cumulative regret")
+    text = (
+        "What was lost against the true optimum, on true values: the median run, and the middle 90 % of runs."
+    )
+    return Section("Regret", text, figure)
+
+
+def _coverage(study: Study) -> Section:
+    rows = [
+        (name, f"{share:.1%}", int((study.steps[f"{name}_flag"].fillna("") != "").sum()))
+        for name, share in study.summary["coverage"].items()
+    ]
+    table = pd.DataFrame(rows, columns=["Unknown", "True value within the band", "Measurements flagged"])
+    return Section(
+        "Coverage of the bands", "Each band as it was predicted before the measurement.", table=table
+    )

@@ -1,0 +1,87 @@
+"""A case's simulated plant. Only this and the scoring see its true values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from arteo.case_studies.case import Case, PlantError
+from arteo.rto import Problem
+from arteo.rto.learning.seeds import column
+from arteo.rto.names import listed, number, numbers
+
+
+class Simulation:
+    """Seeds, inputs and noise each have their own random stream, so a change to one leaves the others."""
+
+    def __init__(self, case: Case, problem: Problem, seed: int) -> None:
+        self._case, self._problem = case, problem
+        streams = np.random.default_rng(seed).spawn(4)
+        self._seed_rng, self._input_rng, self._seed_noise, self._noise_rng = streams
+        self.noise = {name: unknown.prior.noise for name, unknown in problem._unknowns.items()}
+        self.noise |= numbers(case.get("NOISE"), self.noise, "an unknown, as NOISE needs")
+        if wrong := [name for name, size in self.noise.items() if not size >= 0]:
+            raise PlantError(f"{case.name}: NOISE of {wrong[0]} must be zero or positive")
+
+    def true_values(self, point: Mapping[str, float], time: float) -> dict[str, float]:
+        """The unknowns at these decisions and inputs, without noise."""
+        found = self._case.call("plant", dict(point), time)
+        if not isinstance(found, Mapping):
+            raise PlantError(f"{self._case.name}: plant() must return a dict of {listed(self.noise)}")
+        values = {name: number(f"{name} from plant()", found.get(name)) for name in self.noise}
+        if missing := [name for name, value in values.items() if math.isnan(value)]:
+            raise PlantError(
+                f"{self._case.name}: plant() gives no value of {listed(missing)} at {dict(point)}"
+            )
+        return values
+
+    def measured(self, true: Mapping[str, float], rng: np.random.Generator | None = None) -> dict[str, float]:
+        errors = (rng or self._noise_rng).standard_normal(len(self.noise)).tolist()
+        return {
+            name: true[name] + size * e for (name, size), e in zip(self.noise.items(), errors, strict=True)
+        }
+
+    def seeds(self, given: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The seed rows. If they hold no unknown at all, they are measured on the simulated plant."""
+        frame = self._frame("seeds", self._seed_rng) if given is None else given
+        if not len(frame) or any(name in frame for name in self.noise):
+            return frame
+        frame = frame if "time" in frame else frame.assign(time=0.0)
+        names = [*self._problem.decisions, *(name for name in self._problem.inputs if name in frame)]
+        points = pd.DataFrame({name: column(frame, name, "the seeds") for name in names})
+        rows = zip(points.to_dict("records"), column(frame, "time", "the seeds").tolist(), strict=True)
+        measured = [self.measured(self.true_values(point, time), self._seed_noise) for point, time in rows]
+        return pd.concat([frame, pd.DataFrame(measured, index=frame.index)], axis=1)
+
+    def inputs(self, steps: int | None, given: pd.DataFrame | None = None) -> tuple[pd.DataFrame, np.ndarray]:
+        """A row of inputs for each trigger, and its time: 0, 1, 2, … unless the rows have times."""
+        frame = given
+        if frame is None:
+            steps = steps or self._case.get("STEPS", 50)
+            has_inputs = self._problem.inputs or self._case.get("inputs")
+            frame = (
+                self._frame("inputs", self._input_rng, steps)
+                if has_inputs
+                else pd.DataFrame(index=range(steps))
+            )
+        if len(frame) < (steps or 1):
+            raise PlantError(f"the inputs have {len(frame)} rows, too few for {steps or 1} step(s)")
+        frame = frame.iloc[:steps]
+        times = np.arange(len(frame), dtype=float)
+        if isinstance(frame.index, pd.DatetimeIndex):
+            times = ((frame.index - frame.index[0]) / pd.Timedelta(hours=1)).to_numpy()
+        else:
+            frame = frame.set_axis(range(1, len(frame) + 1))  # so that an error names the step
+            times = column(frame, "time", "the inputs") if "time" in frame else times
+        values = {name: column(frame, name, "the inputs") for name in self._problem.inputs}
+        return pd.DataFrame(values, index=range(len(frame))), times
+
+    def _frame(self, name: str, *arguments: object) -> pd.DataFrame:
+        found = self._case.call(name, *arguments)
+        try:
+            return pd.DataFrame(found)
+        except (TypeError, ValueError) as error:
+            raise PlantError(f"{self._case.name}: {name}() must return a DataFrame: {error}") from None

@@ -1,0 +1,122 @@
+"""Runs over many seeds, and what they add up to."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arteo.case_studies.case import Case, PlantError
+from arteo.case_studies.parallel import Failure, Workers
+from arteo.case_studies.runner import Run, Settings, run_once
+from arteo.rto import Problem
+from arteo.rto.data import write_table
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    case: Case
+    settings: Settings
+    runs: list[Run]
+    failures: dict[int, str]  # by seed
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self.case.problem()
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        return pd.concat([run.steps for run in self.runs], ignore_index=True)
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        return pd.concat([run.scores for run in self.runs], ignore_index=True)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        steps, scores = self.steps, self.scores
+        regret = scores.groupby("seed")["regret"].sum(min_count=1)
+        broken = scores[scores["violation"] > 0]
+        return {
+            "format_version": FORMAT_VERSION,
+            "plant": self.case.name,
+            "variant": dict(self.case.variant),
+            "seeds": [run.seed for run in self.runs],
+            "failed": {str(seed): reason for seed, reason in self.failures.items()},
+            "steps": len(self.runs[0].steps),
+            "solver": self.runs[0].solver,
+            "beta": self.settings.beta,
+            "zeta": self.settings.zeta,
+            "violations": len(broken),
+            "runs_with_violation": int(broken["seed"].nunique()),
+            "largest_violation": float(scores["violation"].max()),
+            "mean_regret": float(regret.mean()),
+            "median_regret": float(regret.median()),
+            "std_regret": float(regret.std()),
+            "median_final_objective": float(scores.groupby("seed")["objective"].last().median()),
+            "final_uncertainty": float(np.mean([run.uncertainty for run in self.runs])),
+            "statuses": {status: int(count) for status, count in steps["status"].value_counts().items()},
+            "explored": int(steps["explored"].sum()),
+            "cautious": int(steps["cautious"].sum()),
+            "median_seconds": float(steps["seconds"].median()),
+            "coverage": {name: self._coverage(name) for name in self.problem.unknowns},
+            "results": self.case.call("results", steps, scores) if self.case.get("results") else {},
+        }
+
+    def _coverage(self, name: str) -> float:
+        """The share of steps whose true value lay in the band predicted before it was measured."""
+        steps = self.steps
+        return float(steps[f"{name}_true"].between(steps[f"{name}_lower"], steps[f"{name}_upper"]).mean())
+
+    def write(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_table(self.steps, folder / "steps.csv")
+        write_table(self.scores, folder / "scores.csv")
+        write_json(self.summary, folder / "summary.json")
+
+
+def run_study(
+    case: Case,
+    settings: Settings,
+    seeds: Sequence[int],
+    workers: Workers | None = None,
+    tick: Callable[[float], None] | None = None,
+) -> Study:
+    """A run for each seed. `tick` is told the progress, in runs. Raises only if every run fails."""
+    workers = workers or Workers()
+    within = tick if workers.serial else None
+    tasks = [partial(run_once, case, settings, s, curves=s == seeds[0], tick=within) for s in seeds]
+    runs, failures = [], {}
+    for seed, result in zip(seeds, workers.run(tasks), strict=True):
+        if isinstance(result, Failure):
+            failures[seed] = result.reason
+        else:
+            runs.append(result)
+        if tick and not within:
+            tick(1.0)
+    if not runs:
+        raise PlantError(failures[seeds[0]])
+    return Study(case, settings, runs, failures)
+
+
+def write_json(content: dict[str, Any], path: Path) -> None:
+    path.write_text(json.dumps(plain(content), indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def plain(value: Any) -> Any:
+    """What strict JSON can hold: no NumPy types, and null for NaN and infinity."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,131 @@
+"""The arguments and the output of every command that simulates a plant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from arteo.rto import Problem
+    from arteo.rto.data import ReadOptions
+
+
+def _not_negative(value: float | None) -> float | None:
+    if value is not None and not 0 <= value < math.inf:
+        raise typer.BadParameter("must be a finite number, zero or more")
+    return value
+
+
+Plant = Annotated[str, typer.Argument(metavar="PLANT", help="motor, williams-otto, chillers, or a .py file.")]
+Inputs = Annotated[
+    Path | None, typer.Option("--inputs", metavar="FILE", help="A table with a row of inputs for each step.")
+]
+SeedData = Annotated[
+    Path | None, typer.Option("--seed-data", metavar="FILE", help="A table of measured rows to start from.")
+]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="The first random seed.")]
+Seeds = Annotated[
+    int, typer.Option("--seeds", metavar="N", min=1, max=100_000, help="How many seeds to run.")
+]
+Steps = Annotated[
+    int | None, typer.Option("--steps", metavar="N", min=1, max=10_000_000, help="Triggers in a run.")
+]
+Beta = Annotated[
+    float | None,
+    typer.Option(
+        "--beta",
+        metavar="X",
+        callback=_not_negative,
+        help="A fixed confidence width, which has no guarantee.",
+    ),
+]
+Zeta = Annotated[
+    float | None,
+    typer.Option("--zeta", metavar="X", callback=_not_negative, help="The exploration weight z."),
+]
+SolverName = Annotated[
+    str | None,
+    typer.Option(
+        "--solver",
+        metavar="NAME",
+        help="ipopt, cyipopt, casadi-ipopt, slsqp, trust-constr, uno or pyomo:NAME.",
+    ),
+]
+Jobs = Annotated[
+    int, typer.Option("--jobs", metavar="N", help="Processes to run seeds in; -1 for every core.")
+]
+Dask = Annotated[
+    str | None, typer.Option("--dask", metavar="ADDRESS", help="A Dask scheduler to run seeds on.")
+]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Where to write; by default under out/.")
+]
+
+
+def read_tables(
+    problem: Problem, inputs: Path | None, seeds: Path | None, tags: dict[str, str], options: ReadOptions
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    """The files of --inputs and --seed-data, under the problem's names."""
+    from arteo.rto.data import TableError, find_column, map_tags, read_table
+
+    names = [*problem.decisions, *problem.inputs, *problem.unknowns, "time"]
+    try:
+        tags = {find_column(name, names): column for name, column in tags.items()}
+    except TableError as error:
+        raise TableError(
+            f"--tag: {str(error).replace('no column is', 'nothing in the problem is')}"
+        ) from None
+
+    def read(path: Path | None, required: Iterable[str], optional: Iterable[str]) -> pd.DataFrame | None:
+        if path is None:
+            return None
+        frame, optional = read_table(path, options).frame, [*optional, "time"]
+        own = {name: column for name, column in tags.items() if name in {*required, *optional}}
+        try:
+            return map_tags(frame, required, own, optional=optional)
+        except TableError as error:
+            raise TableError(f"{path}: {error}") from None
+
+    return read(inputs, problem.inputs, ()), read(seeds, problem.decisions + problem.unknowns, problem.inputs)
+
+
+def output_folder(out: Path | None, name: str) -> Path:
+    """Fails now, not after the study, if the folder could not be written."""
+    folder = out or Path("out", name.removesuffix(".py"))
+    try:
+        with TemporaryFile(dir=next(p for p in (folder, *folder.absolute().parents) if p.exists())):
+            return folder
+    except OSError as error:
+        raise OSError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+@contextmanager
+def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A progress bar on the error stream. Yields the function that advances it."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), refresh_per_second=4) as bar:
+        task = bar.add_task(escape(title), total=total)
+        try:
+            yield lambda amount: bar.advance(task, amount)
+        except BaseException:
+            bar.remove_task(task)
+            raise
+        bar.update(task, completed=total)
+
+
+def show(rows: Iterable[tuple[str, str]]) -> None:
+    rows = list(rows)
+    width = max(len(label) for label, _ in rows)
+    for label, text in rows:
+        typer.echo(f"{label:{width}}  {text}")
