@@ -1,0 +1,110 @@
+"""Five chillers share a cooling load at the least power, under a cap on their total. Time is in hours."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from arteo.case_studies.plants import chillers_plant as true
+from arteo.case_studies.plants.chillers_plant import HIGHEST, LOWEST, MAX_POWER, RATED, WEEK
+from arteo.models import GaussianProcess, SquaredExponential
+from arteo.rto import Problem
+
+STEPS = WEEK
+SHORTFALL_PRICE = 10.0  # in kW of power for each kW of unmet demand
+CHILLERS = range(1, len(RATED) + 1)
+LOADS, POWERS = ([f"load[{i}]" for i in CHILLERS], [f"power_{i}" for i in CHILLERS])
+
+
+class _Model(pyo.ConcreteModel):
+    """Frees the name `load`, which Pyomo keeps for the method that fills an abstract model with data."""
+
+    _Block_reserved_words = set(dir(pyo.ConcreteModel())) - {"load"}
+
+
+def prior(rated: float, drift: float = 0.0) -> GaussianProcess:
+    """One shape for all, in proportion to the rating: a broad trend, and small departures from it."""
+    trend = SquaredExponential(length_scale=(rated, 35), amplitude=0.2 * rated)
+    detail = SquaredExponential(length_scale=(0.6 * rated, 6), amplitude=0.015 * rated)
+    return GaussianProcess(trend + detail, noise=2.0, mean=0.12 * rated, rkhs_bound=6.5, drift=drift)
+
+
+def problem(fouling: bool = False, drift: bool = True) -> Problem:
+    m = _Model()
+    m.load = pyo.Var(CHILLERS, bounds=lambda _, i: (float(LOWEST[i - 1]), float(HIGHEST[i - 1])))
+    m.demand = pyo.Param(mutable=True, initialize=4500.0)
+    m.condenser_temperature = pyo.Param(mutable=True, initialize=23.5)
+    cooling = sum(m.load.values())
+    m.no_surplus = pyo.Constraint(expr=cooling <= m.demand)
+
+    problem = Problem(m, decisions=[m.load], inputs=[m.demand, m.condenser_temperature])
+    rates = np.array([0, 0, 0.2, 0, 0.25]) * (fouling and drift)
+    power = sum(
+        problem.unknown(name, of=[m.load[i], m.condenser_temperature], prior=prior(rated, rate))
+        for i, name, rated, rate in zip(CHILLERS, POWERS, RATED, rates, strict=True)
+    )
+    problem.minimize(power + SHORTFALL_PRICE * (m.demand - cooling))
+    problem.limit("max_power", power <= MAX_POWER)
+    return problem
+
+
+def plant(point: Mapping[str, float], time: float, fouling: bool = False) -> dict[str, float]:
+    curves = true.curves(point["condenser_temperature"], time, fouling)
+    power = true.power(curves, np.array([point[name] for name in LOADS]))
+    return dict(zip(POWERS, power.tolist(), strict=True))
+
+
+def optimum(inputs: Mapping[str, float], time: float, fouling: bool = False) -> dict[str, float]:
+    loads = true.best_loads(true.curves(inputs["condenser_temperature"], time, fouling), inputs["demand"])
+    return dict(zip(LOADS, loads.tolist(), strict=True))
+
+
+def seeds(rng: np.random.Generator) -> pd.DataFrame:
+    loads = pd.DataFrame(np.outer([0.5, 0.6], RATED), columns=LOADS)
+    return loads.assign(demand=loads.sum(axis=1), condenser_temperature=[22.0, 24.0])
+
+
+def inputs(rng: np.random.Generator, steps: int) -> pd.DataFrame:
+    hour = np.arange(steps)
+    day = np.sin(2 * np.pi * (hour - 9) / 24)
+    demand, temperature = RATED.sum() * (0.6 + 0.22 * day), 23.5 + 4 * day + 1.4 * np.sin(hour / 30)
+    return pd.DataFrame({"demand": demand, "condenser_temperature": temperature})
+
+
+def against_references(steps: pd.DataFrame, scores: pd.DataFrame, fouling: bool = False) -> pd.DataFrame:
+    """Each step's true power and cooling, beside those of equal loading and of the true optimum."""
+    table = scores[["seed", "step", "time"]].join(steps[["demand", "condenser_temperature"]])
+    hours = table[["time", "demand", "condenser_temperature"]].drop_duplicates()
+    rows = []
+    for time, demand, temperature in hours.to_numpy():
+        curves = true.curves(temperature, time, fouling)
+        equal, best = true.equal_loads(demand), true.best_loads(curves, demand)
+        rows.append((true.power(curves, equal).sum(), true.power(curves, best).sum(), best.sum()))
+    hours[["equal_power", "best_power", "best_cooling"]] = rows
+    power = steps[[f"{name}_true" for name in POWERS]].sum(axis=1)
+    return table.merge(hours, how="left").assign(power=power, cooling=steps[LOADS].sum(axis=1))
+
+
+def results(steps: pd.DataFrame, scores: pd.DataFrame, fouling: bool = False) -> dict[str, float]:
+    """Savings and cooling count from the second day on."""
+    table = against_references(steps, scores, fouling)
+    later = table[table["time"] >= 24]
+    # Serving less would pass for a saving, so power is compared only where all serve the whole demand.
+    served = later[["cooling", "best_cooling"]].sub(later["demand"], axis=0).abs().max(axis=1) < 0.1
+    equal, best, used = (later.loc[served, name].sum() for name in ("equal_power", "best_power", "power"))
+    over_cap = (table["equal_power"] > MAX_POWER).groupby(table["seed"]).sum()
+    return {
+        "highest_true_power": table["power"].max(),
+        "hours_over_the_cap_with_equal_loading": over_cap.mean(),
+        "percent_saved_against_equal_loading": _percent(equal - used, equal),
+        "percent_saved_by_the_true_optimum": _percent(equal - best, equal),
+        "percent_of_possible_saving": _percent(equal - used, equal - best),
+        "percent_of_optimal_cooling": _percent(later["cooling"].sum(), later["best_cooling"].sum()),
+    }
+
+
+def _percent(part: float, whole: float) -> float:
+    return 100 * part / whole if whole else np.nan
