@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +14,14 @@ import pandas as pd
 
 from arteo.case_studies.case import Case
 from arteo.case_studies.curves import Curves, learned_curves
+from arteo.case_studies.safe_ucb import SafeUcb, priors_of
 from arteo.case_studies.scoring import Scorer
 from arteo.case_studies.simulation import Simulation
 from arteo.rto import Controller, Decision, ExploreOnTarget, Problem, Trigger
-from arteo.solvers import Solver
+from arteo.solvers import Solver, SolverError
+from arteo.solvers.session import resolve
 
+ALGORITHMS = ("arteo", "safe-ucb")
 _EARLY = 3  # the step after which the early curves are drawn
 
 
@@ -31,6 +36,12 @@ class Settings:
     zeta: float | None = None
     solver: str | Solver | None = None
     algorithm: str = "arteo"
+
+    def __post_init__(self) -> None:
+        if self.algorithm not in ALGORITHMS:
+            raise ValueError(f"there is no algorithm {self.algorithm!r}; choose {' or '.join(ALGORITHMS)}")
+        if self.algorithm == "safe-ucb" and (self.zeta, self.solver) != (None, None):
+            raise ValueError("--zeta and --solver belong to the algorithm arteo; safe-ucb has neither")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +62,29 @@ def controller_options(case: Case, problem: Problem, settings: Settings) -> dict
     options |= {
         name: getattr(settings, name) for name in ("beta", "solver") if getattr(settings, name) is not None
     }
+    if isinstance(settings.solver, str):
+        options["solver"] = parse_solver(settings.solver)
     if settings.zeta is not None:
         options["exploration"] = with_weight(options.get("exploration"), settings.zeta)
     return options
+
+
+def parse_solver(text: str) -> Solver:
+    """An installed solver from NAME, then any of +limited-memory and +OPTION=VALUE."""
+    name, *parts = (part.strip() for part in re.split(r"\+(?=[A-Za-z_])", text))  # not the + of 1e+6
+    hessian, options = "exact", dict[str, Any]()
+    for part in parts:
+        key, _, value = part.partition("=")
+        if part in ("exact", "limited-memory"):
+            hessian = part
+        elif not value:
+            raise SolverError(f"in {text!r}, {part!r} is neither limited-memory nor OPTION=VALUE")
+        else:
+            options[key] = {"True": True, "False": False}.get(value, value)
+            with suppress(ValueError):
+                options[key] = float(value)
+                options[key] = int(value)
+    return resolve(Solver(name, hessian, options))
 
 
 def with_weight(rule: Callable[[Trigger], float] | None, weight: float) -> Callable[[Trigger], float]:
@@ -70,13 +101,23 @@ def run_once(
     *,
     curves: bool = False,
     tick: Callable[[float], None] | None = None,
+    make: Callable[..., Controller] = Controller,
 ) -> Run:
-    """`tick` is told each step's share of the run."""
+    """`tick` is told each step's share of the run. `make` stands in for the class Controller."""
+    case = replace(case)  # runs the file afresh, as a worker does, so that no state passes between runs
     problem = case.problem()
     simulation = Simulation(case, problem, seed)
     inputs, times = simulation.inputs(settings.steps, settings.inputs)
     seeds = simulation.seeds(settings.seeds)
-    controller = Controller(problem, seeds, **controller_options(case, problem, settings))
+    options = controller_options(case, problem, settings)
+    controller: Controller | SafeUcb
+    if settings.algorithm == "safe-ucb":
+        # A cost needs its context, so seeds that have none are costed at the first trigger's inputs.
+        costed = seeds.assign(**{name: inputs[name].iloc[0] for name in inputs if name not in seeds})
+        shared = {name: options[name] for name in ("delta", "beta", "max_move") if name in options}
+        controller = SafeUcb(problem, costed, priors_of(case, problem), **shared)
+    else:
+        controller = make(problem, seeds, **options)
     judge = _Judge(case, problem, simulation)
     steps, scores, drawn = [], [], {}
     for step, (row, time) in enumerate(zip(inputs.to_numpy().tolist(), times.tolist(), strict=True), 1):
@@ -88,17 +129,20 @@ def run_once(
         controller.observe(measured)
         steps.append({"seed": seed, "step": step} | _step(decision, point, measured, true))
         scores.append({"seed": seed, "step": step, "time": time} | judge(decision, point, true, time))
-        if curves and step in (_EARLY, len(times)):
+        if curves and step in (_EARLY, len(times)) and not isinstance(controller, SafeUcb):
             drawn[step] = learned_curves(
                 controller, problem, point, lambda p, t=time: simulation.true_values(p, t)
             )
         if tick:
             tick(1 / len(times))
     frame = pd.DataFrame(steps)
-    flags = controller.history.filter(regex="_flag$")
-    frame = frame.join(flags.set_axis(frame.index[len(frame) - len(flags) :]))
-    last = learned_curves(controller, problem, point)
-    uncertainty = float(sum(curve["std"].mean() for curve in last.values()))
+    if isinstance(controller, SafeUcb):  # it has no model of the unknowns
+        frame, uncertainty = frame.assign(**{f"{name}_flag": "" for name in problem.unknowns}), math.nan
+    else:
+        flags = controller.history[[f"{name}_flag" for name in problem.unknowns]]
+        frame = frame.join(flags.set_axis(frame.index[len(frame) - len(flags) :]))
+        last = learned_curves(controller, problem, point)
+        uncertainty = float(sum(curve["std"].mean() for curve in last.values()))
     return Run(seed, frame, pd.DataFrame(scores), seeds, uncertainty, decision.solver, drawn)
 
 

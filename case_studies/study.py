@@ -50,6 +50,7 @@ class Study:
             "format_version": FORMAT_VERSION,
             "plant": self.case.name,
             "variant": dict(self.case.variant),
+            "algorithm": self.settings.algorithm,
             "seeds": [run.seed for run in self.runs],
             "failed": {str(seed): reason for seed, reason in self.failures.items()},
             "steps": len(self.runs[0].steps),
@@ -75,6 +76,8 @@ class Study:
     def _coverage(self, name: str) -> float:
         """The share of steps whose true value lay in the band predicted before it was measured."""
         steps = self.steps
+        if steps[f"{name}_mean"].isna().all():
+            return math.nan
         return float(steps[f"{name}_true"].between(steps[f"{name}_lower"], steps[f"{name}_upper"]).mean())
 
     def write(self, folder: Path) -> None:
@@ -93,6 +96,8 @@ def run_study(
 ) -> Study:
     """A run for each seed. `tick` is told the progress, in runs. Raises only if every run fails."""
     workers = workers or Workers()
+    if not seeds:
+        raise ValueError("a study needs at least one seed")
     within = tick if workers.serial else None
     tasks = [partial(run_once, case, settings, s, curves=s == seeds[0], tick=within) for s in seeds]
     runs, failures = [], {}

@@ -10,6 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from arteo.case_studies.plants.motor_drive import steady_current
+from arteo.case_studies.safe_ucb import Priors
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import ExploreOnTarget, Problem
 
@@ -36,6 +37,15 @@ def problem() -> Problem:
 def controller_options(problem: Problem) -> dict[str, Any]:
     total = problem["current_1"] + problem["current_2"]
     return {"exploration": ExploreOnTarget(problem.model.reference, total, tolerance=5, weight=25)}
+
+
+def safe_ucb_priors() -> Priors:
+    # The cost is a quadratic, so a long length scale suits it; a newton metre is about six amperes.
+    cost = GaussianProcess(SquaredExponential(length_scale=(215, 215, 1290), amplitude=1e6), noise=3.0)
+    # What ARTEO believes of the two currents, taken together.
+    kernel = SquaredExponential(length_scale=215, amplitude=1000 * 2**0.5)
+    margin = GaussianProcess(kernel, noise=2**0.5, mean=MAX_CURRENT, rkhs_bound=1.5)
+    return Priors(cost, {"max_current": margin})
 
 
 def plant(point: Mapping[str, float], time: float) -> dict[str, float]:
@@ -66,19 +76,46 @@ def regret(values: Any) -> Any:
 def results(steps: pd.DataFrame, scores: pd.DataFrame) -> dict[str, float]:
     return {
         "mean_regret_on_measured_current": regret(steps).groupby(steps["seed"]).sum().mean(),
-        "highest_true_current": (steps["current_1_true"] + steps["current_2_true"]).max(),
+        "mean_true_current": _produced(steps).mean(),
+        "highest_true_current": _produced(steps).max(),
     }
 
 
-def report(study: Study) -> list[Section]:
+def report(*studies: Study) -> list[Section]:
+    """One study's first run, or the spread of several studies' runs."""
     from arteo.case_studies.reports.page import BLUE, GREY, RED, Section, legend, panels
+    from arteo.case_studies.reports.study import COLOURS, TITLES, spread
 
-    run = study.runs[0]
-    steps, (figure, [axis]) = run.steps, panels(height=3.6)
-    axis.step(steps["step"], steps["reference"], where="mid", color=GREY, label="reference")
-    total = steps["current_1_true"] + steps["current_2_true"]
-    axis.plot(steps["step"], total, ".", color=BLUE, markersize=4, label="produced (true)")
+    run, (figure, [axis]) = studies[0].runs[0], panels(height=3.6)
+    axis.step(run.steps["step"], run.steps["reference"], where="mid", color=GREY, label="reference")
+    text = f"The run with seed {run.seed}."
+    if len(studies) == 1:
+        axis.plot(
+            run.steps["step"], _produced(run.steps), ".", color=BLUE, markersize=4, label="produced (true)"
+        )
+    else:
+        # Seeds with references of their own have no common course to draw.
+        alike = all((s.steps.groupby("step")["reference"].nunique() == 1).all() for s in studies)
+        text = "The median run, and the middle 90 % of runs." if alike else text
+        for study, colour in zip(studies, COLOURS, strict=False):
+            steps = study.steps if alike else study.steps[study.steps["seed"] == run.seed]
+            spread(axis, _produced(steps), steps["step"], colour, TITLES[study.settings.algorithm])
     axis.axhline(MAX_CURRENT, color=RED, linestyle="--", label="limit")
     axis.set(xlabel="step", ylabel="total current (A)")
     legend(axis)
-    return [Section("Reference, produced current and limit", f"The run with seed {run.seed}.", figure)]
+    sections = [Section("Reference, produced current and limit", text, figure)]
+    if len(studies) > 1:
+        figure, [axis] = panels()
+        for study, colour in zip(studies, COLOURS, strict=False):
+            error = _produced(study.steps) - np.minimum(study.steps["reference"], MAX_CURRENT)
+            spread(axis, error, study.steps["step"], colour, TITLES[study.settings.algorithm])
+        axis.set_yscale("symlog", linthresh=1)
+        axis.set_ylabel("produced less target (A)")
+        legend(axis)
+        text = "The target is the reference, up to the limit. The median run, and the middle 90 % of runs."
+        sections.append(Section("Produced current against its target", text, figure))
+    return sections
+
+
+def _produced(steps: pd.DataFrame) -> pd.Series:
+    return steps["current_1_true"] + steps["current_2_true"]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from arteo.case_studies.reports.page import (
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     RED,
@@ -21,6 +22,8 @@ from arteo.case_studies.reports.page import (
 )
 from arteo.case_studies.study import Study
 
+COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", GREY, "black")
+TITLES = {"arteo": "ARTEO", "safe-ucb": "Safe-UCB"}
 _MOST_PANELS = 12
 
 
@@ -47,8 +50,8 @@ def headline(study: Study) -> list[tuple[str, str]]:
 def write_report(study: Study, path: Path, extra: Sequence[Section] = ()) -> None:
     own = study.case.call("report", study) if study.case.get("report") and study.case.path is None else []
     sections = [Section("Summary", table=pd.DataFrame(headline(study), columns=["", "Result"])), *own, *extra]
-    sections += [_setpoints(study), *_limits(study), *_curves(study), _regret(study), _coverage(study)]
-    write_page(path, f"ARTEO on {study.case.name}", sections)
+    sections += [_setpoints(study), *_limits(study), *_curves(study), _regret(study), *_coverage(study)]
+    write_page(path, f"{TITLES[study.settings.algorithm]} on {study.case.name}", sections)
 
 
 def spread(
@@ -89,6 +92,8 @@ def _limits(study: Study) -> list[Section]:
         for price in [scores[f"shadow_price[{name}]"]]
     ]
     table = pd.DataFrame(rows, columns=["Limit", "Least true margin", "Steps active", "Median shadow price"])
+    if study.settings.algorithm == "safe-ucb":  # it has no multipliers
+        table = table.iloc[:, :2]
     text = (
         "The back-off is the part of a margin that is kept for uncertainty. "
         "A shadow price is the objective's change per unit by which an active limit is loosened."
@@ -131,12 +136,13 @@ def _regret(study: Study) -> Section:
     return Section("Regret", text, figure)
 
 
-def _coverage(study: Study) -> Section:
+def _coverage(study: Study) -> list[Section]:
+    if study.settings.algorithm == "safe-ucb":  # it predicts no unknown
+        return []
     rows = [
         (name, f"{share:.1%}", int((study.steps[f"{name}_flag"].fillna("") != "").sum()))
         for name, share in study.summary["coverage"].items()
     ]
     table = pd.DataFrame(rows, columns=["Unknown", "True value within the band", "Measurements flagged"])
-    return Section(
-        "Coverage of the bands", "Each band as it was predicted before the measurement.", table=table
-    )
+    text = "Each band as it was predicted before the measurement."
+    return [Section("Coverage of the bands", text, table=table)]
