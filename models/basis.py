@@ -25,6 +25,7 @@ def spread_points(count: int, dimensions: int) -> np.ndarray:
     ratio = 2.0
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    unit: np.ndarray
     if dimensions > 8:  # its steps are then too alike
         unit = np.random.default_rng(0).random((count, dimensions))
     else:

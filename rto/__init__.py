@@ -3,7 +3,17 @@
 from arteo.rto.controller import Controller
 from arteo.rto.decision import Decision, Prediction
 from arteo.rto.exploration import ExploreOnTarget, Trigger
+from arteo.rto.journal import JournalError
 from arteo.rto.names import UsageError
 from arteo.rto.problem import Problem
 
-__all__ = ["Controller", "Decision", "ExploreOnTarget", "Prediction", "Problem", "Trigger", "UsageError"]
+__all__ = [
+    "Controller",
+    "Decision",
+    "ExploreOnTarget",
+    "JournalError",
+    "Prediction",
+    "Problem",
+    "Trigger",
+    "UsageError",
+]

@@ -65,8 +65,7 @@ def _stand_ins(problem: Problem, excess: Any) -> dict[int, Any]:
         if leaf.model() is problem._symbols or (id(leaf) not in inputs and leaf.is_fixed()):
             continue
         if leaf.is_variable_type():
-            bounds = constant(leaf.lower), constant(leaf.upper)
-            ends = zip(bounds, leaf.domain.bounds(), strict=True)
+            ends = zip((constant(leaf.lower), constant(leaf.upper)), leaf.domain.bounds(), strict=True)
             bounds = tuple(domain if own is None else own for own, domain in ends)
         else:
             bounds = leaf.parent_component().domain.bounds()

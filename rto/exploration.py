@@ -7,14 +7,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from arteo.models.kernels import positive
-from arteo.rto.decision import Decision
+from arteo.rto.decision import Decision, FrozenDict
 from arteo.rto.layout import Layout
-from arteo.rto.names import UsageError
+from arteo.rto.names import UsageError, number
+from arteo.rto.optimization.check import Check, evaluate
 from arteo.rto.problem import Problem
+from arteo.rto.state import State
 from arteo.solvers.program import mutable_parameters
 
 
@@ -56,15 +59,44 @@ class ExploreOnTarget:
         return self.weight if met and math.isclose(trigger.value(self.target), last, rel_tol=1e-9) else 0.0
 
 
-class Mirror:
-    """Restates the user's expressions in a controller's own copy of the problem."""
+class Explorer:
+    """Asks a rule for z. The rule's expressions are restated in the controller's own copy of the problem."""
 
-    def __init__(self, problem: Problem, layout: Layout) -> None:
+    def __init__(
+        self, rule: Callable[[Trigger], float], problem: Problem, layout: Layout, check: Check
+    ) -> None:
+        self._rule, self._layout, self._check = rule, layout, check
         self._originals = _leaves(problem)  # kept alive, since their ids are the keys
         self._copies = dict(zip(map(id, self._originals), _leaves(layout.problem), strict=True))
         self._cache: dict[int, tuple[Any, Any]] = {}
+        if isinstance(rule, ExploreOnTarget):  # refuse another problem's now, not at the second trigger
+            self._restated(rule.target - rule.output)
 
-    def __call__(self, expression: Any) -> Any:
+    def weight(self, state: State, point: np.ndarray) -> float:
+        layout, check, seen, observed = self._layout, self._check, state.seen, {}
+        if seen is not None:
+            pairs = zip(layout.unknown_position, seen.values.tolist(), strict=True)
+            observed = dict(zip(layout.point_names, seen.point.tolist(), strict=True))
+            observed |= {name: value for name, value in pairs if not math.isnan(value)}
+        loaded: list[bool] = []
+
+        def value(expression: Any, last: bool) -> float:
+            if loaded != [last]:
+                check.load(state.x, seen.point if last and seen else point)
+                check.load_unknowns(
+                    seen.values.tolist() if last and seen else [math.nan] * len(layout.unknowns)
+                )
+                loaded[:] = [last]
+            return evaluate(self._restated(expression))
+
+        inputs = FrozenDict(zip(layout.inputs, point[len(layout.decisions) :].tolist(), strict=True))
+        trigger = Trigger(state.step + 1, inputs, state.decision, observed, value)
+        weight = number("the exploration weight", self._rule(trigger))
+        if not weight >= 0:
+            raise UsageError(f"the exploration weight must be zero or positive, not {weight}")
+        return weight
+
+    def _restated(self, expression: Any) -> Any:
         if id(expression) not in self._cache:
             for variable in identify_variables(expression):
                 if id(variable) not in self._copies:

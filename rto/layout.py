@@ -79,6 +79,12 @@ class Layout:
         if problem._uncertainty is None:
             problem._uncertainty = sum(unknown.std_symbol for unknown in self.unknowns)
 
+    def placed(self, x: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """`x` with the decisions of `point`."""
+        x = x.copy()
+        x[self.decision_columns] = point[: len(self.decisions)]
+        return x
+
     def states_in(self, expression: Any) -> list[int]:
         return [id(v) for v in identify_variables(expression) if id(v) in self._states]
 

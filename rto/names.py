@@ -56,6 +56,14 @@ def numbers(values: Mapping[str, Any] | None, known: Collection[str], kind: str)
     return found
 
 
+def required(values: Mapping[str, Any] | None, names: Collection[str], kind: str) -> list[float]:
+    """A number for each of `names`, in their order."""
+    given = numbers(values, names, f"{'an' if kind[0] in 'aeiou' else 'a'} {kind}")
+    if missing := [name for name in names if math.isnan(given.get(name, math.nan))]:
+        raise UsageError(f"{kind} {listed(missing)} is missing or NaN")
+    return [given[name] for name in names]
+
+
 def hours(time: Any) -> float | None:
     """A number as it is; a datetime in hours since 1970, taken as UTC if it has no zone."""
     if time is None:

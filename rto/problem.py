@@ -143,7 +143,7 @@ class Problem:
             raise UsageError(f"a limit needs a name of its own, not {name!r}")
         if not isinstance(inequality, InequalityExpression | RangedExpression):
             raise UsageError(f"limit {name} must be a Pyomo inequality written with <= or >=")
-        stated = {}
+        stated: dict[str, int] = {}
         for key, side in (direction or {}).items():
             sites = [u.name for u in self._unknowns.values() if key in (u.name, u.process)]
             if not sites:

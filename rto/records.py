@@ -40,8 +40,8 @@ class History:
     """A row for each trigger, which its first observation completes, and one for each other observation."""
 
     def __init__(self, layout: Layout, limit: int | None) -> None:
-        self._layout = layout
-        self._rows: deque[_Row] = deque(maxlen=limit)
+        self._layout, self.limit = layout, limit
+        self._rows: deque[_Row] = deque(maxlen=None if limit is None else int(limit))
         self._open = False
 
     def add_decision(self, step: int, time: float | None, point: np.ndarray, decision: Decision) -> None:
@@ -56,7 +56,7 @@ class History:
 
     def add_observation(self, step: int, seen: Observation, flags: list[str]) -> None:
         size = len(seen.point)
-        if not self._rows.maxlen and self._rows.maxlen is not None or np.isnan(seen.values).all():
+        if self.limit == 0 or np.isnan(seen.values).all():
             return
         if not self._open:
             numbers = np.full(size + len(_PARTS) * len(flags), np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 
 from arteo.rto.decision import Decision
 from arteo.rto.learning.learner import Learner
-from arteo.rto.optimization.optimizer import Multipliers
+from arteo.rto.optimization.outcome import Multipliers
 from arteo.rto.records import Observation
 
 

@@ -27,10 +27,10 @@ class Compiled:
         self.buffer, self._run = function.buffer()
         for i, array in enumerate(inputs):
             if array.size:
-                self.buffer.set_arg(i, memoryview(array))
+                self.buffer.set_arg(i, array.data)
         for i, array in enumerate(self.outputs):
             if array.size:
-                self.buffer.set_res(i, memoryview(array))
+                self.buffer.set_res(i, array.data)
 
     def __call__(self) -> list[np.ndarray]:
         self._run()

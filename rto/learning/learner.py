@@ -110,7 +110,8 @@ class Learner:
         above, below = (float((side * residual[counted]).max(initial=0.0)) for side in (1, -1))
         logger.warning(
             "%s: %d of %d seed rows lie far outside the fitted band (%d look like spikes); "
-            "the band is widened by %.4g above and %.4g below. Check the data, and the prior's noise and scales",
+            "the band is widened by %.4g above and %.4g below. "
+            "Check the data, and the prior's noise and scales",
             *(self.name, misfit.sum(), len(values), wild.sum(), above, below),
         )
         return replace(fitted, above=above, below=below, doubted=bool((misfit & ~wild).any()))
@@ -204,7 +205,7 @@ class Learner:
         standing = [replace(s, calm=s.calm + 1) for s in self.suspects if not contradicted(s)]
         if self.suspects and not standing:
             return replace(self, suspects=(), above=0.0, below=0.0)
-        # Running far from a breach says nothing of it: its allowance eases only while it holds the plant back.
+        # Running far from a breach says nothing of it: its allowance eases only while a limit is active.
         eases = pressed or not any(s.breach for s in standing)
         above, below = (a / 2 * (a > 2 * prior.noise) if eases else a for a in (self.above, self.below))
         waiting = tuple(s for s in standing if s.calm < _CALM or (s.breach and (above or below)))

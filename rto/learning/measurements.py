@@ -16,6 +16,7 @@ from arteo.rto.optimization.check import evaluate
 from arteo.rto.optimization.formulation import Situation
 from arteo.rto.optimization.optimizer import Optimizer
 from arteo.rto.records import Observation
+from arteo.rto.state import State
 
 Learners = tuple[Learner, ...]
 
@@ -49,7 +50,7 @@ class Learning:
 
     def solved(self, x: np.ndarray, situation: Situation) -> tuple[np.ndarray, bool]:
         """The model solved at the situation's point, starting from the states in `x`."""
-        x = self._optimizer.placed(x, situation.point)
+        x = self._layout.placed(x, situation.point)
         if len(self._layout.balances):
             self._optimizer.load(situation)
         return self._optimizer.settled(x, self._layout.balances)
@@ -58,7 +59,7 @@ class Learning:
         """Each unknown's nominal value at each point; NaN where the model has no solution."""
         found = np.zeros((len(points), len(self._layout.unknowns)))
         for row, point in enumerate(points if self._has_nominal else ()):
-            here, solved = self._optimizer.placed(x, point), True
+            here, solved = self._layout.placed(x, point), True
             if self._needs_states:
                 here, solved = self.solved(x, Situation(point, learners))
             if not solved:
@@ -77,12 +78,39 @@ class Learning:
         margins = zip(self._layout.problem._limits, self._check.margins(lower, upper), strict=True)
         return [limit.name for limit, margin in margins if margin < 0 or (worst and math.isnan(margin))]
 
-    def from_seeds(self, seeds: Seeds, blank: Learners) -> tuple[Learners, np.ndarray]:
-        """The learners after the seeds, and a guess at x."""
-        layout = self._layout
-        x = np.zeros(len(layout.variables))
-        if len(layout.state_columns):
-            x = self._optimizer.load(Situation(seeds.points[-1], blank)).initial
+    def seeded(self, seeds: Seeds, *, strict: bool = True) -> State:
+        """The state at the last seed row that is within the limits. Unless `strict`, any will do."""
+        learners = self._from_seeds(seeds, self.blank(seeds.points[-1]))
+        x = self._guess(seeds.points[-1], learners)
+        broken: dict[str, None] = {}
+        for point, values in zip(seeds.points[::-1], seeds.values[::-1], strict=True):
+            if not (faults := self._faults(x, Observation(point, values, None), learners)):
+                return self.starting_at(point, learners)
+            broken |= dict.fromkeys(faults)
+        if strict:
+            raise UsageError(f"no seed row is within the limits: they break {listed(broken)}")
+        return self.starting_at(seeds.points[-1], learners)
+
+    def starting_at(self, point: np.ndarray, learners: Learners) -> State:
+        x, _ = self.solved(self._guess(point, learners), Situation(point, learners))
+        return State(learners, x, point, x)
+
+    def after(self, state: State, seen: Observation) -> tuple[State, list[str]]:
+        """The state after an observation, and each unknown's flag."""
+        self._check.load_inputs(seen.point)
+        pressed = bool(state.decision and state.decision.active)
+        learners, flags = self._observe(state.x, seen, state.learners, pressed)
+        return state.observed(seen, learners, self._layout.placed(state.x, seen.point)), flags
+
+    def _guess(self, point: np.ndarray, learners: Learners) -> np.ndarray:
+        """An x whose states are the model's initial values."""
+        if not len(self._layout.state_columns):
+            return np.zeros(len(self._layout.variables))
+        return self._optimizer.load(Situation(point, learners)).initial
+
+    def _from_seeds(self, seeds: Seeds, blank: Learners) -> Learners:
+        layout, x = self._layout, self._guess(seeds.points[-1], blank)
+        times = np.nan_to_num(seeds.times)
         residuals = seeds.values - self.nominals(x, seeds.points, blank)
         if (lost := np.isnan(residuals) & ~np.isnan(seeds.values)).any():
             raise UsageError(f"the nominal model has no solution at seed row {np.argwhere(lost)[0, 0]}")
@@ -96,30 +124,20 @@ class Learning:
 
             points = seeds.points[rows[:, None], process.arguments[uses]]
             learners.append(
-                learner.seeded(points, residuals[rows, process.unknowns[uses]], seeds.times[rows], breach)
+                learner.seeded(points, residuals[rows, process.unknowns[uses]], times[rows], breach)
             )
-        return tuple(learners), x
+        return tuple(learners)
 
-    def first_start(self, x: np.ndarray, seeds: Seeds, learners: Learners) -> tuple[np.ndarray, np.ndarray]:
-        """x and the point of the last seed row that is within the bounds and limits."""
-        decisions, broken = self._layout.problem._decisions, {}
-        for point, values in zip(seeds.points[::-1], seeds.values[::-1], strict=True):
-            faults = [
-                f"limit {name}"
-                for name in self.broken_limits(x, Observation(point, values, None), learners, True)
-            ]
-            for (name, variable), value in zip(decisions.items(), point, strict=False):
-                if not evaluate(variable.lower) <= value <= evaluate(variable.upper):
-                    faults.append(f"the bounds of {name}")
-            if not faults:
-                return self.solved(x, Situation(point, learners))[0], point
-            broken |= dict.fromkeys(faults)
-        raise UsageError(f"no seed row is within the limits: they break {listed(broken)}")
+    def _faults(self, x: np.ndarray, seen: Observation, learners: Learners) -> list[str]:
+        faults = [f"limit {name}" for name in self.broken_limits(x, seen, learners, worst=True)]
+        for (name, variable), value in zip(self._layout.problem._decisions.items(), seen.point, strict=False):
+            if not evaluate(variable.lower) <= value <= evaluate(variable.upper):
+                faults.append(f"the bounds of {name}")
+        return faults
 
-    def observe(
+    def _observe(
         self, x: np.ndarray, seen: Observation, learners: Learners, pressed: bool
     ) -> tuple[Learners, list[str]]:
-        """The learners after an observation, and each unknown's flag."""
         missing, flags = np.isnan(seen.values), [""] * len(seen.values)
         if missing.all():
             return learners, flags

@@ -20,7 +20,7 @@ from arteo.rto.optimization.check import evaluate
 class Seeds:
     points: np.ndarray
     values: np.ndarray
-    times: np.ndarray
+    times: np.ndarray  # NaN where not given
 
 
 def column(frame: pd.DataFrame, name: str, what: str, *, complete: bool = True) -> np.ndarray:
@@ -88,11 +88,15 @@ def read_seeds(layout: Layout, seeds: Any) -> Seeds:
         values[:, i] = column(frame, name, "the seeds", complete=False)
     if empty := [p.name for p in layout.processes if np.isnan(values[:, p.unknowns]).all()]:
         raise UsageError(f"the seeds hold no value of {listed(empty)}")
-    times = np.zeros(len(frame))
-    if layout.drifts:
-        if "time" not in frame and not isinstance(frame.index, pd.DatetimeIndex):
-            raise UsageError("an unknown drifts, so the seeds need a column 'time' or a DatetimeIndex")
-        times = np.array([hours(time) for time in frame.get("time", frame.index)], dtype=float)
+    times = np.full(len(frame), np.nan)
+    if "time" in frame or isinstance(frame.index, pd.DatetimeIndex):
+        try:
+            times = np.array([hours(time) for time in frame.get("time", frame.index)], dtype=float)
+        except UsageError as error:
+            if layout.drifts:
+                raise UsageError(f"the seeds' {error}") from None
+    if layout.drifts and np.isnan(times).any():
+        raise UsageError("an unknown drifts, so the seeds need a column 'time' or a DatetimeIndex")
     return Seeds(_with_stand_ins(layout, points), values, times)
 
 

@@ -63,7 +63,9 @@ class Formulation:
         )
         block.unknown = pyo.Block(list(problem._unknowns))
         self.parameters = [*problem._inputs.values(), block.exploration_weight]
-        self._varying = [(p.arguments < len(self.decisions)).any(axis=1).tolist() for p in layout.processes]
+        self._varying: list[Any] = [
+            (p.arguments < len(self.decisions)).any(axis=1).tolist() for p in layout.processes
+        ]
         for process, size, varying in zip(layout.processes, sizes, self._varying, strict=True):
             self.parameters += [
                 block.beta[process.name],

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
@@ -13,6 +12,7 @@ from arteo.rto.layout import Layout
 from arteo.rto.learning.learner import Learner
 from arteo.rto.optimization.check import Check, Verdict
 from arteo.rto.optimization.formulation import Formulation, Situation, block_sizes
+from arteo.rto.optimization.outcome import Multipliers, Outcome
 from arteo.rto.optimization.starts import screen
 from arteo.solvers import Result, Solver
 from arteo.solvers.program import Program
@@ -20,22 +20,8 @@ from arteo.solvers.session import Session
 from arteo.solvers.settle import settle
 
 # The solver aims this far inside each limit, as a share of its size, since the check has no tolerance.
-_INSIDE = 1e-7
+_INSIDE = 5e-7
 _ACTIVE = 1e-4
-
-Multipliers = tuple[np.ndarray, np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    status: str
-    reason: str
-    verdict: Verdict
-    active: list[bool]  # for each limit's end
-    prices: list[float]
-    multipliers: Multipliers | None
-    iterations: int
-    solver_seconds: float
 
 
 class Optimizer:
@@ -86,12 +72,6 @@ class Optimizer:
             self._session = Session(self.program, self.solver, self._time_limit)
         return self._session
 
-    def placed(self, x: np.ndarray, point: np.ndarray) -> np.ndarray:
-        """`x` with the decisions of `point`."""
-        x = x.copy()
-        x[self.layout.decision_columns] = point[: len(self.layout.decisions)]
-        return x
-
     def settled(self, x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, bool]:
         """The loaded model solved for its states at the decisions in `x`."""
         if not len(rows):
@@ -101,13 +81,23 @@ class Optimizer:
         return (
             (found, solved)
             if solved
-            else settle(program, self.placed(program.initial, x[self.layout.decision_columns]), states, rows)
+            else settle(
+                program, self.layout.placed(program.initial, x[self.layout.decision_columns]), states, rows
+            )
         )
 
     def bounds(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The loaded model's bounds, narrowed by the move limits around `x`."""
         low, high = self.program.bounds()
         return np.maximum(low, x - self.max_move), np.minimum(high, x + self.max_move)
+
+    def judge(self, situation: Situation, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> Verdict:
+        """The check on the decisions in `x` as they stand, with the loaded model solved for its states."""
+        program = self.program
+        x, _ = self.settled(x, self.layout.state_rows)
+        with np.errstate(all="ignore"):
+            program.rescale(x, *program.bounds())  # a failed solve may have left odd row sizes
+        return self.check(x, situation, low, high, program.weight[self._own_rows])
 
     def run(
         self,
@@ -153,9 +143,7 @@ class Optimizer:
 
         if best := _best(attempts, True):
             return self._outcome("optimal", "", best[1], best[0], attempts)
-        held, _ = self.settled(x, self.layout.state_rows)
-        program.rescale(held, *program.bounds())  # a failed solve may have left odd row sizes
-        holding = check(held)
+        holding = self.judge(situation, x, low, high)
         best = _best(attempts, False)
         if best and (holding.faults or best[1].merit <= holding.merit):
             return self._outcome("feasible", reason, best[1], None, attempts)
@@ -190,7 +178,7 @@ class Optimizer:
                 False,
             )
         elif situation.weight:
-            # The present point is often a stationary point of the uncertainty, which a solver would not leave.
+            # The present point is often a stationary point of the uncertainty, where a solver would stay.
             start = screen(program, x, low, high, layout.decision_columns)
             yield start, multipliers and (multipliers[0], multipliers[1] * (start == x)), False
         else:

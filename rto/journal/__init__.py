@@ -1,0 +1,6 @@
+"""The journal: what a controller saw and decided, stored so that it survives a crash."""
+
+from arteo.rto.journal.database import JournalError, is_journal
+from arteo.rto.journal.table import read_journal
+
+__all__ = ["JournalError", "is_journal", "read_journal"]

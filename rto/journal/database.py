@@ -1,0 +1,209 @@
+"""The SQLite file: its format, its lock, and the checks that come before any write."""
+
+from __future__ import annotations
+
+import gc
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = 0x4152544F  # "ARTO"
+_SCHEMA = f"""
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE records (id INTEGER PRIMARY KEY, kind TEXT, body TEXT, checksum INTEGER);
+CREATE TABLE snapshot (id INTEGER, fingerprint TEXT, data BLOB, checksum INTEGER);
+"""
+_INSERT = "INSERT INTO records VALUES (?, ?, ?, ?)"
+
+
+class JournalError(OSError, ValueError):
+    """A journal cannot be opened or written. It is left as it was, and so is the controller."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """What was learned up to record `id`. It only saves time: the records alone give the same."""
+
+    id: int
+    fingerprint: str
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Contents:
+    records: list[tuple[str, bytes]]  # kind and JSON; a record's id is its place, and 0 names the problem
+    snapshot: Snapshot | None
+
+
+def _checksum(number: int, label: str, data: bytes) -> int:
+    return zlib.crc32(data, zlib.crc32(f"{number} {label}".encode()))
+
+
+def _row(number: int, kind: str, body: dict[str, Any]) -> tuple[int, str, str, int]:
+    text = json.dumps(body, separators=(",", ":"))
+    return number, kind, text, _checksum(number, kind, text.encode())
+
+
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(path.name + ending)
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
+def _reader(path: Path, with_log: bool) -> closing[sqlite3.Connection]:
+    # Opening the file outside SQLite would drop the locks of a writer in this process.
+    uri = path.resolve().as_uri() + ("?mode=ro" if with_log else "?mode=ro&immutable=1")
+    return closing(sqlite3.connect(uri, uri=True, isolation_level=None))
+
+
+@contextmanager
+def _failing_as(message: str) -> Iterator[None]:
+    try:
+        yield
+    except JournalError:
+        raise
+    except (sqlite3.Error, OSError, UnicodeError) as error:
+        raise JournalError(f"{message}: {error}") from None
+
+
+def is_journal(path: str | os.PathLike[str]) -> bool:
+    """Whether the file is a journal, whole or damaged."""
+    if not Path(path).is_file():
+        return False
+    try:
+        with _reader(Path(path), with_log=False) as connection:
+            return connection.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_CORRUPT
+
+
+def read(path: Path) -> Contents:
+    """Everything, checked, as of one moment. The file is not changed, and may be in use."""
+    if not is_journal(path):
+        cause = "is not an arteo journal, or its header is damaged" if path.exists() else "does not exist"
+        raise JournalError(f"{path} {cause}")
+    damaged = f"the journal {path} is damaged"
+    with _failing_as(damaged), _reader(path, _beside(path.resolve(), "-wal").exists()) as connection:
+        connection.execute("BEGIN")
+        if (version := connection.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
+            raise JournalError(
+                f"the journal {path} has the newer format version {version}, "
+                f"and this arteo reads up to {FORMAT_VERSION}: upgrade arteo"
+            )
+        if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise JournalError(f"{damaged}: {' '.join(verdict.split())}")
+        records: list[tuple[str, bytes]] = []
+        query = "SELECT id, kind, CAST(body AS BLOB), checksum FROM records ORDER BY id"
+        for number, kind, body, checksum in connection.execute(query):
+            if number != len(records) or checksum != _checksum(number, kind, body or b""):
+                raise JournalError(f"{damaged}: record {len(records)} is missing or fails its checksum")
+            records.append((kind, body))
+        if version < 1 or len(records) < 2:
+            raise JournalError(f"{damaged}: it lacks its format version, its problem or its seeds")
+        row = connection.execute(
+            "SELECT id, fingerprint, CAST(data AS BLOB), checksum FROM snapshot"
+        ).fetchone()
+    if row and row[3] != _checksum(row[0], row[1], row[2] or b""):
+        raise JournalError(f"{damaged}: its snapshot fails its checksum; DELETE FROM snapshot loses no data")
+    if row and row[0] >= len(records):
+        raise JournalError(f"{damaged}: the records from {len(records)} on are missing")
+    return Contents(records, row and Snapshot(*row[:3]))
+
+
+class Database:
+    """The one writer of a journal. It holds the lock from the start, and writes only once `open`."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = path = Path(path).resolve()
+        self._lock: sqlite3.Connection | None = None
+        self._connection: sqlite3.Connection | None = None
+        self.count = 0
+        if not path.parent.is_dir():
+            raise JournalError(f"cannot open the journal {path}: its folder does not exist")
+        if _size(path) and not is_journal(path):
+            read(path)  # refuses it, before a lock file is put beside it
+        with _failing_as(f"cannot open the journal {path}"):
+            if not self._take_lock():
+                gc.collect()  # a controller that was dropped without close() may still hold it
+                if not self._take_lock():
+                    raise JournalError(f"the journal {path} is in use by another process or controller")
+
+    def _take_lock(self) -> bool:
+        """An open transaction on an empty database: portable, and released however the process ends."""
+        lock = sqlite3.connect(
+            _beside(self.path, ".lock"), 0.2, isolation_level=None, check_same_thread=False
+        )
+        try:
+            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            lock.close()
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+        self._lock = lock
+        return True
+
+    def contents(self) -> Contents | None:
+        """None if there is no journal yet."""
+        if _size(self.path):
+            return read(self.path)
+        if _size(log := _beside(self.path, "-wal")):
+            raise JournalError(
+                f"the journal {self.path} is missing or empty, but part of it remains in {log}"
+            )
+        return None
+
+    def create(self, records: Iterable[tuple[str, dict[str, Any]]]) -> None:
+        """Built aside and then renamed, so that a crash leaves a whole journal or none."""
+        draft = _beside(self.path, ".new")
+        with _failing_as(f"cannot create the journal {self.path}"):
+            for ending in ("", "-journal", "-wal", "-shm"):
+                _beside(draft, ending).unlink(missing_ok=True)
+            with closing(sqlite3.connect(draft)) as connection:
+                connection.executescript(_SCHEMA)
+                count = connection.executemany(_INSERT, (_row(i, *r) for i, r in enumerate(records))).rowcount
+                connection.commit()
+                connection.execute("PRAGMA journal_mode = WAL")  # lets others read while this writes
+            draft.replace(self.path)
+        self.open(count)
+
+    def open(self, count: int) -> None:
+        with _failing_as(f"cannot open the journal {self.path}"):
+            self._connection = sqlite3.connect(self.path, timeout=2, check_same_thread=False)
+            self._connection.executescript("PRAGMA synchronous = FULL; BEGIN IMMEDIATE; ROLLBACK")
+            self._identity, self.count = self.path.stat(), count
+
+    def write(self, record: tuple[str, dict[str, Any]] | None, snapshot: Snapshot | None = None) -> None:
+        """Returns once both are on the disk, or stores neither."""
+        if self._connection is None:
+            raise JournalError(f"the journal {self.path} is closed")
+        with _failing_as(f"cannot write the journal {self.path}"), self._connection as connection:
+            # Writes to a deleted file succeed, and are lost.
+            if not os.path.samestat(self._identity, self.path.stat()):
+                raise OSError("the file was replaced")
+            if record:
+                connection.execute(_INSERT, _row(self.count, *record))
+            if snapshot:
+                row = snapshot.id, snapshot.fingerprint, snapshot.data
+                connection.execute("DELETE FROM snapshot")
+                connection.execute("INSERT INTO snapshot VALUES (?, ?, ?, ?)", (*row, _checksum(*row)))
+        self.count += bool(record)
+
+    def close(self) -> None:
+        for connection in (self._connection, self._lock):
+            with suppress(sqlite3.Error):
+                if connection:
+                    connection.close()
+        self._connection = self._lock = None
+
+    __del__ = close

@@ -1,0 +1,90 @@
+"""Seeds, decisions and observations as JSON objects. Values go by name, so their order may change."""
+
+from __future__ import annotations
+
+import math
+import time as clock
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from arteo.rto.decision import Decision, Prediction
+from arteo.rto.layout import Layout
+from arteo.rto.learning.seeds import Seeds
+from arteo.rto.names import listed
+from arteo.rto.records import Observation
+from arteo.rto.state import State
+
+Body = dict[str, Any]
+_AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in ("setpoints", "predictions", "safe")]
+
+
+class Entries:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+
+    def problem(self) -> Body:
+        layout = self._layout
+        unknowns = {unknown.name: list(unknown.of) for unknown in layout.unknowns}
+        return {"decisions": list(layout.decisions), "inputs": list(layout.inputs), "unknowns": unknowns}
+
+    def difference(self, stored: Body) -> str | None:
+        """How a stored problem differs in what its measurements mean."""
+        own = self.problem()
+        for kind in own:
+            if set(stored[kind]) != set(own[kind]):
+                odd = listed(sorted(set(stored[kind]) ^ set(own[kind])))
+                return f"its {kind} differ from this problem's in {odd}"
+        for name, of in own["unknowns"].items():
+            if set(stored["unknowns"][name]) != set(of):
+                return f"its {name} depends on {listed(stored['unknowns'][name])}, not on {listed(of)}"
+        return None
+
+    def _head(self, point: np.ndarray, time: float | None) -> Body:
+        named = dict(zip(self._layout.point_names, point.tolist(), strict=True))
+        return {"time": time, "stored": clock.time(), "point": named}
+
+    def of_observation(self, seen: Observation, flags: list[str]) -> Body:
+        names = self._layout.unknown_position
+        values = {name: v for name, v in zip(names, seen.values.tolist(), strict=True) if not math.isnan(v)}
+        flagged = {name: flag for name, flag in zip(names, flags, strict=False) if flag}
+        return self._head(seen.point, seen.time) | {"values": values, "flags": flagged}
+
+    def of_seeds(self, seeds: Seeds) -> Iterator[Body]:
+        for point, values, time in zip(seeds.points, seeds.values, seeds.times.tolist(), strict=True):
+            yield self.of_observation(Observation(point, values, None if math.isnan(time) else time), [])
+
+    def of_decision(self, state: State, decision: Decision) -> Body:
+        return self._head(state.point, state.time) | {
+            "decision": {name: getattr(decision, name) for name in _AS_THEY_ARE},
+            "predictions": {
+                name: [p.mean, p.std, p.lower, p.upper] for name, p in decision.predictions.items()
+            },
+            "x": state.x.tolist(),
+            "multipliers": state.multipliers and [part.tolist() for part in state.multipliers],
+        }
+
+    def point(self, body: Body) -> np.ndarray:
+        return np.array([body["point"][name] for name in self._layout.point_names])
+
+    def time(self, body: Body) -> float | None:
+        """The clock's time stands in where drift was declared only later."""
+        return body["stored"] / 3600 if body["time"] is None and self._layout.drifts else body["time"]
+
+    def observation(self, body: Body) -> tuple[Observation, list[str]]:
+        names = self._layout.unknown_position
+        values = np.array([body["values"].get(name, math.nan) for name in names])
+        flags = [body["flags"].get(name, "") for name in names]
+        return Observation(self.point(body), values, self.time(body)), flags
+
+    def seeds(self, bodies: list[Body]) -> Seeds:
+        seen = [self.observation(body)[0] for body in bodies]
+        times = np.array([s.time for s in seen], dtype=float)
+        return Seeds(np.array([s.point for s in seen]), np.array([s.values for s in seen]), times)
+
+    def decision(self, body: Body) -> Decision:
+        setpoints = {name: body["point"][name] for name in self._layout.decisions}
+        predictions = {name: Prediction(*body["predictions"][name]) for name in self._layout.unknown_position}
+        return Decision(setpoints=setpoints, predictions=predictions, **body["decision"])

@@ -1,0 +1,55 @@
+"""What has been learned, as plain arrays, so that resuming need not learn it all again."""
+
+from __future__ import annotations
+
+import io
+import json
+from dataclasses import asdict, replace
+from hashlib import sha256
+
+import numpy as np
+from pyomo.core.expr import identify_mutable_parameters, identify_variables
+
+from arteo.rto.layout import Layout
+from arteo.rto.learning.learner import Suspect
+from arteo.rto.learning.measurements import Learners
+from arteo.rto.optimization.check import evaluate
+
+# Raise this when the arrays change. An older snapshot is then passed over, and the records are relearned.
+_VERSION = 1
+_WATCH = ("above", "below", "doubted", "run")
+
+
+def fingerprint(layout: Layout) -> str:
+    """Changes with all that decides what the measurements teach: priors and nominal models, but no limit."""
+    expressions = [u.nominal for u in layout.unknowns if u.nominal is not None]
+    if any(layout.states_in(nominal) for nominal in expressions):
+        expressions += [layout.rows[i].expression for i in layout.balances]
+    leaves = [leaf for e in expressions for leaf in (*identify_variables(e), *identify_mutable_parameters(e))]
+    constants = {q.name: evaluate(q) for q in leaves if q.is_fixed() and q.name not in layout.position}
+    unknowns = [(u.name, u.process, u.of, u.prior, u.nominal is None) for u in layout.unknowns]
+    return sha256(repr((_VERSION, unknowns, [str(e) for e in expressions], constants)).encode()).hexdigest()
+
+
+def pack(learners: Learners, anchor: dict[str, float]) -> bytes:
+    arrays = {f"{i}.{k}": a for i, each in enumerate(learners) for k, a in each.posterior.state().items()}
+    watches = [
+        {name: getattr(each, name) for name in _WATCH} | {"suspects": [asdict(s) for s in each.suspects]}
+        for each in learners
+    ]
+    arrays["json"] = np.frombuffer(json.dumps([watches, anchor]).encode(), dtype=np.uint8)
+    stream = io.BytesIO()
+    np.savez(stream, **arrays)  # type: ignore[arg-type]
+    return stream.getvalue()
+
+
+def unpack(data: bytes, blank: Learners) -> tuple[Learners, dict[str, float]]:
+    with np.load(io.BytesIO(data), allow_pickle=False) as stored:
+        arrays = dict(stored)
+    watches, anchor = json.loads(arrays.pop("json").tobytes())
+    learners = []
+    for i, (learner, watch) in enumerate(zip(blank, watches, strict=True)):
+        own = {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{i}.")}
+        watch |= {"run": tuple(watch["run"]), "suspects": tuple(Suspect(**s) for s in watch["suspects"])}
+        learners.append(replace(learner, posterior=learner.posterior.restored(own), **watch))
+    return tuple(learners), anchor

@@ -1,0 +1,38 @@
+"""A journal as a history table."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from arteo.rto.journal.database import read
+
+# A datetime is stored in hours since 1970. Times outside 1980 to 2200 were given as plain numbers.
+_DATED = (87_648, 2_016_144)
+
+
+def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """The seeds and then every measurement, with the decisions and inputs at which it was taken.
+
+    The index is the time that the controller was told, or else that of storing. Times that were plain
+    numbers are a column `time`. The journal may be in use, and is not changed.
+    """
+    records = read(Path(path)).records
+    problem = json.loads(records[0][1])
+    bodies = [json.loads(body) for kind, body in records if kind in ("seed", "observation")]
+    bodies = [body for body in bodies if body["values"]]
+    names = [*problem["decisions"], *problem["inputs"], *problem["unknowns"]]
+    frame = pd.DataFrame([body["point"] | body["values"] for body in bodies], columns=names, dtype=float)
+    hours = pd.Series([body["time"] for body in bodies], dtype=float).bfill().ffill()
+    if hours.isna().all():
+        hours = pd.Series([body["stored"] / 3600 for body in bodies])
+    elif not hours.between(*_DATED).all():
+        return frame if "time" in frame else frame.assign(time=hours)
+    # Rows of one moment, or after the clock was set back, keep their order by a microsecond each.
+    order = np.arange(len(frame))
+    micros = np.maximum.accumulate(np.rint(hours.to_numpy() * 3.6e6).astype(np.int64) * 1000 - order) + order
+    return frame.set_axis(pd.DatetimeIndex(pd.to_datetime(micros, unit="us", utc=True), name="time"))
