@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import logging
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 from typing import Any
 
 logger = logging.getLogger(__name__)
+
+Task = Callable[[], Any]
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60  # how long to wait for a scheduler, and for it to have a worker
+_one_at_a_time = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Failure:
     reason: str
+
+
+_DIED = Failure("its worker process died")
 
 
 @dataclass(frozen=True)
@@ -25,19 +35,23 @@ class Workers:
     def __post_init__(self) -> None:
         if self.jobs == 0 or self.jobs < -1:
             raise ValueError(f"--jobs must be positive, or -1 for every core, not {self.jobs}")
+        if self.dask is not None and not self.dask.strip():
+            raise ValueError("--dask needs a scheduler's address, like tcp://127.0.0.1:8786")
+        if self.dask is not None and self.jobs != 1:
+            raise ValueError("give --jobs or --dask, not both: a cluster has its own number of workers")
 
     @property
     def serial(self) -> bool:
         return self.jobs == 1 and self.dask is None
 
-    def run(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
+    def run(self, tasks: Sequence[Task]) -> Iterator[Any]:
         """Each task's result or its `Failure`, in order. The tasks must pickle."""
         if self.dask is not None:
-            return _on_cluster(tasks, self.dask)
-        return map(_guarded, tasks) if self.serial else _on_processes(tasks, self.jobs)
+            return _in_order(_on_cluster(tasks, self.dask))
+        return map(_guarded, tasks) if self.serial else _in_order(_on_processes(tasks, self.jobs))
 
 
-def _guarded(task: Callable[[], Any]) -> Any:
+def _guarded(task: Task) -> Any:
     from threadpoolctl import threadpool_limits
 
     try:
@@ -46,50 +60,105 @@ def _guarded(task: Callable[[], Any]) -> Any:
             return task()
     except (Exception, SystemExit) as error:
         logger.debug("a run failed", exc_info=True)
-        return Failure(str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}")
+        return _failure(error)
 
 
-def _on_processes(tasks: Sequence[Callable[[], Any]], jobs: int) -> Iterator[Any]:
-    from joblib import Parallel, delayed
-    from joblib.externals.loky.process_executor import BrokenProcessPool
+def _failure(error: BaseException) -> Failure:
+    return Failure(str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}")
 
-    def results(part: Sequence[Callable[[], Any]]) -> Iterator[Any]:
-        return Parallel(max(jobs, 2) if jobs > 0 else jobs, return_as="generator")(
-            delayed(_guarded)(t) for t in part
-        )
 
-    done = 0
-    while done < len(tasks):
+def _on_worker(index: int, task: Task) -> tuple[int, Any]:
+    with _one_at_a_time:  # a Dask worker has threads, and Pyomo, CasADi and MUMPS are not made for them
+        return index, _guarded(task)
+
+
+def _in_order(results: Iterator[tuple[int, Any]]) -> Iterator[Any]:
+    early, due = {}, 0
+    for index, result in results:
+        early[index] = result
+        while due in early:
+            yield early.pop(due)
+            due += 1
+
+
+def _on_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Any]]:
+    from joblib import Parallel, cpu_count, delayed
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    # With one job, joblib would run the tasks in this process, which a crash would end.
+    count = max(2, min(cpu_count() if jobs < 0 else jobs, len(tasks)))
+    left, alone = dict(enumerate(tasks)), False
+    while left:
+        chosen = list(left)[: 1 if alone else None]
+        pool = Parallel(count, return_as="generator_unordered", batch_size=1)
         try:
-            for result in results(tasks[done:]):
-                done += 1
-                yield result
-        except BrokenProcessPool:
-            # A worker that dies takes the pool with it. The next task runs alone, to see if it is the cause.
-            try:
-                [result] = results(tasks[done : done + 1])
-            except BrokenProcessPool:
-                result = Failure("its worker process died")
-            done += 1
-            yield result
+            for index, result in pool(delayed(_on_worker)(i, tasks[i]) for i in chosen):
+                del left[index]
+                yield index, result
+            alone = False
+        except Exception as error:
+            # A worker that dies takes the pool with it. Tasks then run alone, to find the cause.
+            if alone:
+                del left[chosen[0]]
+                yield chosen[0], _DIED if isinstance(error, TerminatedWorkerError) else _failure(error)
+            alone = not alone
 
 
-def _on_cluster(tasks: Sequence[Callable[[], Any]], address: str) -> Iterator[Any]:
+def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Any]]:
     try:
         from distributed import Client
     except ImportError:
         raise ValueError("--dask needs Dask: pip install 'dask[distributed]'") from None
     try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
+        if not _has_workers(client):
+            raise ValueError(f"the Dask cluster at {address} has no workers")
+        suspects = []
+        for index, result in _gathered(client, dict(enumerate(tasks))):
+            if result is _DIED:
+                suspects.append(index)
+            else:
+                yield index, result
+        # Dask blames every task that a dying worker held, so each gets a try by itself.
+        for index in suspects:
+            yield from _gathered(client, {index: tasks[index]})
+
+
+def _has_workers(client: Any) -> bool:
+    with suppress(Exception):  # a time-out, or the scheduler has gone
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        return True
+    return False
+
+
+def _gathered(client: Any, tasks: dict[int, Task]) -> Iterator[tuple[int, Any]]:
+    """Results as they finish, so that none waits on a worker that may die."""
+    from distributed import KilledWorker
+
+    finished: SimpleQueue[Any] = SimpleQueue()
+    left, futures, reason = set(tasks), {}, "the Dask cluster has no workers left"
+    try:
+        for index, task in tasks.items():
+            future = client.submit(_on_worker, index, task, pure=False)
+            futures[future.key] = index, future
+            future.add_done_callback(finished.put)
+    except Exception as error:
+        reason = f"Dask did not take it: {_failure(error).reason}"
+    while futures:
         try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise ValueError(f"the Dask cluster at {address} has no workers") from None
-        for future in [client.submit(_guarded, task, pure=False) for task in tasks]:
-            try:
-                yield future.result()
-            except Exception as error:  # its worker died, or lacks this package
-                yield Failure(f"{type(error).__name__}: {error}")
+            index, future = futures.pop(finished.get(timeout=1).key)
+        except Empty:
+            if _has_workers(client):  # without any, Dask would wait for ever
+                continue
+            break
+        left.remove(index)
+        try:
+            result = future.result(timeout=_WORKER_SECONDS)[1]
+        except Exception as error:
+            result = _DIED if isinstance(error, KilledWorker | TimeoutError) else _failure(error)
+        yield index, result
+    for index in left:
+        yield index, Failure(reason)

@@ -1,0 +1,1 @@
+"""Solvers and algorithms side by side."""
