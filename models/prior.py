@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from arteo.models.kernels import Kernel, positive
@@ -53,6 +54,28 @@ class GaussianProcess:
 
         kernel, noise, mean = translate(regressor)
         return cls(kernel, noise, mean, rkhs_bound)
+
+    @classmethod
+    def fit(cls, points: Any, values: Any, *, kernel: str = "squared-exponential") -> GaussianProcess:
+        """The likeliest prior for `values` at the rows of `points`, judged on at most 500 of them.
+
+        `kernel` may also be "matern-2.5" or "matern-1.5". `rkhs_bound` is twice the fitted curve's norm.
+        """
+        from arteo.models.fitting import fit_prior
+
+        return fit_prior(points, values, kernel)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> GaussianProcess:
+        """The prior in a JSON file that `save` or `arteo fit` wrote."""
+        from arteo.models.prior_file import load_prior
+
+        return load_prior(path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        from arteo.models.prior_file import save_prior
+
+        save_prior(self, path)
 
     def condition(self, points: Any, values: Any, *, times: Any = None, bounds: Any = None) -> Posterior:
         """The posterior after measuring `values` at the rows of `points`.

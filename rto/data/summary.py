@@ -1,5 +1,7 @@
 """The account of a table that `arteo inspect` prints."""
 
+from collections.abc import Collection, Iterable, Sequence
+
 import pandas as pd
 
 from arteo.rto.data.table import Table
@@ -19,12 +21,18 @@ def summarise(table: Table) -> str:
             lines.append(f"median step {usual}, longest {longest}")
     lines += ["", "How it was read:", *(f"  {_printable(note)}" for note in table.notes), ""]
 
-    rows = [_HEADINGS, *([_printable(cell) for cell in _describe(table, name)] for name in frame.columns)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = (c.ljust(widths[i]) if i in _LEFT_ALIGNED else c.rjust(widths[i]) for i, c in enumerate(row))
-        lines.append("  ".join(cells).rstrip())
-    return "\n".join(lines)
+    rows = [_HEADINGS, *(_describe(table, name) for name in frame.columns)]
+    return "\n".join(lines + aligned(rows, _LEFT_ALIGNED))
+
+
+def aligned(rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> list[str]:
+    """Lines for a terminal, with the columns in `left` flush left and the others flush right."""
+    table = [[_printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    padded = (
+        [c.ljust(widths[i]) if i in left else c.rjust(widths[i]) for i, c in enumerate(r)] for r in table
+    )
+    return ["  ".join(cells).rstrip() for cells in padded]
 
 
 def _describe(table: Table, name: str) -> list[str]:

@@ -75,6 +75,7 @@ class Table:
     `status_counts` maps a tag to the words that stood in place of its values and how often each did;
     `bad_quality` to the number of its values that a quality column marked as not good.
     `notes` say how the file was read, and include every warning that was logged.
+    `settled` is true of a journal, whose rows were each taken at steady state.
     """
 
     frame: pd.DataFrame
@@ -82,3 +83,4 @@ class Table:
     status_counts: Mapping[str, Mapping[str, int]]
     bad_quality: Mapping[str, int]
     notes: tuple[str, ...]
+    settled: bool = False

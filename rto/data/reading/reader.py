@@ -31,6 +31,7 @@ from arteo.rto.data.reading.text_file import (
 from arteo.rto.data.reading.workbook import is_workbook, workbook_rows
 from arteo.rto.data.reading.zones import find_zone, place_times
 from arteo.rto.data.table import ReadOptions, Table, TableError
+from arteo.rto.journal import is_journal, read_journal
 
 # The header and the columns' roles are found from the top of the file.
 _HEAD_ROWS = 300
@@ -38,7 +39,7 @@ _HEAD_CELLS = 20_000
 
 
 def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Table:
-    """Read a historian export or a plain table from delimited text or xlsx.
+    """Read a historian export or a plain table from delimited text or xlsx, or a controller's journal.
 
     Raises TableError where the file is ambiguous or broken, and OSError where it cannot be opened.
     """
@@ -49,6 +50,9 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
         limits.check(path.stat().st_size, limits.FILE_BYTES, "bytes")
         if not path.is_file():
             raise TableError("this is a folder or a pipe, not a file")
+        if is_journal(path):
+            note = "a controller's journal: its seeds, then a row for each measurement"
+            return Table(read_journal(path), {}, {}, {}, (note,), settled=True)
         rows, separator = _open(path, options, notes)
         with closing(rows):
             return _read(path, rows, separator, options, notes)

@@ -1,0 +1,1 @@
+"""Studies on a plant's recorded history: fitting a prior, advice now, and a replay in shadow mode."""

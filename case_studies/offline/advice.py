@@ -1,0 +1,130 @@
+"""The safe optimum now, from a plant's history."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arteo.case_studies.offline.benefit import Benefit, Comparison
+from arteo.case_studies.offline.history import row_name, taught, times_of
+from arteo.case_studies.study import plain
+from arteo.rto import Decision, Problem, UsageError
+from arteo.rto.data.selection import Rows
+from arteo.rto.names import hours, required
+
+FORMAT_VERSION = 1
+_STALE_HOURS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    decision: Decision
+    inputs: Mapping[str, float]
+    present: Mapping[str, float]
+    present_from: str
+    present_faults: list[str]  # why the present setpoints are not safe at these inputs
+    benefit: Benefit | None
+    rows: Rows
+    time: datetime | float | None  # for which an unknown that drifts is predicted
+    warnings: list[str]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Fit for strict JSON. Without a safe point it holds no setpoints, so that no script applies them."""
+        decision, benefit = self.decision, self.benefit
+        content = {"format_version": FORMAT_VERSION, "status": decision.status, "safe": decision.safe}
+        content |= {"setpoints": decision.setpoints if decision.safe else None, "reason": decision.reason}
+        content |= {
+            "inputs": dict(self.inputs),
+            "present": dict(self.present),
+            "present_from": self.present_from,
+        }
+        content["present_faults"] = self.present_faults
+        content["time"] = self.time.isoformat() if isinstance(self.time, datetime) else self.time
+        content["predictions"] = {name: asdict(band) for name, band in decision.predictions.items()}
+        for name in ("margins", "backoffs", "shadow_prices", "active", "objective", "cautious", "solver"):
+            content[name] = getattr(decision, name)
+        content["predicted_benefit"] = benefit and {
+            k: getattr(benefit, k) for k in ("mean", "lower", "upper")
+        }
+        return plain(content | {"rows": self.rows.account, "warnings": self.warnings})
+
+
+def advise(
+    problem: Problem,
+    rows: Rows,
+    inputs: Mapping[str, float],
+    options: Mapping[str, Any],
+    *,
+    setpoints: Mapping[str, float] | None = None,
+    time: datetime | float | None = None,
+) -> Advice:
+    """`setpoints` and `time` say where and when the plant is, if not as in the history's last row."""
+    required(inputs, problem.inputs, "input")
+    present, source = _present(problem, rows.frame, setpoints or {})
+    time, warnings = _time(problem, rows.frame, time)
+    seeds = rows.frame[rows.usable]
+    # No unknown depends on an input that is still missing here.
+    seeds = seeds.assign(**{name: value for name, value in inputs.items() if name not in seeds}).fillna(
+        dict(inputs)
+    )
+    controller = taught(problem, seeds, options)
+    controller.observe({**present, **inputs}, time=time)
+    faults = controller.check(present, inputs, time=time)
+    decision = controller.decide(inputs, time=time)
+    benefit = None
+    if decision.safe:
+        benefit = Comparison(problem)(controller, {**decision.setpoints, **inputs}, {**present, **inputs})
+    if decision.cautious:
+        warnings.append(
+            "the history contradicts a prior, so its band was widened and is not guaranteed; "
+            "check the prior with arteo fit"
+        )
+    if options.get("beta") is not None:
+        warnings.append(f"the confidence width is fixed at {options['beta']:g}, which carries no guarantee")
+    return Advice(decision, inputs, present, source, faults, benefit, rows, time, warnings)
+
+
+def _present(
+    problem: Problem, frame: pd.DataFrame, given: Mapping[str, float]
+) -> tuple[dict[str, float], str]:
+    """Where the plant is, whether or not that row was fit to learn from."""
+    last = {name: np.flatnonzero(frame[name].notna())[-1] for name in problem.decisions if name not in given}
+    present = {name: float(frame[name].iloc[row]) for name, row in last.items()} | dict(given)
+    present = dict(zip(problem.decisions, required(present, problem.decisions, "decision"), strict=True))
+    sources = [f"the history's last row ({row_name(frame, -1)})"] * (len(frame) - 1 in last.values())
+    sources += [f"{name} from {row_name(frame, row)}" for name, row in last.items() if row < len(frame) - 1]
+    return present, "; ".join(sources + [f"{name} as given" for name in given])
+
+
+def _time(
+    problem: Problem, frame: pd.DataFrame, given: datetime | float | None
+) -> tuple[datetime | float | None, list[str]]:
+    times = times_of(frame)
+    if times is None or not any(unknown.prior.drift for unknown in problem._unknowns.values()):
+        return None, []
+    last, dated = times.max(), isinstance(times, pd.DatetimeIndex)
+    if given is None:
+        age = (pd.Timestamp.now(last.tz) - last) / pd.Timedelta(hours=1) if dated else 0.0
+        stale = (
+            f"the history ends {age / 24:,.0f} day(s) ago, and drift since then counts only with --time now"
+        )
+        return last, [stale] * (age > _STALE_HOURS)
+    if isinstance(given, datetime) != dated:
+        raise UsageError(f"--time must be a {'date' if dated else 'number'}, as the history's times are")
+    if dated:
+        stamp = pd.Timestamp(given)
+        # Times without an offset are the site's clock, on both sides.
+        given = (
+            stamp
+            if stamp.tz and last.tz
+            else stamp.tz_localize(None).tz_localize(last.tz, True, "shift_forward")
+        )
+    if (hours(given) or 0.0) < (hours(last) or 0.0):
+        raise UsageError(f"--time is before the history's end at {last}")
+    return given, []

@@ -1,0 +1,67 @@
+"""What `arteo advise` prints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
+from typing import Any
+
+from arteo.case_studies.offline.advice import Advice
+from arteo.rto.data.summary import aligned
+
+_STATUSES = {
+    "optimal": "these setpoints are the safe optimum",
+    "feasible": "these setpoints are safe, but the solver did not show them to be the best",
+    "held": "the solver gave no usable answer; the present setpoints are safe, so stay there",
+}
+
+
+def describe(advice: Advice) -> str:
+    decision, present = advice.decision, advice.present
+    if decision.safe:
+        lines = [f"{decision.status}: {_STATUSES[decision.status]}", *filter(None, [decision.reason])]
+        moves = [(name, present[name], x, x - present[name]) for name, x in decision.setpoints.items()]
+        lines += _table(["decision", "present", "advised", "change"], moves)
+    else:
+        lines = [
+            "NO SAFE POINT (no_safe_point): there is no advice, and staying is not known to be safe either."
+        ]
+        lines += [decision.reason, "All figures below are for the present setpoints."]
+        lines += _table(["decision", "present"], present.items())
+    bands = [(name, *astuple(band)) for name, band in decision.predictions.items()]
+    lines += _table(["unknown", "mean", "std", "lower", "upper"], bands)
+    limits = [
+        (name, margin, decision.backoffs[name], decision.shadow_prices[name], _state(advice, name))
+        for name, margin in decision.margins.items()
+    ]
+    lines += _table(["limit", "margin", "back-off", "shadow price", ""], limits)
+    return "\n".join(
+        [*lines, "", *aligned(_facts(advice), left=(0, 1)), *(f"Warning: {w}" for w in advice.warnings)]
+    )
+
+
+def _state(advice: Advice, limit: str) -> str:
+    if not advice.decision.margins[limit] >= 0:
+        return "BROKEN"
+    return "active" if limit in advice.decision.active else ""
+
+
+def _facts(advice: Advice) -> list[list[str]]:
+    facts = []
+    if benefit := advice.benefit:
+        mean, lower, upper = (f"{x:.4g}" for x in (benefit.mean, benefit.lower, benefit.upper))
+        facts.append(["Predicted objective", f"{benefit.objective_advised:.6g}"])
+        facts.append(
+            ["Predicted benefit", f"{mean} over the present setpoints (95 % interval {lower} to {upper})"]
+        )
+        if advice.present_faults:
+            facts.append(["Staying would not do", "; ".join(advice.present_faults)])
+    facts.append(["Present setpoints", advice.present_from])
+    if advice.time is not None:
+        facts.append(["Drift counted up to", str(advice.time)])
+    return [*facts, ["Rows", str(advice.rows)], ["Steady-state test", advice.rows.steady_test]]
+
+
+def _table(headings: list[str], rows: Iterable[Sequence[Any]]) -> list[str]:
+    cells = [[x if isinstance(x, str) else f"{x:.6g}" if x == x else "-" for x in row] for row in rows]
+    return ["", *aligned([headings, *cells])] if cells else []

@@ -1,0 +1,85 @@
+"""What one set of setpoints is predicted to gain over another, and how sure that is."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import norm
+
+from arteo.case_studies.scoring import Scorer
+from arteo.rto import Controller, Problem
+
+LEVEL = 0.95
+Z = float(norm.ppf((1 + LEVEL) / 2))
+
+
+@dataclass(frozen=True)
+class Benefit:
+    """In the objective's units, and positive where the advice is better. The interval is a 95 % one."""
+
+    mean: float
+    lower: float
+    upper: float
+    objective_advised: float
+    objective_done: float
+    predictions_done: Mapping[str, tuple[float, float]]  # mean and standard deviation
+
+
+class Comparison:
+    """Both points are judged by the same model, so that noise in a measurement is not taken for a gain."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.scorer, self._unknowns = Scorer(problem), problem.unknowns
+
+    def __call__(
+        self, controller: Controller, advised: Mapping[str, float], done: Mapping[str, float]
+    ) -> Benefit:
+        """The points hold decisions and inputs. Call this after `decide`, whose time it takes."""
+        means, directions = _joint_posterior(controller, advised, done)
+
+        def objectives(values: np.ndarray) -> list[float]:
+            pairs = zip((advised, done), values.tolist(), strict=True)
+            return [self.scorer.score(p, dict(zip(self._unknowns, v, strict=True)))[0] for p, v in pairs]
+
+        def gain(pair: list[float]) -> float:
+            return self.scorer.sense * (pair[1] - pair[0])
+
+        centre = objectives(means)
+        # Each independent error is tried both ways. That is exact for a linear objective, and still sees
+        # the loss on either side of a tracking objective's optimum, where a derivative would see none.
+        changes = [
+            [gain(objectives(means + side * Z * d)) - gain(centre) for side in (1, -1)] for d in directions
+        ]
+        moves = np.reshape(changes, (-1, 2))
+        down, up = (math.hypot(*np.maximum((side * moves).max(axis=1), 0)) for side in (-1, 1))
+        stds = np.sqrt(np.sum(np.square(directions), axis=0)[1])
+        predictions = dict(
+            zip(self._unknowns, zip(means[1].tolist(), stds.tolist(), strict=True), strict=True)
+        )
+        return Benefit(
+            gain(centre), gain(centre) - down, gain(centre) + up, centre[0], centre[1], predictions
+        )
+
+
+def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    """The unknowns' means at each point, and independent errors of one standard deviation in that shape.
+
+    Errors at nearby points are alike and cancel in a difference, so the covariance is needed.
+    """
+    layout, state = controller._layout, controller._state
+    at = np.array([[point[name] for name in layout.point_names] for point in points])
+    means, directions = controller._learning.nominals(state.x, at, state.learners), []
+    for process, learner in zip(layout.processes, state.learners, strict=True):
+        arguments = at[:, process.arguments].reshape(-1, process.arguments.shape[1])
+        posterior = learner.posterior if state.time is None else learner.posterior.at(state.time)
+        terms, kernel = posterior.covering(arguments).kernel_sum, process.prior.kernel
+        means[:, process.unknowns] += terms(arguments)[0].reshape(len(at), -1)
+        explained = kernel(arguments, terms.centres) @ terms.factor.T
+        variances, vectors = np.linalg.eigh(kernel(arguments, arguments) - explained @ explained.T)
+        for error in (vectors * np.sqrt(np.maximum(variances, 0))).T:
+            directions.append(np.zeros(means.shape))
+            directions[-1][:, process.unknowns] = error.reshape(len(at), -1)
+    return means, np.reshape(directions, (len(directions), *means.shape))

@@ -1,0 +1,200 @@
+"""Fits a prior to the earlier rows of a history, and tests it on the later ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arteo.case_studies.offline.benefit import LEVEL, Z
+from arteo.models import GaussianProcess, Posterior
+from arteo.models.fitting import FEWEST_ROWS, LENGTH_BOUNDS
+from arteo.rto.data import Table, TableError, find_column, rows_where
+from arteo.rto.data.names import fold
+from arteo.rto.data.selection import Rows, Selection, select_rows
+
+FORMAT_VERSION = 1
+LEAST_COVERAGE = 0.9
+FEWEST_TEST_ROWS = 20
+_STRETCHES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`data` holds the rows used, in order of time. The first `split` were learned, and the rest tested."""
+
+    output: str
+    of: list[str]
+    rows: Rows
+    data: pd.DataFrame
+    split: int
+    posterior: Posterior
+
+    @cached_property
+    def predicted(self) -> pd.DataFrame:
+        """For every row: `std` is the curve's, and `lower` and `upper` bound a measurement with 95 %."""
+        mean, std = self.posterior.predict(self.data[self.of].to_numpy())
+        half_width = Z * np.hypot(std, self.posterior.prior.noise)
+        columns = {"measured": self.data[self.output].to_numpy(), "mean": mean, "std": std}
+        return pd.DataFrame(
+            columns | {"lower": mean - half_width, "upper": mean + half_width}, self.data.index
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        part = np.where(np.arange(len(self.data)) < self.split, "train", "test")
+        own = self.predicted.drop(columns="measured").add_prefix(f"{self.output}_")
+        table = pd.concat([self.data[[*self.of, self.output]], own], axis=1)
+        table.insert(0, "part", part, allow_duplicates=True)
+        return table if table.index.name else table.set_axis(pd.Index(table.index + 1, name="row"))
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        return (self.predicted["measured"] - self.predicted["mean"]).to_numpy()[self.split :]
+
+    @cached_property
+    def scaled_errors(self) -> np.ndarray:
+        """In standard deviations of a predicted measurement."""
+        return self.errors / np.hypot(
+            self.predicted["std"].to_numpy()[self.split :], self.posterior.prior.noise
+        )
+
+    @cached_property
+    def scores(self) -> dict[str, float]:
+        points, values, split = self.data[self.of].to_numpy(), self.data[self.output].to_numpy(), self.split
+        outside = (points[split:] < points[:split].min(axis=0)) | (
+            points[split:] > points[:split].max(axis=0)
+        )
+        return {
+            "rmse": math.sqrt(np.mean(self.errors**2)),
+            "mae": float(np.abs(self.errors).mean()),
+            "bias": float(self.errors.mean()),
+            "coverage": float((np.abs(self.scaled_errors) <= Z).mean()),
+            "nominal_coverage": LEVEL,
+            "rmse_of_training_mean": math.sqrt(np.mean((values[split:] - values[:split].mean()) ** 2)),
+            "outside_training_range": float(outside.any(axis=1).mean()),
+        }
+
+    @cached_property
+    def reasons(self) -> list[str]:
+        """Why the band cannot be trusted; empty if it passed."""
+        found, count, coverage = [], len(self.errors), self.scores["coverage"]
+        if count < FEWEST_TEST_ROWS:
+            found.append(
+                f"Only {count} later rows test it, and {FEWEST_TEST_ROWS} are the least that could tell."
+            )
+        if coverage < LEAST_COVERAGE:
+            factor = np.quantile(np.abs(self.scaled_errors), LEVEL) / Z
+            found.append(
+                f"The 95 % band holds only {100 * coverage:.1f} % of the later measurements. "
+                f"It would have to be {factor:.2g} times as wide."
+            )
+        return found + self._lasting_errors()
+
+    def _lasting_errors(self) -> list[str]:
+        """A controller takes noise to average out, and keeps no margin for an error that lasts."""
+        band = self.posterior.width() * self.predicted["std"].to_numpy()[self.split :]
+        stretches = np.array_split(np.arange(len(band)), min(_STRETCHES, len(band)))
+        noise = self.posterior.prior.noise
+        off = [
+            (abs(self.errors[rows].mean()), band[rows].mean())
+            for rows in stretches
+            if abs(self.errors[rows].mean()) > band[rows].mean() + 4 * noise / math.sqrt(len(rows))
+        ]
+        if not off:
+            return []
+        error, allowed = max(off)
+        return [
+            f"Errors last: in {len(off)} of {len(stretches)} later stretches the mean error lies outside the "
+            f"band that a controller's limits would use (at worst {error:.3g}, against {allowed:.3g}). "
+            "The plant drifts, or the output depends on something that is not among the arguments."
+        ]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        found, scores = [], self.scores
+        if scores["rmse"] > 0.9 * scores["rmse_of_training_mean"]:
+            found.append("The curve predicts later rows little or no better than a constant does.")
+        if scores["outside_training_range"] > 0.1:
+            share = 100 * scores["outside_training_range"]
+            found.append(f"{share:.0f} % of the later rows lie outside the range that was learned.")
+        kernel: Any = self.posterior.prior.kernel
+        lengths = kernel.length_scale / self.data[self.of][: self.split].std(ddof=0)
+        for name in lengths.index[lengths > 0.99 * LENGTH_BOUNDS[1]]:
+            found.append(
+                f"{name!r} shows at most a straight line here, and the prior assumes the same far beyond."
+            )
+        return found
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        index = self.data.index
+        first = index[self.split].isoformat() if index.name else int(index[self.split]) + 1
+        return {
+            "format_version": FORMAT_VERSION,
+            "output": self.output,
+            "of": self.of,
+            "rows": self.rows.account,
+            "train_rows": self.split,
+            "test_rows": len(self.errors),
+            "test_from": first,
+            **self.scores,
+            "trusted": not self.reasons,
+            "reasons": self.reasons,
+            "notes": self.notes,
+        }
+
+
+def fit_rows(table: Table, output: str, of: Sequence[str], selection: Selection) -> Rows:
+    """The arguments' columns, then the output's. Tags may name more, as a whole plant's tag file does."""
+    tagged = {fold(name): name for name in selection.tags}
+    *of, output = names = [
+        name if name in selection.tags else tagged.get(fold(name)) or find_column(name, table.frame.columns)
+        for name in (*of, output)
+    ]
+    columns = [find_column(selection.tags.get(name, name), table.frame.columns) for name in names]
+    if repeated := [column for column in columns if columns.count(column) > 1]:
+        raise TableError(f"--output and --of name {repeated[0]!r} more than once")
+    others = {name: column for name, column in selection.tags.items() if name not in names}
+    present = {fold(column) for column in table.frame}
+    others = {name: column for name, column in others.items() if fold(column) in present}
+    selection = replace(selection, tags=dict(zip(names, columns, strict=True)) | others)
+    rows = select_rows(table, of, [output], selection, optional=list(others))
+    return replace(rows, frame=rows.frame[names])
+
+
+def fit_forward(
+    rows: Rows,
+    *,
+    kernel: str = "squared-exponential",
+    test_share: float = 0.3,
+    test_from: str | None = None,
+) -> Fit:
+    """The last `test_share` of the usable rows is the test, or all from the ISO time `test_from`."""
+    data, (*of, output) = rows.frame[rows.usable], rows.frame.columns
+    if not 0 < test_share < 1:
+        raise ValueError(f"--test-share must lie between 0 and 1, not {test_share}")
+    split = int(round(len(data) * (1 - test_share), 6))
+    if test_from is not None:
+        if not isinstance(data.index, pd.DatetimeIndex):
+            raise TableError("--test-from needs a table with dates; use --test-share")
+        try:
+            split = int(rows_where(data[[]], f"time < {test_from}").sum())
+        except TableError as error:
+            raise TableError("--test-from: " + str(error).partition("': ")[2]) from None
+    if split < FEWEST_ROWS or split == len(data):
+        raise TableError(
+            f"there are {split} rows to learn and {len(data) - split} to test, but a fit needs "
+            f"{FEWEST_ROWS} and 1 (rows: {rows})"
+        )
+    train = data[:split]
+    if constant := [name for name in (output, *of) if train[name].min() == train[name].max()]:
+        raise TableError(f"{constant[0]!r} never changes in the rows to learn, so there is nothing to fit")
+    points, values = train[of].to_numpy(), train[output].to_numpy()
+    posterior = GaussianProcess.fit(points, values, kernel=kernel).condition(points, values)
+    return Fit(output, of, rows, data, split, posterior)

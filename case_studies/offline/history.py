@@ -1,0 +1,84 @@
+"""A table as the history of a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arteo.rto import Controller, Problem, UsageError
+from arteo.rto.data import Table, TableError
+from arteo.rto.data.selection import Rows, Selection, select_rows
+from arteo.rto.layout import Layout
+from arteo.rto.learning.seeds import names_needed
+
+
+def history_rows(
+    problem: Problem, table: Table, selection: Selection, constants: Mapping[str, float] | None = None
+) -> Rows:
+    """The table under the problem's names, in order of time. `constants` are inputs that it does not hold.
+
+    Only the inputs on which an unknown depends must be there.
+    """
+    layout, constants = Layout(problem), constants or {}
+    needed = set(layout.decisions).union(*(names_needed(layout, i) for i in range(len(layout.unknowns))))
+    arguments = [name for name in layout.point_names if name in needed and name not in constants]
+    optional = [name for name in layout.inputs if name not in constants]
+    dated = isinstance(table.frame.index, pd.DatetimeIndex)
+    rows = select_rows(table, arguments, problem.unknowns, selection, [*optional, *["time"] * (not dated)])
+    rows = replace(rows, frame=rows.frame.assign(**constants))
+    if "time" in rows.frame and not dated:
+        rows = _in_order(rows)
+    if layout.drifts and not dated:
+        if "time" not in rows.frame:
+            raise TableError(
+                "an unknown drifts, so the history needs times: dates, or numbers in a column that "
+                "--tag time=COLUMN names"
+            )
+        rows = rows.without(rows.frame["time"].isna().to_numpy(), "have no time")
+    for name, item in problem._inputs.items():
+        if name in rows.frame:
+            low, high = item.bounds if item.is_variable_type() else item.parent_component().domain.bounds()
+            column = rows.frame[name].to_numpy()
+            outside = (column < (-np.inf if low is None else low)) | (
+                column > (np.inf if high is None else high)
+            )
+            rows = rows.without(outside, f"have {name} outside its domain")
+    if not rows.usable.any():
+        raise TableError(f"no row is left to learn from: {rows}")
+    return rows
+
+
+def _in_order(rows: Rows) -> Rows:
+    order = np.argsort(rows.frame["time"].ffill().fillna(-np.inf).to_numpy(), kind="stable")
+    return replace(rows, frame=rows.frame.iloc[order], usable=rows.usable[order])
+
+
+def times_of(frame: pd.DataFrame) -> pd.Index | None:
+    """Dates, or plain numbers, or None."""
+    if isinstance(frame.index, pd.DatetimeIndex):
+        return frame.index
+    return pd.Index(frame["time"]) if "time" in frame else None
+
+
+def row_name(frame: pd.DataFrame, position: int) -> str:
+    label = frame.index[position]
+    return label.isoformat() if isinstance(label, pd.Timestamp) else f"data row {label + 1}"
+
+
+def taught(problem: Problem, seeds: pd.DataFrame, options: Mapping[str, Any]) -> Controller:
+    """A controller that knows these rows. It never explores, since nobody measures what it would try."""
+    try:
+        return Controller._from_history(
+            problem, seeds, **{**options, "exploration": None, "history_limit": None}
+        )
+    except UsageError as error:
+        start, _, row = str(error).partition(" at seed row ")
+        if not row.isdigit():
+            raise UsageError(str(error).replace("the seeds", "the history's rows")) from None
+        raise UsageError(
+            f"{start} at {row_name(seeds, int(row))}; leave such rows out with --where"
+        ) from None

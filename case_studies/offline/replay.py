@@ -1,0 +1,179 @@
+"""Shadow mode: walks through a history, advising before each row and learning it afterwards."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arteo.case_studies.offline.benefit import Comparison, Z
+from arteo.case_studies.offline.history import row_name, taught, times_of
+from arteo.rto import Controller, Problem, UsageError
+from arteo.rto.data import TableError
+from arteo.rto.data.selection import Rows
+from arteo.rto.layout import Layout
+
+FORMAT_VERSION = 1
+WARM_UP = 5
+_PARTS = {"mean": "benefit", "lower": "benefit_lower", "upper": "benefit_upper"}
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """`table` has a row for each piece of advice, and `flags` counts the measurements that surprised."""
+
+    problem: Problem
+    rows: Rows
+    table: pd.DataFrame
+    warm_up: int
+    flags: Mapping[str, int]
+    beta: float | None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        table = self.table
+        return {
+            "format_version": FORMAT_VERSION,
+            "rows": self.rows.account,
+            "warm_up": self.warm_up,
+            "advised": len(table),
+            "statuses": {status: int(count) for status, count in table["status"].value_counts().items()},
+            "cautious": int(table["cautious"].sum()),
+            "beta": self.beta,
+            "done_outside_limits": int((~table["done_within_limits"]).sum()),
+            "predicted_benefit": _benefit(table),
+            "predicted_benefit_where_done_within_limits": _benefit(table[table["done_within_limits"]]),
+            "forward": {name: self._forward(name) for name in self.problem.unknowns},
+        }
+
+    def _forward(self, name: str) -> dict[str, float]:
+        """How well each measurement was predicted before it was learned."""
+        error = (self.table[name] - self.table[f"{name}_done_mean"]).dropna()
+        spread = np.hypot(self.table[f"{name}_done_std"], self.problem._unknowns[name].prior.noise)[
+            error.index
+        ]
+        rmse, coverage = math.sqrt((error**2).mean()), float((error.abs() <= Z * spread).mean())
+        return {"rows": len(error), "rmse": rmse, "coverage": coverage, "flagged": self.flags[name]}
+
+
+def _benefit(table: pd.DataFrame) -> dict[str, float] | None:
+    """Every row rests on much the same model, so errors do not average out: the intervals' ends add up."""
+    table = table.dropna(subset=list(_PARTS.values()))
+    if not len(table):
+        return None
+    found = {"rows": len(table), "mean_objective_done": float(table["objective_done"].mean())}
+    found |= {part: float(table[column].mean()) for part, column in _PARTS.items()}
+    return found | {
+        column.replace("benefit", "total"): float(table[column].sum()) for column in _PARTS.values()
+    }
+
+
+def replay(
+    problem: Problem,
+    rows: Rows,
+    options: Mapping[str, Any],
+    *,
+    warm_up: int = WARM_UP,
+    every: int = 1,
+    tick: Callable[[float], None] | None = None,
+) -> Replay:
+    """The first `warm_up` usable rows only teach. Of the rest, each `every`-th gets advice, and all teach."""
+    frame, times = rows.frame, times_of(rows.frame)
+    if absent := [name for name in problem.inputs if name not in frame]:
+        raise TableError(
+            f'no column for {absent[0]!r}: give --tag "{absent[0]}=COLUMN" or --input "{absent[0]}=VALUE"'
+        )
+    rows = rows.without(frame[list(problem.inputs)].isna().any(axis=1).to_numpy(), "lack an input")
+    usable = np.flatnonzero(rows.usable)
+    warm_up = _warm_up(problem, frame.iloc[usable], warm_up, rows)
+    controller, shadow = taught(problem, frame.iloc[usable[:warm_up]], options), _Shadow(problem)
+    # A move starts from where the plant was just before, also if that row was not fit to learn from.
+    before = frame[list(problem.decisions)].ffill().to_numpy()
+    names = [*problem.decisions, *problem.inputs, *problem.unknowns]
+    values, records, drifts = frame[names].to_numpy(), [], controller._layout.drifts
+    for count, i in enumerate(usable[warm_up:].tolist()):
+        row = dict(zip(names, values[i].tolist(), strict=True))
+        time = times[i] if drifts and times is not None else None
+        try:
+            if count % every == 0:
+                inputs = {name: row[name] for name in problem.inputs}
+                controller.observe(
+                    dict(zip(problem.decisions, before[i - 1].tolist(), strict=True)), time=time
+                )
+                label = {"row": i + 1 if frame.index.name else frame.index[i] + 1}
+                label |= {} if times is None else {"time": times[i]}
+                records.append(label | shadow(controller, inputs, time, row))
+            controller.observe(row, time=time)
+        except UsageError as error:
+            raise UsageError(f"{row_name(frame, i)}: {error}; leave such rows out with --where") from None
+        if tick:
+            tick(1 / (len(usable) - warm_up))
+    history = controller.history
+    flags = {name: int((history[f"{name}_flag"] != "").sum()) for name in problem.unknowns}
+    return Replay(problem, rows, pd.DataFrame(records), warm_up, flags, options.get("beta"))
+
+
+def _warm_up(problem: Problem, usable: pd.DataFrame, least: int, rows: Rows) -> int:
+    """Longer than asked if an unknown has not been measured by then."""
+    for process in Layout(problem).processes:
+        measured = usable[[problem.unknowns[i] for i in process.unknowns]].notna().any(axis=1).to_numpy()
+        if len(usable) and not measured.any():
+            raise TableError(f"the usable rows hold no value of {process.name}: {rows}")
+        least = max(least, int(measured.argmax()) + 1 if len(usable) else 0)
+    if len(usable) <= least:
+        raise TableError(f"no row is left to advise on after a warm-up of {least} (see --warm-up): {rows}")
+    return least
+
+
+class _Shadow:
+    """Asks for advice, and only then looks at what was done."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._compare = problem, Comparison(problem)
+        own = ["row", "reason", "objective_advised", "objective_done", "done_within_limits", *_PARTS.values()]
+        own += [f"{name}_{part}" for name in problem.decisions for part in ("advised",)]
+        own += [
+            f"{name}_{at}_{part}"
+            for name in problem.unknowns
+            for at in ("done", "advised")
+            for part in ("mean", "std")
+        ]
+        taken = Counter([*own, *problem.decisions, *problem.inputs, *problem.unknowns])
+        if clashes := [name for name, count in taken.items() if count > 1]:
+            raise UsageError(f"{clashes[0]!r} is a column of the replay's own; rename it in the problem")
+
+    def __call__(
+        self, controller: Controller, inputs: dict[str, float], time: Any, row: dict[str, float]
+    ) -> dict[str, Any]:
+        decision, problem = controller.decide(inputs, time=time), self._problem
+        done = inputs | {name: row[name] for name in problem.decisions}
+        benefit = self._compare(controller, inputs | dict(decision.setpoints), done)
+        shown = 1.0 if decision.safe else math.nan  # an unsafe point must not pass for advice
+        record: dict[str, Any] = {"status": decision.status, **inputs}
+        for name in problem.decisions:
+            record |= {name: row[name], f"{name}_advised": shown * decision.setpoints[name]}
+        for name, band in decision.predictions.items():
+            mean, std = benefit.predictions_done[name]
+            record |= {name: row[name], f"{name}_done_mean": mean, f"{name}_done_std": std}
+            record |= {f"{name}_advised_mean": shown * band.mean, f"{name}_advised_std": shown * band.std}
+        known = {
+            n: benefit.predictions_done[n][0] if math.isnan(row[n]) else row[n] for n in problem.unknowns
+        }
+        margins = self._compare.scorer.score(done, known)[1]
+        for name, margin in margins.items():
+            record |= {
+                f"margin_done[{name}]": margin,
+                f"margin_advised[{name}]": shown * decision.margins[name],
+            }
+        bounds = [(*controller._bounds(name), row[name]) for name in problem.decisions]
+        within = all(margin >= 0 for margin in margins.values()) and all(a <= x <= b for a, b, x in bounds)
+        record |= {"done_within_limits": within, "objective_done": benefit.objective_done}
+        record["objective_advised"] = shown * benefit.objective_advised
+        record |= {column: shown * getattr(benefit, part) for part, column in _PARTS.items()}
+        return record | {"cautious": decision.cautious, "reason": decision.reason}

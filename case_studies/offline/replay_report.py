@@ -1,0 +1,153 @@
+"""What `arteo replay` says and draws."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.dates import ConciseDateFormatter
+
+from arteo.case_studies.offline.fit_report import thinned
+from arteo.case_studies.offline.forward import FEWEST_TEST_ROWS, LEAST_COVERAGE
+from arteo.case_studies.offline.replay import Replay
+from arteo.case_studies.reports.page import BLUE, GREY, RED, Section, legend, panels, shown, write_page
+from arteo.case_studies.study import write_json
+from arteo.rto.data import write_table
+
+_MOST_PANELS = 12
+
+
+def interval(mean: float, lower: float, upper: float) -> str:
+    return f"{shown(mean)} (95 % interval {shown(lower)} to {shown(upper)})"
+
+
+def _per_row(benefit: Mapping[str, float]) -> str:
+    mean = interval(benefit["mean"], benefit["lower"], benefit["upper"])
+    return f"{mean} a row, on an objective of {shown(benefit['mean_objective_done'])}"
+
+
+def headline(replay: Replay) -> list[tuple[str, str]]:
+    s = replay.summary
+    rows = [
+        ("Rows", str(replay.rows)),
+        ("Steady-state test", replay.rows.steady_test),
+        ("Advice", f"for {s['advised']:,} rows, after a warm-up of {s['warm_up']:,}"),
+        ("Statuses", ", ".join(f"{count:,} {status}" for status, count in s["statuses"].items())),
+        ("Done outside a limit or bound", f"{s['done_outside_limits']:,} rows, as measured"),
+    ]
+    if not (benefit := s["predicted_benefit"]):
+        return [*rows, ("Predicted benefit", "none: no row had a safe point")]
+    total = interval(benefit["total"], benefit["total_lower"], benefit["total_upper"])
+    rows += [("Predicted benefit", _per_row(benefit)), (f"Summed over {benefit['rows']:,} rows", total)]
+    if s["done_outside_limits"] and (within := s["predicted_benefit_where_done_within_limits"]):
+        rows.append(("Where done within the limits", _per_row(within)))
+    return rows
+
+
+def verdict(replay: Replay) -> list[str]:
+    s = replay.summary
+    lines = ["The benefit is a prediction by the learned model. The advice was never applied or measured."]
+    for name, forward in s["forward"].items():
+        if forward["coverage"] < LEAST_COVERAGE and forward["rows"] >= FEWEST_TEST_ROWS:
+            lines.append(
+                f"THE BAND OF {name} CANNOT BE TRUSTED, nor can advice or a benefit that rests on it: "
+                f"{100 * forward['coverage']:.1f} % of its measurements lay in the 95 % band."
+            )
+    if count := s["statuses"].get("no_safe_point"):
+        lines.append(f"NO SAFE POINT was found at {count:,} rows. They have no advice and no benefit.")
+    if s["cautious"]:
+        lines.append(
+            f"At {s['cautious']:,} rows the data contradicted a prior; the interval does not allow for that."
+        )
+    if s["beta"] is not None:
+        lines.append(f"The confidence width is fixed at {s['beta']:g}, which carries no guarantee.")
+    return lines
+
+
+def write_replay(replay: Replay, plant: str, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    table = replay.table
+    write_table(table[sorted(table, key=lambda name: name != "time")], folder / "replay.csv")
+    write_json(replay.summary | {"plant": plant, "verdict": verdict(replay)}, folder / "summary.json")
+    summary = Section(
+        "Summary", "\n".join(verdict(replay)), table=pd.DataFrame(headline(replay), columns=["", "Result"])
+    )
+    sections = [summary, _setpoints(replay), _benefit(replay), *_limits(replay), _forward(replay)]
+    write_page(folder / "report.html", f"Replay of {plant} in shadow mode", sections)
+
+
+def _over_time(replay: Replay, labels: Sequence[str]) -> tuple[Any, list[Any], pd.DataFrame]:
+    """A panel for each label, and the table indexed by what runs along them."""
+    table = replay.table.set_index("time" if "time" in replay.table else "row", drop=False)
+    dated = isinstance(table.index, pd.DatetimeIndex)
+    figure, axes = panels(len(labels), min(len(labels), 2), 2.6)
+    for axis, label in zip(axes, labels, strict=True):
+        axis.set(xlabel=table.index.name, ylabel=label)
+        if dated:
+            axis.xaxis_date()
+            axis.xaxis.set_major_formatter(ConciseDateFormatter(axis.xaxis.get_major_locator()))
+    return figure, axes, table.tz_localize(None) if dated else table
+
+
+def _setpoints(replay: Replay) -> Section:
+    names = replay.problem.decisions[:_MOST_PANELS]
+    figure, axes, table = _over_time(replay, names)
+    unsafe, table = thinned(table[table["status"] == "no_safe_point"]), thinned(table)
+    for axis, name in zip(axes, names, strict=True):
+        axis.plot(table[name], ".-", color=GREY, linewidth=0.6, markersize=2, label="done")
+        axis.plot(table[f"{name}_advised"], ".-", color=BLUE, linewidth=0.6, markersize=2, label="advised")
+        if len(unsafe):
+            axis.plot(unsafe[name], "x", color=RED, label="no safe point")
+    legend(axes[0])
+    text = "Each piece of advice knows that row's inputs, and otherwise only the rows before it."
+    return Section("Advice beside what was done", text, figure)
+
+
+def _benefit(replay: Replay) -> Section:
+    figure, axes, table = _over_time(replay, ["predicted benefit", "predicted benefit, summed"])
+    each = table[["benefit", "benefit_lower", "benefit_upper"]]
+    for axis, values in zip(axes, (thinned(each), thinned(each.fillna(0).cumsum())), strict=True):
+        axis.plot(values["benefit"], color=BLUE, linewidth=1, label="prediction")
+        low, high = values["benefit_lower"], values["benefit_upper"]
+        axis.fill_between(values.index, low, high, color=BLUE, alpha=0.2, linewidth=0, label="95 % interval")
+        axis.axhline(0, color=GREY, linewidth=0.6)
+    legend(axes[0])
+    text = (
+        "How much better the objective is predicted to be at the advice than at what was done. "
+        "Where what was done broke a limit, or came closer to one than the band allows, it can be negative."
+    )
+    return Section("Predicted benefit", text, figure)
+
+
+def _limits(replay: Replay) -> list[Section]:
+    if not (names := replay.problem.limits[:_MOST_PANELS]):
+        return []
+    figure, axes, table = _over_time(replay, [f"margin of {name}" for name in names])
+    for axis, name in zip(axes, names, strict=True):
+        done = table[f"margin_done[{name}]"]
+        # Thinning must not hide the worst breach.
+        done = pd.concat([thinned(done), done.nsmallest(100)])
+        axis.plot(done, ".", color=GREY, markersize=3, label="done, measured")
+        axis.plot(
+            thinned(table)[f"margin_advised[{name}]"],
+            ".",
+            color=BLUE,
+            markersize=3,
+            label="advised, worse bound",
+        )
+        axis.axhline(0, color=RED, linestyle="--", label="limit")
+    legend(axes[0])
+    return [Section("Limits", "A margin below zero breaks its limit.", figure)]
+
+
+def _forward(replay: Replay) -> Section:
+    rows = [
+        (name, f["rows"], f["rmse"], f"{100 * f['coverage']:.1f} %" if f["rows"] else None, f["flagged"])
+        for name, f in replay.summary["forward"].items()
+    ]
+    table = pd.DataFrame(rows, columns=["Unknown", "Measurements", "RMSE", "Within the 95 % band", "Flagged"])
+    return Section(
+        "Can the model be trusted?", "Each measurement as predicted before it was learned.", table=table
+    )

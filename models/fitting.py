@@ -1,0 +1,65 @@
+"""Chooses a prior's scales from data, by scikit-learn's maximum of the marginal likelihood."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+from arteo.models.posterior import as_points
+from arteo.models.prior import GaussianProcess
+
+SMOOTHNESS = {"squared-exponential": math.inf, "matern-2.5": 2.5, "matern-1.5": 1.5}
+FEWEST_ROWS = 5
+# The likelihood costs the cube of this. Rows drawn far apart also have less alike errors, as it assumes.
+_MOST_ROWS = 500
+# In standard deviations of an argument. The cap keeps one that barely moved from being ruled out for good.
+LENGTH_BOUNDS = (0.02, 100.0)
+
+
+def fit_prior(points: Any, values: Any, kernel: str = "squared-exponential") -> GaussianProcess:
+    if kernel not in SMOOTHNESS:
+        raise ValueError(f"the kernel must be one of {', '.join(SMOOTHNESS)}, not {kernel!r}")
+    points, values = as_points(points), np.ravel(np.array(values, dtype=float))
+    _check(points, values)
+    rows = np.sort(np.random.default_rng(0).permutation(len(values))[:_MOST_ROWS])
+    spread = points.std(axis=0)
+    scaled = (points[rows] - points.mean(axis=0)) / spread
+    if not np.ptp(values[rows]):
+        raise ValueError("the values are nearly all the same, so there is no curve to fit")
+    # The likelihood often has one peak for "all noise" and one for "all detail", so start near each.
+    fits = [_regressor(scaled, values[rows], SMOOTHNESS[kernel], *start) for start in ((3, 0.1), (0.5, 0.01))]
+    prior = GaussianProcess.from_sklearn(max(fits, key=lambda fit: fit.log_marginal_likelihood_value_))
+    shape: Any = prior.kernel
+    prior = replace(prior, kernel=replace(shape, length_scale=(spread * shape.length_scale).tolist()))
+    # Data show only a part of the true curve's norm, so the bound is twice what they show.
+    norm = prior.condition(points[rows], values[rows]).kernel_sum.norm
+    return replace(prior, rkhs_bound=max(prior.rkhs_bound, math.ceil(20 * norm) / 10))
+
+
+def _check(points: np.ndarray, values: np.ndarray) -> None:
+    if len(values) != len(points):
+        raise ValueError(f"there are {len(values)} values for {len(points)} points")
+    if len(values) < FEWEST_ROWS:
+        raise ValueError(f"a fit needs at least {FEWEST_ROWS} rows, not {len(values)}")
+    if not np.isfinite(values).all():
+        raise ValueError("values hold NaN or infinity")
+    if len(constant := np.flatnonzero(np.ptp(points, axis=0) == 0)):
+        raise ValueError(f"argument {constant[0] + 1} never changes, so its effect cannot be fitted")
+
+
+def _regressor(points: np.ndarray, values: np.ndarray, nu: float, length: float, noise: float) -> Any:
+    lengths = np.full(points.shape[1], float(length))
+    shape = (
+        kernels.RBF(lengths, LENGTH_BOUNDS) if nu == math.inf else kernels.Matern(lengths, LENGTH_BOUNDS, nu)
+    )
+    kernel = kernels.ConstantKernel(1.0, (1e-2, 1e4)) * shape + kernels.WhiteKernel(noise, (1e-8, 10.0))
+    with warnings.catch_warnings():
+        # A straight line, or data without noise, rightly end on a bound.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return GaussianProcessRegressor(kernel, normalize_y=True).fit(points, values)

@@ -1,0 +1,112 @@
+"""A prior as versioned JSON."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+from collections.abc import Mapping
+from dataclasses import MISSING, asdict, fields
+from functools import reduce
+from operator import add
+from pathlib import Path
+from typing import Any
+
+from arteo.models.kernels import Constant, Kernel, Linear, Matern, SquaredExponential
+from arteo.models.prior import GaussianProcess
+
+logger = logging.getLogger(__name__)
+
+_FORMAT, _VERSION = "arteo-prior", 1
+_MAX_BYTES = 1_000_000
+_KERNELS = {
+    "squared-exponential": SquaredExponential,
+    "matern": Matern,
+    "linear": Linear,
+    "constant": Constant,
+}
+
+
+def save_prior(
+    prior: GaussianProcess, path: str | os.PathLike[str], fit: Mapping[str, Any] | None = None
+) -> None:
+    """`fit` records where the prior came from. Of it, loading heeds only `trusted`."""
+    names = {kind: name for name, kind in _KERNELS.items()}
+    parts = getattr(prior.kernel, "parts", (prior.kernel,))
+    if foreign := [type(part).__name__ for part in parts if type(part) not in names]:
+        raise ValueError(f"only arteo's own kernels can be saved, and {foreign[0]} is not one")
+    content = {"format": _FORMAT, "format_version": _VERSION}
+    content |= {field.name: getattr(prior, field.name) for field in fields(prior)}
+    content["kernel"] = [{"type": names[type(part)], **asdict(part)} for part in parts]
+    if fit is not None:
+        content["fit"] = fit
+    text = json.dumps(content, indent=2, allow_nan=False, default=lambda number: number.item())
+    Path(path).write_text(text + "\n", encoding="utf-8")
+
+
+def load_prior(path: str | os.PathLike[str]) -> GaussianProcess:
+    with open(path, "rb") as stream:
+        raw = stream.read(_MAX_BYTES + 1)
+    try:
+        if len(raw) > _MAX_BYTES:
+            raise ValueError(f"a prior's file is at most {_MAX_BYTES:,} bytes")
+        content = _parse(raw)
+        fit = content.pop("fit", None)
+        parts = content.get("kernel")
+        if not isinstance(parts, list) or not parts:
+            raise ValueError('"kernel" must be a list of one or more kernels')
+        prior = _build(GaussianProcess, content, kernel=reduce(add, map(_kernel, parts)))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    if isinstance(fit, dict) and fit.get("trusted") is False:
+        logger.warning(
+            "%s: this prior's band failed its forward test, so limits that rest on it may not hold", path
+        )
+    return prior
+
+
+def _parse(raw: bytes) -> dict[str, Any]:
+    try:
+        content = json.loads(raw, object_pairs_hook=_without_repeats)
+    except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
+        raise ValueError(f"this is not JSON in UTF-8 or UTF-16: {error}") from None
+    if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
+        raise ValueError(f'this is not a prior: it lacks "format": "{_FORMAT}"')
+    version = content.pop("format_version", None)
+    if version != _VERSION or isinstance(version, bool):
+        raise ValueError(f"its format_version is {version!r}, and this arteo reads version {_VERSION}")
+    return content
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"{key!r} is given twice")
+        found[key] = value
+    return found
+
+
+def _kernel(part: Any) -> Kernel:
+    name = part.pop("type", None) if isinstance(part, dict) else None
+    if not isinstance(name, str) or name not in _KERNELS:
+        raise ValueError(f'a kernel\'s "type" must be one of {", ".join(_KERNELS)}, not {name!r}')
+    return _build(_KERNELS[name], part)
+
+
+def _build(kind: Any, given: dict[str, Any], **built: Any) -> Any:
+    """A misspelt or lost key must not fall back to a default, which would change the band unseen."""
+    known = {field.name: field.default for field in fields(kind)}
+    for key, value in given.items():
+        if key not in known:
+            raise ValueError(f"{key!r} is not a key here; there are {', '.join(known)}")
+        items = value if key == "length_scale" and isinstance(value, list) else [value]
+        plain = all(type(item) in (int, float) and abs(item) < 1e300 for item in items)
+        if not (plain or key in built or (value is None and known[key] is None)):
+            raise ValueError(f"{key} must be a finite number, not {value!r}")
+    # Only what is switched off by default may be left out.
+    if lost := [
+        key for key in known.keys() - given.keys() if known[key] is MISSING or known[key] or key == "mean"
+    ]:
+        raise ValueError(f"{min(lost)!r} is missing")
+    return kind(**(given | built))

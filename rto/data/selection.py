@@ -1,0 +1,149 @@
+"""Chooses the rows of a table that may teach a model, and keeps an account of the others."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arteo.rto.data.conditions import rows_where
+from arteo.rto.data.names import find_column, map_tags
+from arteo.rto.data.steady import steady_rows
+from arteo.rto.data.table import Table, TableError
+from arteo.rto.names import LARGEST, listed
+
+logger = logging.getLogger("arteo.rto.data")
+
+# Unless it is asked for, the steady-state test runs only on what looks like a sampled trend.
+_LONGEST_STEP = timedelta(minutes=15)
+_FEWEST_ROWS = 100
+_LEAST_SHARE = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """`steady=None` tests for steady state where that makes sense. `test` holds options of `steady_rows`.
+
+    `hold` is how long an argument's last value stands in for a missing one.
+    """
+
+    tags: Mapping[str, str] = field(default_factory=dict)
+    where: Sequence[str] = ()
+    steady: bool | None = None
+    test: Mapping[str, Any] = field(default_factory=dict)
+    hold: timedelta | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Every row of a table under the model's names. Only the `usable` ones teach."""
+
+    frame: pd.DataFrame
+    usable: np.ndarray
+    left_out: Mapping[str, int]  # by reason; each row counts under its first
+    steady_test: str
+
+    def without(self, rows: np.ndarray, reason: str) -> Rows:
+        count = int((self.usable & rows).sum())
+        left_out = {**self.left_out, reason: count} if count else self.left_out
+        return replace(self, usable=self.usable & ~rows, left_out=left_out)
+
+    @property
+    def account(self) -> dict[str, Any]:
+        counts = {"read": len(self.frame), "used": int(self.usable.sum()), "left_out": dict(self.left_out)}
+        return counts | {"steady_state_test": self.steady_test}
+
+    def __str__(self) -> str:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
+        return f"{self.usable.sum():,} of {len(self.frame):,} used" + f"; left out: {reasons}" * bool(reasons)
+
+
+def select_rows(
+    table: Table,
+    arguments: Sequence[str],
+    measured: Sequence[str],
+    selection: Selection,
+    optional: Sequence[str] = (),
+) -> Rows:
+    """A usable row meets the conditions, has every argument and a measurement, and has settled."""
+    frame = map_tags(table.frame, [*arguments, *measured], selection.tags, optional=optional)
+    for name, column in frame.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            raise TableError(f"{name!r} holds text, not numbers")
+    frame = frame.astype(float)
+    frame = frame.where(frame.abs() <= LARGEST)
+    if selection.hold is not None:
+        frame = _held(frame, [name for name in frame if name not in measured], selection.hold)
+    # A condition may use the model's names as well as the file's.
+    named = pd.concat([table.frame.drop(columns=frame.columns, errors="ignore"), frame], axis=1)
+    wanted = rows_where(named, selection.where).to_numpy()
+    rows = Rows(frame, np.ones(len(frame), dtype=bool), {}, "").without(~wanted, "fail --where")
+    gaps = frame[list(arguments)].isna()
+    lacking = listed(gaps.columns[gaps[wanted].any()], 3)
+    rows = rows.without(gaps.any(axis=1).to_numpy(), f"lack a value of {lacking}")
+    if measured:
+        rows = rows.without(frame[list(measured)].isna().all(axis=1).to_numpy(), "have no measurement")
+    steady, verdict = _settled(table, frame[[*arguments, *measured]], rows.usable, selection)
+    rows = replace(rows, steady_test=verdict).without(~steady, "had not settled")
+    if not rows.usable.any():
+        hint = "; if tags have times of their own, --hold carries values forward" * bool(lacking)
+        raise TableError(f"no row is left to learn from: {rows}{hint}")
+    return rows
+
+
+def _held(frame: pd.DataFrame, names: list[str], longest: timedelta) -> pd.DataFrame:
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        raise TableError("--hold needs a table with times")
+    frame, times = frame.copy(), pd.Series(frame.index, index=frame.index)
+    for name in names:
+        age = times - times.where(frame[name].notna()).ffill()
+        frame[name] = frame[name].ffill().where(age <= longest)
+    return frame
+
+
+def _is_trend(column: pd.Series) -> bool:
+    times = column.dropna().index
+    return isinstance(times, pd.DatetimeIndex) and len(times) > 1 and times.diff().median() <= _LONGEST_STEP
+
+
+def _settled(
+    table: Table, frame: pd.DataFrame, usable: np.ndarray, selection: Selection
+) -> tuple[np.ndarray, str]:
+    """Which rows have settled, and how that is known. The test sees every row, so also a start-up."""
+    steady, asked = np.ones(len(frame), dtype=bool), selection.steady or selection.test
+    trends = [name for name in frame if _is_trend(frame[name])]
+    if selection.steady is False:
+        return steady, "not run, as --no-steady asks"
+    if not asked:
+        reasons = {
+            "a journal's rows have settled already": table.settled,
+            "rows without dates are taken as settled": not isinstance(frame.index, pd.DatetimeIndex),
+            f"under {_FEWEST_ROWS} rows are taken as settled": len(frame) < _FEWEST_ROWS,
+            f"rows over {_LONGEST_STEP.seconds // 60} minutes apart are taken as settled": not trends,
+        }
+        if reason := next((reason for reason, holds in reasons.items() if holds), None):
+            return steady, f"not run: {reason}; --steady runs it"
+
+    test = dict(selection.test)
+    tolerance = {find_column(name, frame.columns): size for name, size in test.pop("tolerance", {}).items()}
+    passed = {}
+    # A sample from the laboratory beside fast tags is too rare to test, and a gap says nothing either way.
+    for name in trends or frame.columns:
+        own = {name: tolerance.get(name, 0.0)}
+        passed[name] = (steady_rows(frame[[name]], tolerance=own, **test) | frame[name].isna()).to_numpy()
+    settled = np.all(list(passed.values()), axis=0)
+    kept, count = int((settled & usable).sum()), int(usable.sum())
+    if asked or kept >= _LEAST_SHARE * count:
+        return settled, f"Cao and Rhinehart's, passed by {kept:,} of {count:,} rows; --no-steady skips it"
+    worst = min(passed, key=lambda name: passed[name][usable].sum())
+    verdict = (
+        f"set aside, since only {kept:,} of {count:,} rows pass ({worst!r} moves most), so all are taken as "
+        "settled. If they hold transients, give --steady, and --steady-tolerance for slow tags"
+    )
+    logger.warning("the steady-state test is %s", verdict)
+    return steady, verdict
