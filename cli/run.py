@@ -1,11 +1,13 @@
 """`arteo run`: a controller in closed loop on a simulated plant."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from arteo.cli import study_options as study
 from arteo.cli.reading import TagFile, Tags, reads_table
+from arteo.cli.run_bids import run_bids
 
 if TYPE_CHECKING:
     from arteo.rto.data import ReadOptions
@@ -30,13 +32,23 @@ def run(
     fouling: Annotated[
         bool, typer.Option("--fouling", help="chillers: two of them foul over the week.")
     ] = False,
+    data: Annotated[
+        Path | None,
+        typer.Option("--data", metavar="FILE", help="bids: an iPinYou log; else a synthetic market."),
+    ] = None,
+    formulation: Annotated[
+        str | None, typer.Option("--formulation", metavar="NAME", help="bids: weighted (default) or paper.")
+    ] = None,
     seed_data: study.SeedData = None,
     tag: Tags = None,
     tag_file: TagFile = None,
     *,
     options: "ReadOptions",
 ) -> None:
-    """Run a plant in closed loop, and write steps.csv, scores.csv, summary.json and report.html."""
+    """Run a plant in closed loop, and write steps.csv, scores.csv, summary.json and report.html.
+
+    PLANT may also be bids, the bid optimization case, which writes bids.csv in place of scores.csv.
+    """
     from arteo.case_studies.case import load_case
     from arteo.case_studies.parallel import Workers
     from arteo.case_studies.reports.study import headline, write_report
@@ -46,6 +58,13 @@ def run(
 
     if fouling and plant != "chillers":
         raise ValueError("--fouling belongs to the plant chillers")
+    if plant == "bids":
+        foreign = {"--inputs": inputs, "--steps": steps, "--seed-data": seed_data, "--tag-file": tag_file}
+        foreign |= {"--tag": tag or None, "--algorithm": None if algorithm == "arteo" else algorithm}
+        choices = {"formulation": formulation, "beta": beta, "zeta": zeta, "solver": solver}
+        return run_bids(data, options, choices, range(seed, seed + seeds), Workers(jobs, dask), out, foreign)
+    if data is not None or formulation is not None:
+        raise ValueError(f"{'--formulation' if data is None else '--data'} belongs to the plant bids")
     case, workers = load_case(plant, **({"fouling": True} if fouling else {})), Workers(jobs, dask)
     tables = study.read_tables(case.problem(), inputs, seed_data, parse_tags(tag or (), tag_file), options)
     settings, folder = (

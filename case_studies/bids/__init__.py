@@ -1,0 +1,1 @@
+"""Online bid optimization: one controller bids on campaigns of ads in second-price auctions."""
