@@ -1,0 +1,138 @@
+"""Reads the TOML file of `arteo serve`. Every error names its key."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import MISSING, dataclass, fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from arteo.rto.service.opcua.endpoint import FILES, Endpoint
+from arteo.rto.service.seed_table import SEED_KEYS, SeedTable
+from arteo.rto.service.settings import TAG_KEYS, SettingError, Tag, Tags, Timing, check_number, check_text
+
+VERSION = 1
+_MAX_BYTES = 1_000_000
+_REQUIRED = ("version", "journal", "server", "timing", "tags")
+_CONTROLLER_KEYS = ("delta", "beta", "solver", "time_limit", "max_move")
+
+
+@dataclass(frozen=True)
+class Config:
+    """`controller` holds keyword arguments for the Controller."""
+
+    journal: Path
+    server: Endpoint
+    timing: Timing
+    tags: Tags
+    seeds: SeedTable | None
+    controller: Mapping[str, Any]
+
+
+def read_config(path: str | os.PathLike[str]) -> Config:
+    path = Path(path)
+    try:
+        return _config(_parse(path), path.absolute().parent)
+    except SettingError as error:
+        raise SettingError(f"{path}: {error}") from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise SettingError(f"cannot be read: {error.strerror}") from None
+    if len(raw) > _MAX_BYTES:
+        raise SettingError(f"a config file has at most {_MAX_BYTES:,} bytes")
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", text))
+    except UnicodeError:
+        raise SettingError("is not UTF-8 text; save it in that encoding") from None
+    except (ValueError, RecursionError) as error:
+        hint = "; put a Windows path in 'single quotes'" if re.search("Unescaped|hex", str(error)) else ""
+        raise SettingError(f"is not valid TOML: {error}{hint}") from None
+
+
+def _config(top: dict[str, Any], folder: Path) -> Config:
+    version = top.get("version", VERSION)
+    if type(version) is not int or version != VERSION:  # first, since another version has other keys
+        raise SettingError(f"version is {version!r}, but this arteo reads version {VERSION}")
+    _table("", top, (*_REQUIRED, "seeds", "controller"), _REQUIRED)
+
+    def path(key: str, value: Any) -> Path:
+        check_text(key, value)
+        if re.search(r"[\x00-\x1f]", value):  # "D:\new" holds a line break
+            raise SettingError(f"{key} holds a control character; put a Windows path in 'single quotes'")
+        return folder / os.path.expanduser(value)
+
+    server = _fields("server", top["server"], Endpoint)
+    server |= {key: path(f"server.{key}", server[key]) for key in FILES if key in server}
+    seeds = None
+    if "seeds" in top:
+        given = _table("seeds", top["seeds"], SEED_KEYS, ["file"])
+        seeds = _build("seeds", SeedTable.of, given | {"file": path("seeds.file", given["file"])})
+    return Config(
+        path("journal", top["journal"]),
+        _build("server", Endpoint, server),
+        _build("timing", Timing, _fields("timing", top["timing"], Timing)),
+        _tags(_fields("tags", top["tags"], Tags)),
+        seeds,
+        _controller(_table("controller", top.get("controller", {}), _CONTROLLER_KEYS)),
+    )
+
+
+def _tags(table: dict[str, Any]) -> Tags:
+    for group, keys in TAG_KEYS.items():
+        tags = table[group] = _table(f"tags.{group}", table.get(group, {}))
+        for name, entry in tags.items():
+            where, entry = f"tags.{group}.{name}", entry if isinstance(entry, dict) else {"node": entry}
+            tags[name] = _build(where, Tag, _table(where, entry, keys, ["node"]))
+    return _build("tags", Tags, table)
+
+
+def _controller(table: dict[str, Any]) -> dict[str, Any]:
+    for key, value in table.items():
+        if key == "solver":
+            check_text("controller.solver", value)
+        elif key == "max_move":
+            for name, step in _table("controller.max_move", value).items():
+                check_number(f"controller.max_move.{name}", step, zero=True)
+        else:
+            check_number(f"controller.{key}", value, zero=key == "beta")
+    return table
+
+
+def _fields(where: str, table: Any, kind: Any) -> dict[str, Any]:
+    required = [f.name for f in fields(kind) if f.default is MISSING and f.default_factory is MISSING]
+    return _table(where, table, [f.name for f in fields(kind)], required)
+
+
+def _table(
+    where: str, table: Any, known: Collection[str] | None = None, required: Collection[str] = ()
+) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise SettingError(f"{where} must be a table, as in [{where}]")
+    prefix = where and f"{where}."
+    for key in table:
+        if known is not None and key not in known:
+            close = get_close_matches(key.lower(), known, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
+            if key.endswith("password"):
+                hint = "secrets come from the environment, through the variable in server.password_env"
+            raise SettingError(f"{prefix}{key} is not a key; {hint}")
+    if missing := [key for key in required if key not in table]:
+        raise SettingError(f"{prefix}{missing[0]} is missing")
+    return dict(table)
+
+
+def _build(where: str, kind: Any, arguments: dict[str, Any]) -> Any:
+    try:
+        return kind(**arguments)
+    except SettingError as error:
+        raise SettingError(f"{where}.{error}") from None

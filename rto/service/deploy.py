@@ -1,0 +1,65 @@
+"""Assembles the service that a config file describes."""
+
+from __future__ import annotations
+
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from arteo.rto import Controller, Problem
+from arteo.rto.service.config import Config, read_config
+from arteo.rto.service.loop import Service
+from arteo.rto.service.opcua.endpoint import require_asyncua
+from arteo.rto.service.settings import SettingError
+
+logger = logging.getLogger(__name__)
+
+
+@contextmanager
+def deploy(
+    problem: Problem,
+    path: str | os.PathLike[str],
+    *,
+    closed_loop: bool = False,
+    clock: Callable[[], float] = time.monotonic,
+    **options: Any,
+) -> Iterator[Service]:
+    """`options` go to the Controller, unless the config's [controller] says otherwise."""
+    config = read_config(path)
+    require_asyncua()
+    from arteo.rto.service.opcua.client import OpcUaConnection
+    from arteo.rto.service.opcua.session import Session
+
+    try:
+        config.tags.check(problem, closed_loop)
+        Session(config.server)  # finds a missing secret or certificate before a journal is made
+        seeds = _seeds(config, problem)
+    except SettingError as error:
+        raise SettingError(f"{path}: {error}") from None
+    # The journal has the history, which in memory would grow for as long as the service runs.
+    moves = {**(options.get("max_move") or {}), **config.controller.get("max_move", {})}
+    options = {"history_limit": 0, **options, **config.controller, "max_move": moves}
+    with Controller(problem, seeds, journal=config.journal, **options) as controller:
+        connect = partial(OpcUaConnection, config.server, config.tags)
+        service = Service(
+            controller, connect, config.tags, config.timing, closed_loop=closed_loop, clock=clock
+        )
+        mode = "closed loop" if closed_loop else "advisory, so no setpoint is written"
+        logger.info("serving %s: %s; the journal is %s", config.server.url, mode, config.journal)
+        with closing(service):
+            yield service
+
+
+def _seeds(config: Config, problem: Problem) -> pd.DataFrame | None:
+    """Never the plant file's own: those are for simulations."""
+    if config.seeds and (config.seeds.file.exists() or not config.journal.exists()):
+        return config.seeds.read(problem)
+    if not config.journal.exists():
+        raise SettingError(f"seeds.file is needed, since there is no journal {config.journal} to resume")
+    return None

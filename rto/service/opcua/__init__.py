@@ -1,0 +1,1 @@
+"""The connection to an OPC UA server. Only `endpoint` imports without asyncua."""

@@ -1,0 +1,79 @@
+"""Finds the configured nodes on a server, and checks that each can do its job."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from asyncua import Client, ua
+from asyncua.common.ua_utils import data_type_to_variant_type
+
+from arteo.rto.service.settings import SettingError, Tags, check_distinct
+
+NUMBERS = {"Double": "float64", "Float": "float32", "SByte": "int8", "Byte": "uint8"}
+NUMBERS |= {name: name.lower() for bits in (16, 32, 64) for name in (f"Int{bits}", f"UInt{bits}")}
+_SWITCH = ("Boolean", *NUMBERS)
+_TYPES = {
+    "enable": _SWITCH,
+    "alarm": _SWITCH,
+    "heartbeat": _SWITCH,
+    "status": ("String",),
+    "message": ("String",),
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    id: ua.NodeId
+    type: ua.VariantType
+
+    def encode(self, value: Any) -> ua.DataValue:
+        """In the node's own type, and bare: many servers refuse a write that has a timestamp or a status."""
+        name = self.type.name
+        cast: Any = {"String": str, "Boolean": bool, "Double": float, "Float": float}.get(name, int)
+        return ua.DataValue(ua.Variant(cast(value), self.type), None)
+
+
+async def find_variables(client: Client, tags: Tags) -> dict[str, Variable]:
+    """Each node of `tags`, by the text that names it."""
+    nodes, namespaces = tags.nodes(), await client.get_namespace_array()
+    ids = {key: _node_id(key, text, namespaces) for key, text in nodes.items()}
+    check_distinct((f"tags.{key}", node_id) for key, node_id in ids.items())  # a node has several spellings
+    declared: Any = await client.uaclient.read_attributes(list(ids.values()), ua.AttributeIds.DataType)
+    types: dict[ua.NodeId, ua.VariantType] = {}
+    found = {}
+    for (key, node_id), answer in zip(ids.items(), declared, strict=True):
+        if answer.StatusCode and not answer.StatusCode.is_good():
+            raise SettingError(
+                f"tags.{key}: the server has no variable {nodes[key]} ({answer.StatusCode.name})"
+            )
+        type_id = answer.Value.Value
+        if type_id not in types:
+            types[type_id] = await data_type_to_variant_type(client.get_node(type_id))
+        kind = types[type_id]
+        if kind == ua.VariantType.Variant:  # declared as any number or any value, so go by what it holds
+            [held] = await client.uaclient.read_attributes([node_id], ua.AttributeIds.Value)
+            kind = held.Value.VariantType if held.Value else ua.VariantType.Null
+        if kind.name not in (allowed := _TYPES.get(key, tuple(NUMBERS))):
+            needed = (
+                "a String" if "String" in allowed else "a Boolean or number" if key in _TYPES else "a number"
+            )
+            raise SettingError(f"tags.{key}: {nodes[key]} has type {kind.name}, but must be {needed}")
+        found[nodes[key]] = Variable(node_id, kind)
+    return found
+
+
+def _node_id(key: str, text: str, namespaces: list[str]) -> ua.NodeId:
+    try:
+        parsed = ua.NodeId.from_string(text)
+        uri = getattr(parsed, "NamespaceUri", None)
+        if uri is not None and uri not in namespaces:
+            raise SettingError(f"tags.{key}: the server has no namespace {uri}")
+        index = parsed.NamespaceIndex if uri is None else namespaces.index(uri)
+        node_id = ua.NodeId(parsed.Identifier, ua.Int16(index), parsed.NodeIdType)
+        node_id.to_binary()  # refuses numbers out of range
+    except SettingError:
+        raise
+    except Exception:
+        raise SettingError(f'tags.{key}: {text!r} is not a node id such as "ns=2;s=Pump1.Flow"') from None
+    return node_id

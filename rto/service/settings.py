@@ -1,0 +1,167 @@
+"""Which nodes the service uses, and when it acts. The field names are the config file's keys."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+from arteo.rto.names import listed, not_one_of
+from arteo.rto.problem import Problem
+
+_QUALITY = ("node", "low", "high", "max_age", "frozen_after")
+TAG_KEYS = {
+    "decisions": (*_QUALITY, "deadband", "resolution", "advice"),
+    "inputs": (*_QUALITY, "deadband"),
+    "unknowns": (*_QUALITY, "tolerance"),
+}
+PUBLISHED = ("status", "code", "message", "alarm", "heartbeat")
+
+
+class SettingError(ValueError):
+    """The message begins with the key at fault."""
+
+
+def check_number(key: str, value: Any, *, zero: bool = False, infinite: bool = False) -> None:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and (value > 0 or (zero and value == 0)) and (infinite or value < 1e100)):
+        kind = "a number, zero or more" if zero else "a positive number"
+        raise SettingError(f"{key} must be {kind}{' or inf' * infinite}, not {value!r}")
+
+
+def check_text(key: str, value: Any) -> None:
+    if not isinstance(value, str) or not value.strip():
+        raise SettingError(f"{key} must be text in quotes, and not empty")
+
+
+@dataclass(frozen=True)
+class Tag:
+    """A decision's, input's or unknown's node, and what counts as a good value of it.
+
+    It is bad outside `low` to `high`, with a timestamp `max_age` seconds old, or after `frozen_after` seconds
+    without a change. Those two default to `Timing.stale_after` for unknowns, and otherwise to never.
+    A change within `deadband` is no change. Setpoints are multiples of `resolution`, and are also published
+    on `advice`. A measurement that stays within `tolerance` is steady; the default is four times its noise.
+    """
+
+    node: str
+    _: KW_ONLY
+    low: float | None = None
+    high: float | None = None
+    max_age: float | None = None
+    frozen_after: float | None = None
+    deadband: float | None = None
+    resolution: float | None = None
+    advice: str | None = None
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        check_text("node", self.node)
+        for key, value in vars(self).items():
+            if value is None or key == "node":
+                continue
+            if key == "advice":
+                check_text(key, value)
+            elif key not in ("low", "high"):
+                zero, infinite = key in ("deadband", "tolerance"), key in ("max_age", "frozen_after")
+                check_number(key, value, zero=zero, infinite=infinite)
+            elif isinstance(value, bool) or not isinstance(value, Real) or value != value:
+                raise SettingError(f"{key} must be a number, not {value!r}")
+        if self.low is not None and self.high is not None and self.low > self.high:
+            raise SettingError("low must not be above high")
+
+    def differs(self, value: float, other: float) -> bool:
+        # By default, allow for a control system that keeps a Double in single precision.
+        deadband = 2e-7 * abs(other) if self.deadband is None else self.deadband
+        return not abs(value - other) <= deadband
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tags:
+    """The three mappings take the problem's names to a `Tag`, or to just a node.
+
+    `enable` is the operator's switch. The service publishes on the nodes after it.
+    """
+
+    decisions: Mapping[str, Any]
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    unknowns: Mapping[str, Any] = field(default_factory=dict)
+    enable: str | None = None
+    status: str | None = None
+    code: str | None = None
+    message: str | None = None
+    alarm: str | None = None
+    heartbeat: str | None = None
+
+    def __post_init__(self) -> None:
+        for group, allowed in TAG_KEYS.items():
+            given = getattr(self, group)
+            tags = {name: tag if isinstance(tag, Tag) else Tag(tag) for name, tag in given.items()}
+            object.__setattr__(self, group, tags)
+            for name, tag in tags.items():
+                if wrong := [k for k, v in vars(tag).items() if v is not None and k not in allowed]:
+                    raise SettingError(f"{group}.{name}.{wrong[0]} does not apply to {group}")
+        for key in ("enable", *PUBLISHED):
+            if getattr(self, key) is not None:
+                check_text(key, getattr(self, key))
+        check_distinct(self.nodes().items())
+
+    @property
+    def process(self) -> dict[str, Tag]:
+        return {**self.decisions, **self.inputs, **self.unknowns}
+
+    def nodes(self) -> dict[str, str]:
+        """Every node, under its key."""
+        found = {f"{group}.{name}": t.node for group in TAG_KEYS for name, t in getattr(self, group).items()}
+        found |= {f"advice.{name}": tag.advice for name, tag in self.decisions.items()}
+        found |= {key: getattr(self, key) for key in ("enable", *PUBLISHED)}
+        return {key: node for key, node in found.items() if node is not None}
+
+    def moved(self, values: Mapping[str, float], since: Mapping[str, float]) -> list[str]:
+        """The names in `since` that are now missing, or have left their deadband."""
+        tags = self.process
+        return [name for name, old in since.items() if tags[name].differs(values.get(name, math.nan), old)]
+
+    def check(self, problem: Problem, closed_loop: bool) -> None:
+        for group in TAG_KEYS:
+            given, names = getattr(self, group), getattr(problem, group)
+            if wrong := [name for name in given if name not in names]:
+                raise SettingError(f"tags.{group}: {not_one_of(wrong[0], names, f'one of the {group}')}")
+            if missing := [name for name in names if name not in given]:
+                raise SettingError(f"tags.{group} lacks {listed(missing)}")
+        if closed_loop and self.enable is None:
+            raise SettingError("tags.enable is needed in closed loop: it is the operator's switch")
+
+
+def check_distinct(nodes: Iterable[tuple[str, Any]]) -> None:
+    """A node with two uses is a slip, and one that could make a heartbeat or advice move the plant."""
+    keys: dict[Any, str] = {}
+    for key, node in nodes:
+        if keys.setdefault(node, key) != key:
+            raise SettingError(f"{key} is the same node as {keys[node]}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """In seconds, but for `window`, which counts samples. `every` and `settle` depend on the plant."""
+
+    every: float
+    settle: float
+    poll: float = 1.0
+    window: int = 10
+    steady_timeout: float = 600.0
+    stale_after: float = 60.0
+    read_back: float = 2.0
+    retry: float = 1.0
+    max_retry: float = 60.0
+
+    def __post_init__(self) -> None:
+        for key in (f.name for f in fields(self)):
+            infinite = key in ("every", "steady_timeout", "stale_after")
+            check_number(key, getattr(self, key), zero=key in ("settle", "read_back"), infinite=infinite)
+        if not isinstance(self.window, int) or not 2 <= self.window <= 100_000:
+            raise SettingError(f"window must be a whole number from 2 to 100000, not {self.window!r}")
+        if self.max_retry < self.retry:
+            raise SettingError(f"max_retry ({self.max_retry:g}) must not be below retry ({self.retry:g})")

@@ -1,0 +1,64 @@
+"""Waits for the plant to come to rest."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+from arteo.rto.data import SteadyStateDetector
+from arteo.rto.service.quality import Sample
+from arteo.rto.service.settings import Tags, Timing
+
+
+class Settling:
+    """At rest means that no cause has moved for `settle` seconds, and the measurements since then are steady.
+
+    The wait covers dead time, in which a plant looks steady at its old values.
+    """
+
+    def __init__(self, tags: Tags, timing: Timing, causes: Collection[str], noise: Mapping[str, float]):
+        self._tags, self._timing, self._causes = tags, timing, causes
+        self._tolerance = {
+            name: 4 * noise[name] if tag.tolerance is None else tag.tolerance
+            for name, tag in tags.unknowns.items()
+        }
+        self.restart()
+
+    def restart(self) -> None:
+        """The plant has moved, or may have."""
+        self._rest: dict[str, float] = {}
+        self._since, self._moving = 0.0, True
+        self.learned = False  # at this point of rest
+        self._clear()
+
+    def take(self) -> None:
+        """The sample was learned. The next one comes from a window of its own."""
+        self.learned = True
+        self._clear()
+
+    def update(self, sample: Sample, now: float) -> bool:
+        """Whether the plant is at rest."""
+        if not self._rest or self._tags.moved(sample.values, self._rest):
+            self.restart()
+            if all(name in sample.values for name in self._causes):
+                self._rest, self._since = {name: sample.values[name] for name in self._causes}, now
+        self._moving = not self._rest or now - self._since < self._timing.settle
+        if self._moving or sample.faults:
+            self._clear()
+            return False
+        # Each has its own detector, since a slow analyser repeats its value between samples.
+        for name in sample.new & self._detectors.keys():
+            self._steady[name] = self._detectors[name].update(sample.values)
+        return all(self._steady.values())
+
+    @property
+    def waiting_for(self) -> str:
+        if self._moving:
+            return "waiting for the setpoints and inputs to rest"
+        return f"waiting for steady values of {', '.join(n for n, s in self._steady.items() if not s)}"
+
+    def _clear(self) -> None:
+        self._steady = dict.fromkeys(self._tolerance, False)
+        self._detectors = {
+            name: SteadyStateDetector([name], window=self._timing.window, tolerance={name: tolerance})
+            for name, tolerance in self._tolerance.items()
+        }
