@@ -1,0 +1,1 @@
+"""A simulated plant behind an OPC UA server, to try the service on."""

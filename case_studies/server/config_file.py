@@ -1,0 +1,99 @@
+"""Writes the config and the seeds that match a simulated plant, and never over a user's edits."""
+
+from __future__ import annotations
+
+import io
+import json
+from hashlib import sha256
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from arteo.case_studies.server.opcua import HOST, PlantServer
+from arteo.rto.data import write_table
+from arteo.rto.service.config import VERSION, read_config
+from arteo.rto.service.settings import PUBLISHED
+
+_MARK = b"# Written by arteo simulate, which leaves it and the seeds alone once you edit either: "
+
+
+class ConfigFile:
+    def __init__(self, path: Path) -> None:
+        self.path, self._seeds = path, path.with_name(f"{path.stem}-seeds.csv")
+        self.edited = self._edited()
+
+    def port(self, asked: int | None) -> int:
+        """The port to listen on. By default it is the file's, so that a running service finds us again."""
+        if not self.path.exists() or (asked is not None and not self.edited):
+            return asked or 0
+        try:
+            url = urlsplit(read_config(self.path).server.url)
+            if url.hostname not in (HOST, "localhost") or asked not in (None, 0, url.port):
+                raise ValueError(f"{self.path} names the server {url.geturl()}")
+        except ValueError as error:
+            raise ValueError(f"{error}. The file is left as it is; name another with --config") from None
+        return url.port or 0
+
+    def write(self, server: PlantServer) -> None:
+        """Does nothing if the files were edited."""
+        self.edited = self._edited()
+        if self.edited:
+            return
+        table = io.StringIO()
+        write_table(server.plant.seeds, table)
+        body, seeds = self._text(server).encode(), table.getvalue().encode()
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        # Without a config there is no digest to tell whose seeds these are.
+        if not self.path.exists() and self._seeds.exists() and self._seeds.read_bytes() != seeds:
+            raise ValueError(f"{self._seeds} is in the way; remove it, or name another file with --config")
+        self._seeds.write_bytes(seeds)
+        self.path.write_bytes(b"%s%s %s\n%s" % (_MARK, _digest(body), _digest(seeds), body))
+
+    def _edited(self) -> bool:
+        if not self.path.exists():
+            return False
+        first, _, body = self.path.read_bytes().partition(b"\n")
+        digests = first.removeprefix(_MARK).split()
+        seeds = [_digest(self._seeds.read_bytes())] if self._seeds.exists() else digests[1:]
+        return digests != [_digest(body), *seeds]
+
+    def _text(self, server: PlantServer) -> str:
+        plant, problem, lag = server.plant, server.plant.problem, server.plant.lag
+
+        def quoted(text: str) -> str:
+            return json.dumps(text, ensure_ascii=False)
+
+        def tag(folder: str, name: str, more: str = "") -> str:
+            return f"{quoted(name)} = {{ node = {quoted(server.node(folder, name))}{more} }}"
+
+        lines = [
+            f"version = {VERSION}",
+            f"journal = {quoted(f'{self.path.stem}-journal.sqlite')}  # paths are relative to this file",
+            "\n[server]",
+            f"url = {quoted(server.url)}",
+            'security = "None"',
+            "\n[seeds]",
+            f"file = {quoted(self._seeds.name)}",
+            "\n[timing]  # in seconds",
+            f"every = {10 * lag:g}  # between triggers, if no input changes",
+            f"settle = {7 * lag:g}  # after a move: the dead time and seven time constants",
+            f"poll = {plant.tick:g}",
+            f"stale_after = {max(10, 20 * lag):g}",
+            f"steady_timeout = {max(60, 100 * lag):g}",
+            "max_retry = 5",
+            "\n[tags]",
+            *(f"{key} = {quoted(server.node('rto', key))}" for key in ("enable", *PUBLISHED)),
+            "\n[tags.decisions]",
+            *(
+                tag("setpoint", n, f", advice = {quoted(server.node('advice', n))}")
+                for n in problem.decisions
+            ),
+            "\n[tags.inputs]",
+            *(tag("input", name) for name in problem.inputs),
+            "\n[tags.unknowns]",
+            *(tag("measured", n, "" if size else ", frozen_after = inf") for n, size in plant.noise.items()),
+        ]
+        return "\n".join(lines) + "\n"
+
+
+def _digest(content: bytes) -> bytes:
+    return sha256(content).hexdigest()[:12].encode()

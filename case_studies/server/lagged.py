@@ -1,0 +1,114 @@
+"""A case's plant in real time: its true values follow their steady state with a first-order lag."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+import pandas as pd
+
+from arteo.case_studies.case import Case, PlantError
+from arteo.case_studies.scoring import Scorer
+from arteo.case_studies.simulation import Simulation
+from arteo.rto.learning.seeds import column
+
+logger = logging.getLogger(__name__)
+
+SAMPLES_PER_LAG = 5
+
+
+class LaggedPlant:
+    """Each row of inputs lasts `period` seconds, and the last one stays. A sample comes every `tick` seconds.
+
+    `violations` counts the samples at which true values broke a limit; `least_margins` are the closest calls.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        *,
+        seed: int = 0,
+        lag: float = 0.5,
+        period: float | None = None,
+        steps: int | None = None,
+        inputs: pd.DataFrame | None = None,
+    ) -> None:
+        self.name, self.problem = case.name, (problem := case.problem())
+        self.lag, self.tick, self.period = lag, lag / SAMPLES_PER_LAG, period or 20 * lag
+        self._simulation, self._scorer = Simulation(case, problem, seed), Scorer(problem)
+        self.noise = self._simulation.noise
+        self._rows = self._simulation.inputs(steps, inputs)[0].to_numpy().tolist()
+        self.seeds = self._seeds()
+        self.samples = self.violations = self._row = 0
+        self.least_margins = dict.fromkeys(problem.limits, math.inf)
+        self._broken: list[str] = []
+        self.point = self._start() | dict(zip(problem.inputs, self._rows[0], strict=True))
+        self.true = self._target = self._simulation.true_values(self.point, 0.0)
+        self._target_of: tuple[int, dict[str, float]] = (0, self.point)
+        self.measured = self._simulation.measured(self.true)
+
+    @property
+    def finished(self) -> bool:
+        return self.samples * self.tick >= len(self._rows) * self.period * (1 - 1e-12)
+
+    def advance(self, given: Mapping[str, float]) -> None:
+        """Run for a tick at these decisions and inputs. `point` then has the next tick's inputs."""
+        self.point, seconds = self.point | dict(given), self.samples * self.tick
+        if self._target_of != (self._row, self.point):
+            self._target_of = self._row, self.point
+            try:
+                # A prior's drift is per hour of real time, so the plant ages at that pace too.
+                self._target = self._simulation.true_values(self.point, seconds / 3600)
+            except ValueError as error:
+                logger.warning("the plant keeps its last steady state: %s", error)
+        share = 1 - math.exp(-1 / SAMPLES_PER_LAG)
+        self.true = {name: x + share * (self._target[name] - x) for name, x in self.true.items()}
+        self.measured = self._simulation.measured(self.true)
+        self.samples += 1
+        self._score()
+
+        row = min(int(self.samples * self.tick / self.period + 1e-9), len(self._rows) - 1)
+        # Only a change is applied, so that a value which a user has written stays until then.
+        pairs = zip(self.problem.inputs, self._rows[self._row], self._rows[row], strict=True)
+        self.point, self._row = self.point | {name: new for name, old, new in pairs if new != old}, row
+
+    def _score(self) -> None:
+        try:
+            margins = self._scorer.score(self.point, self.true)[1]
+        except ValueError:  # an input was written that the model does not allow
+            margins = dict.fromkeys(self.least_margins, math.nan)
+        broken = [name for name, margin in margins.items() if not margin >= 0]
+        self.violations += bool(broken)
+        for name, margin in margins.items():
+            self.least_margins[name] = min(self.least_margins[name], margin)
+            if name in broken and name not in self._broken:
+                logger.warning("true violation: %s is exceeded by %.4g", name, -margin)
+            elif name in self._broken and name not in broken:
+                logger.info("%s holds again", name)
+        self._broken = broken
+
+    def _seeds(self) -> pd.DataFrame:
+        """If an unknown drifts their age counts, so the last is dated now."""
+        seeds = self._simulation.seeds()
+        if not len(seeds):
+            raise PlantError(f"{self.name}: seeds() gives no rows")
+        if not any(unknown.prior.drift for unknown in self.problem._unknowns.values()):
+            return seeds.drop(columns="time", errors="ignore").reset_index(drop=True)
+        times = seeds.get("time", seeds.index)
+        if pd.api.types.is_numeric_dtype(times):
+            times = pd.to_timedelta(times, unit="h")
+        return seeds.assign(time=list(datetime.now(UTC) - (times.max() - times))).reset_index(drop=True)
+
+    def _start(self) -> dict[str, float]:
+        """The decisions of the last seed row that is truly safe at the first inputs, or else of the last."""
+        names, inputs = self.problem.decisions, dict(zip(self.problem.inputs, self._rows[0], strict=True))
+        rows = pd.DataFrame({name: column(self.seeds, name, "the seeds") for name in names}).to_dict(
+            "records"
+        )
+        for row in reversed(rows):
+            margins = self._scorer.score(row | inputs, self._simulation.true_values(row | inputs, 0.0))[1]
+            if all(margin >= 0 for margin in margins.values()):
+                return row
+        return rows[-1]
