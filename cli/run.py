@@ -59,8 +59,9 @@ def run(
     if fouling and plant != "chillers":
         raise ValueError("--fouling belongs to the plant chillers")
     if plant == "bids":
-        foreign = {"--inputs": inputs, "--steps": steps, "--seed-data": seed_data, "--tag-file": tag_file}
-        foreign |= {"--tag": tag or None, "--algorithm": None if algorithm == "arteo" else algorithm}
+        foreign: dict[str, object] = {"--inputs": inputs, "--steps": steps, "--seed-data": seed_data}
+        foreign |= {"--tag": tag or None, "--tag-file": tag_file}
+        foreign["--algorithm"] = None if algorithm == "arteo" else algorithm
         choices = {"formulation": formulation, "beta": beta, "zeta": zeta, "solver": solver}
         return run_bids(data, options, choices, range(seed, seed + seeds), Workers(jobs, dask), out, foreign)
     if data is not None or formulation is not None:

@@ -1,0 +1,8 @@
+import pytest
+
+from arteo.case_studies.bids.log import synthetic_log
+
+
+@pytest.fixture(scope="session")
+def log():
+    return synthetic_log(7, ads=1500)
