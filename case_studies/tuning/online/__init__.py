@@ -1,0 +1,1 @@
+"""Re-tunes z while a controller runs, by replaying its history against the learned model."""

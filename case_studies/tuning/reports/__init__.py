@@ -1,0 +1,1 @@
+"""What `arteo tune` prints and draws."""
