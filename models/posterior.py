@@ -182,6 +182,10 @@ class Posterior:
             return replace(self, _samples=self._samples.blurred(std**2 * (apart <= std**2).sum(axis=1)))
         return Posterior(self.prior, self._box, self._summary().blurred(std**2))._bounded()
 
+    def under(self, prior: GaussianProcess) -> Posterior:
+        """The measurements that are still kept, under another kernel."""
+        return Posterior(prior, self._box, self._samples, _now=self._now)._bounded()
+
     def state(self) -> dict[str, np.ndarray]:
         """Plain arrays from which `restored` makes the same posterior."""
         state = {f"samples{i}": column for i, column in enumerate(self._samples.columns)}

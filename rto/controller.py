@@ -113,7 +113,7 @@ class Controller:
         point, now = self._point(inputs), self._time(time)
         learners = self._learners_at(point, now)
         alarmed = any(learner.alarmed for learner in learners)
-        weight = self._explorer.weight(state, point) if self._explorer and not alarmed else 0.0
+        weight = self._explorer.weight(state, point, now) if self._explorer and not alarmed else 0.0
         situation = Situation(point, learners, weight)
         outcome = self._optimizer.run(
             situation, state.x, state.multipliers, state.anchor, began + self._time_limit
@@ -217,7 +217,7 @@ class Controller:
                 state.x,
             )
             sizes = tuple(max(len(learner.posterior.kernel_sum.centres), 1) for learner in situation.learners)
-            formulation = Formulation(self._layout, sizes)
+            formulation = Formulation(self._layout, situation.learners, sizes)
             formulation.load(situation)
             self._optimizer.load(situation)
             low, high = self._optimizer.bounds(start)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.expr import identify_mutable_parameters, identify_variables, replace_expressions
 
 from arteo.models.kernels import positive
 from arteo.rto.decision import Decision, FrozenDict
@@ -30,6 +30,7 @@ class Trigger:
     previous: Decision | None
     observed: Mapping[str, float]
     _evaluate: Callable[[Any, bool], float] = field(repr=False)
+    time: float | None = None  # in hours if it was given as a datetime
 
     def value(self, expression: Any) -> float:
         """An expression of this trigger's inputs and the present setpoints."""
@@ -65,14 +66,14 @@ class Explorer:
     def __init__(
         self, rule: Callable[[Trigger], float], problem: Problem, layout: Layout, check: Check
     ) -> None:
-        self._rule, self._layout, self._check = rule, layout, check
+        self._rule, self._layout, self._check, self._model = rule, layout, check, problem.model
         self._originals = _leaves(problem)  # kept alive, since their ids are the keys
         self._copies = dict(zip(map(id, self._originals), _leaves(layout.problem), strict=True))
         self._cache: dict[int, tuple[Any, Any]] = {}
         if isinstance(rule, ExploreOnTarget):  # refuse another problem's now, not at the second trigger
             self._restated(rule.target - rule.output)
 
-    def weight(self, state: State, point: np.ndarray) -> float:
+    def weight(self, state: State, point: np.ndarray, time: float | None) -> float:
         layout, check, seen, observed = self._layout, self._check, state.seen, {}
         if seen is not None:
             pairs = zip(layout.unknown_position, seen.values.tolist(), strict=True)
@@ -90,7 +91,7 @@ class Explorer:
             return evaluate(self._restated(expression))
 
         inputs = FrozenDict(zip(layout.inputs, point[len(layout.decisions) :].tolist(), strict=True))
-        trigger = Trigger(state.step + 1, inputs, state.decision, observed, value)
+        trigger = Trigger(state.step + 1, inputs, state.decision, observed, value, time)
         weight = number("the exploration weight", self._rule(trigger))
         if not weight >= 0:
             raise UsageError(f"the exploration weight must be zero or positive, not {weight}")
@@ -98,11 +99,11 @@ class Explorer:
 
     def _restated(self, expression: Any) -> Any:
         if id(expression) not in self._cache:
-            for variable in identify_variables(expression):
-                if id(variable) not in self._copies:
-                    raise UsageError(
-                        f"the exploration rule uses {variable.name}, which is not in this problem"
-                    )
+            for leaf in (*identify_variables(expression), *identify_mutable_parameters(expression)):
+                if id(leaf) not in self._copies and (
+                    leaf.is_variable_type() or leaf.model() is not self._model
+                ):
+                    raise UsageError(f"the exploration rule uses {leaf.name}, which is not in this problem")
             if len(self._cache) > 32:  # a rule may build its expressions anew at each trigger
                 self._cache.clear()
             self._cache[id(expression)] = expression, replace_expressions(expression, dict(self._copies))

@@ -13,11 +13,12 @@ from pyomo.core.expr import identify_mutable_parameters, identify_variables
 from arteo.rto.layout import Layout
 from arteo.rto.learning.learner import Suspect
 from arteo.rto.learning.measurements import Learners
+from arteo.rto.learning.repair import Repair
 from arteo.rto.optimization.check import evaluate
 
 # Raise this when the arrays change. An older snapshot is then passed over, and the records are relearned.
 _VERSION = 1
-_WATCH = ("above", "below", "doubted", "run")
+_WATCH = ("above", "below", "doubted", "run", "suspects", "repair")
 
 
 def fingerprint(layout: Layout) -> str:
@@ -33,11 +34,8 @@ def fingerprint(layout: Layout) -> str:
 
 def pack(learners: Learners, anchor: dict[str, float]) -> bytes:
     arrays = {f"{i}.{k}": a for i, each in enumerate(learners) for k, a in each.posterior.state().items()}
-    watches = [
-        {name: getattr(each, name) for name in _WATCH} | {"suspects": [asdict(s) for s in each.suspects]}
-        for each in learners
-    ]
-    arrays["json"] = np.frombuffer(json.dumps([watches, anchor]).encode(), dtype=np.uint8)
+    watches = [{name: getattr(each, name) for name in _WATCH} for each in learners]
+    arrays["json"] = np.frombuffer(json.dumps([watches, anchor], default=asdict).encode(), dtype=np.uint8)
     stream = io.BytesIO()
     np.savez(stream, **arrays)  # type: ignore[arg-type]
     return stream.getvalue()
@@ -51,5 +49,9 @@ def unpack(data: bytes, blank: Learners) -> tuple[Learners, dict[str, float]]:
     for i, (learner, watch) in enumerate(zip(blank, watches, strict=True)):
         own = {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{i}.")}
         watch |= {"run": tuple(watch["run"]), "suspects": tuple(Suspect(**s) for s in watch["suspects"])}
-        learners.append(replace(learner, posterior=learner.posterior.restored(own), **watch))
+        posterior = learner.posterior.restored(own)
+        if watch["repair"]:
+            watch["repair"] = Repair(**watch["repair"])
+            posterior = replace(posterior, prior=watch["repair"].prior(learner.stated))
+        learners.append(replace(learner, posterior=posterior, **watch))
     return tuple(learners), anchor

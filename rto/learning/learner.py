@@ -9,12 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from arteo.models import Posterior
+from arteo.models import GaussianProcess, Posterior
 from arteo.models.samples import Samples
+from arteo.rto.learning.repair import Repair
 
 logger = logging.getLogger(__name__)
 
-_NOISE_WIDTH = 5.0  # honest noise exceeds this many standard deviations once in two million
+NOISE_WIDTH = 5.0  # honest noise exceeds this many standard deviations once in two million
 _CALM = 3  # agreeing measurements after which a lone surprise counts as a sensor's fault
 _CUSUM_SLACK, _CUSUM_ALARM = 0.5, 16.0  # in units of the noise
 
@@ -27,7 +28,6 @@ class Suspect:
     value: float
     time: float
     residual: float
-    familiar: bool  # the place was well known, so the plant has changed rather than the prior been wrong
     breach: bool
     calm: int = 0
 
@@ -35,6 +35,7 @@ class Suspect:
 @dataclass(frozen=True, eq=False)
 class Learner:
     name: str
+    stated: GaussianProcess
     posterior: Posterior
     delta: float  # this process's share
     fixed_beta: float | None
@@ -42,6 +43,7 @@ class Learner:
     above: float = 0.0  # added to the upper bound while it is in doubt
     below: float = 0.0
     doubted: bool = False  # a surprise was confirmed, so the stated RKHS bound is no longer believed
+    repair: Repair | None = None
     run: tuple[float, float, float] = (0.0, 0.0, 0.0)  # signed CUSUM, and its residuals' sum and count
 
     @cached_property
@@ -49,7 +51,7 @@ class Learner:
         return self.posterior.width(self.delta)
 
     @property
-    def _stated_beta(self) -> float:
+    def stated_beta(self) -> float:
         return self._width if self.fixed_beta is None else self.fixed_beta + self.posterior.drift_width
 
     @property
@@ -63,7 +65,7 @@ class Learner:
 
     @cached_property
     def beta(self) -> float:
-        beta = self._stated_beta
+        beta = self.stated_beta
         if self.doubted or self.refuted:  # guess and double: the norm that the data show, twice
             beta += max(0.0, 2 * self.posterior.kernel_sum.norm - self.posterior.prior.rkhs_bound)
         return 2 * beta if self.suspects else beta
@@ -71,50 +73,11 @@ class Learner:
     def using(self, posterior: Posterior) -> Learner:
         return self if posterior is self.posterior else replace(self, posterior=posterior)
 
-    def _samples(self, points: np.ndarray, values: np.ndarray, times: np.ndarray | float) -> Samples:
+    def samples(self, points: np.ndarray, values: np.ndarray, times: np.ndarray | float) -> Samples:
         prior, ones = self.posterior.prior, np.ones(len(values))
         return Samples(
             points, values - prior.mean, prior.noise**2 * ones, ones * (times if prior.drift else 0.0)
         )
-
-    def seeded(
-        self, points: np.ndarray, values: np.ndarray, times: np.ndarray, breach: Callable[[int], bool]
-    ) -> Learner:
-        """Learn past data all at once. Rows that the prior cannot explain widen the band."""
-        prior, samples = self.posterior.prior, self._samples(points, values, times)
-        allowed = _NOISE_WIDTH * prior.noise + prior.drift * (times.max() - times)
-        wild = np.zeros(len(values), dtype=bool)
-        for _ in range(4):
-            fitted = self.using(self.posterior.absorbing(samples))
-            mean, std = fitted.posterior.predict(points)
-            residual = values - mean
-            misfit = np.abs(residual) > allowed + max(fitted._stated_beta, 3) * std
-            # A spike stands far above the rest of a misfit. It stays in, with a noise to match its size.
-            size = np.abs(residual) * ~wild
-            spikes = misfit & (size > 3 * np.quantile(size, 0.9, method="lower")) & (size > size.max() / 3)
-            if len(values) < 10 or not spikes.any():
-                break
-            samples, wild = samples.blurred(np.where(spikes, residual**2, 0.0)), wild | spikes
-        if not misfit.any():
-            if fitted.refuted:
-                logger.warning(
-                    "%s: the seeds need a larger amplitude or rkhs_bound; widening the band", self.name
-                )
-            return fitted
-        possible = (
-            np.abs(samples.values) <= prior.rkhs_bound * np.sqrt(prior.kernel.diagonal(points)) + allowed
-        )
-        counted = misfit & ~wild
-        for row in np.flatnonzero(wild & misfit & possible):
-            counted[row] = breach(int(row))
-        above, below = (float((side * residual[counted]).max(initial=0.0)) for side in (1, -1))
-        logger.warning(
-            "%s: %d of %d seed rows lie far outside the fitted band (%d look like spikes); "
-            "the band is widened by %.4g above and %.4g below. "
-            "Check the data, and the prior's noise and scales",
-            *(self.name, misfit.sum(), len(values), wild.sum(), above, below),
-        )
-        return replace(fitted, above=above, below=below, doubted=bool((misfit & ~wild).any()))
 
     def learning(
         self, points: np.ndarray, values: np.ndarray, time: float, breach: Callable[[], bool], pressed: bool
@@ -126,14 +89,11 @@ class Learner:
         learner = self.using(self.posterior.at(time))
         noise = self.posterior.prior.noise
         mean, std = learner.posterior.kernel_sum(points)
-        residuals, bands = (values - mean).tolist(), (max(learner._stated_beta, 3) * std).tolist()
+        residuals, bands = (values - mean).tolist(), (max(learner.stated_beta, 3) * std).tolist()
         flags, agreeing, run = [""] * len(values), [], self.run
         for i, (residual, band) in enumerate(zip(residuals, bands, strict=True)):
-            if abs(residual) > band + _NOISE_WIDTH * noise:
-                broken = breach()
-                suspect = Suspect(
-                    points[i].tolist(), float(values[i]), time, residual, bool(std[i] < 2 * noise), broken
-                )
+            if abs(residual) > band + NOISE_WIDTH * noise:
+                suspect = Suspect(points[i].tolist(), float(values[i]), time, residual, breach())
                 learner, flags[i] = learner._surprised(suspect)
                 continue
             agreeing.append(i)
@@ -144,14 +104,13 @@ class Learner:
                 logger.warning(
                     "%s has stayed %.4g off its prediction; relearning", self.name, run[1] / run[2]
                 )
-                learner, flags[i] = learner._widened(run[1] / run[2])._changed(abs(run[1] / run[2])), "change"
+                learner, size, flags[i] = learner._widened(run[1] / run[2]), abs(run[1] / run[2]), "change"
+                learner = learner.repaired(size) if learner.refuted else learner._changed(size)
                 run = (0.0, 0.0, 0.0)
         if len(agreeing) < len(values):
             points, values = points[agreeing], values[agreeing]
         posterior = (
-            learner.posterior.absorbing(self._samples(points, values, time))
-            if agreeing
-            else learner.posterior
+            learner.posterior.absorbing(self.samples(points, values, time)) if agreeing else learner.posterior
         )
         return replace(learner, posterior=posterior, run=run), flags
 
@@ -161,15 +120,33 @@ class Learner:
     def _changed(self, size: float) -> Learner:
         """Old data now hold only to within a few times the change."""
         return replace(
-            self, posterior=self.posterior.loosened(4 * size / max(self._stated_beta, 4)), doubted=True
+            self, posterior=self.posterior.loosened(4 * size / max(self.stated_beta, 4)), doubted=True
         )
 
+    def repaired(self, size: float) -> Learner:
+        repair = Repair.following(self.repair, self.posterior, size)
+        return replace(
+            self, posterior=self.posterior.under(repair.prior(self.stated)), repair=repair, doubted=True
+        )
+
+    def _confirmed(self, suspects: list[Suspect], size: float) -> Learner:
+        """If a looser prior would have foreseen these, the prior was wrong. If not, the plant has changed."""
+        learner = self.using(self.posterior.covering(np.array([s.point for s in suspects]))).repaired(size)
+        mean, std = learner.posterior.predict([s.point for s in suspects])
+        if (np.abs([s.value for s in suspects] - mean) <= 3 * np.hypot(std, self.stated.noise)).all():
+            learner = replace(learner, above=0.0, below=0.0)
+        else:
+            learner = self._changed(size)
+        for suspect in suspects:
+            learner = learner._learn(suspect)
+        return replace(learner, suspects=())
+
     def _learn(self, suspect: Suspect, blur: float = 0.0) -> Learner:
-        samples = self._samples(np.array([suspect.point]), np.array([suspect.value]), suspect.time)
+        samples = self.samples(np.array([suspect.point]), np.array([suspect.value]), suspect.time)
         return self.using(self.posterior.absorbing(samples.blurred(blur**2)))
 
     def _surprised(self, new: Suspect) -> tuple[Learner, str]:
-        prior, pending = self.posterior.prior, [*self.suspects, new]
+        prior, pending = self.stated, [*self.suspects, new]
         learner = self._widened(new.residual)
         alike = [s for s in pending if 0.25 <= s.residual / new.residual <= 4]
         size = float(np.median([abs(s.residual) for s in (alike if len(alike) > 1 else pending)]))
@@ -180,11 +157,7 @@ class Learner:
         if (len(alike) > 1 or len(pending) > 2) and size < reason:
             logger.warning("%s is again %.4g off its prediction; relearning", self.name, new.residual)
             confirmed = [s for s in pending if abs(s.residual) <= 4 * size]
-            if any(s.familiar for s in confirmed):
-                learner = learner._changed(size)
-            for suspect in confirmed:
-                learner = learner._learn(suspect)
-            return replace(learner, suspects=(), doubted=True), "breach" if new.breach else "change"
+            return learner._confirmed(confirmed, size), "breach" if new.breach else "change"
         logger.warning(
             "%s is %.4g off its prediction, far outside the band%s; turning cautious",
             *(self.name, new.residual, ", and breaks a limit" * new.breach),
@@ -200,7 +173,7 @@ class Learner:
             pair = np.array([point, suspect.point])
             k = prior.kernel(pair, pair)
             same_place = k[0, 0] + k[1, 1] - 2 * k[0, 1] <= prior.noise**2
-            return same_place and abs(suspect.residual - residual) > 2 * _NOISE_WIDTH * prior.noise
+            return same_place and abs(suspect.residual - residual) > 2 * NOISE_WIDTH * prior.noise
 
         standing = [replace(s, calm=s.calm + 1) for s in self.suspects if not contradicted(s)]
         if self.suspects and not standing:

@@ -10,6 +10,7 @@ import numpy as np
 
 from arteo.models import Posterior
 from arteo.rto.learning.learner import Learner
+from arteo.rto.learning.past import learn_past
 from arteo.rto.learning.seeds import Seeds
 from arteo.rto.names import UsageError, listed
 from arteo.rto.optimization.check import evaluate
@@ -39,6 +40,7 @@ class Learning:
         return tuple(
             Learner(
                 process.name,
+                process.prior,
                 Posterior.start(
                     process.prior, process.arguments.shape[1], [bounds[i] for i in process.arguments[0]]
                 ),
@@ -124,7 +126,7 @@ class Learning:
 
             points = seeds.points[rows[:, None], process.arguments[uses]]
             learners.append(
-                learner.seeded(points, residuals[rows, process.unknowns[uses]], times[rows], breach)
+                learn_past(learner, points, residuals[rows, process.unknowns[uses]], times[rows], breach)
             )
         return tuple(learners)
 

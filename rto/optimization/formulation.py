@@ -41,8 +41,9 @@ def block_sizes(layout: Layout, learners: Sequence[Learner]) -> tuple[int, ...]:
 class Formulation:
     """The structure, built once. `parameters` take the values that `numbers` gives for a trigger."""
 
-    def __init__(self, layout: Layout, sizes: tuple[int, ...]) -> None:
+    def __init__(self, layout: Layout, learners: Sequence[Learner], sizes: tuple[int, ...]) -> None:
         self.layout, self.sizes = layout, sizes
+        self._priors = {learner.name: learner.posterior.prior for learner in learners}
         problem = copy.deepcopy(layout.problem)
         self.model = model = problem._model
         self.decisions = list(problem._decisions.values())
@@ -75,7 +76,7 @@ class Formulation:
             for index, arguments, varies in zip(process.unknowns, process.arguments, varying, strict=True):
                 part, nominal = block.unknown[unknowns[index].name], unknowns[index].nominal
                 if varies:
-                    part.gp = empty_block(process.prior, [point[i] for i in arguments], size)
+                    part.gp = empty_block(self._priors[process.name], [point[i] for i in arguments], size)
                     self.parameters += block_parameters(part.gp)
                 else:  # an unknown of inputs alone is a number for this trigger
                     part.gp = pyo.Block()
@@ -106,6 +107,14 @@ class Formulation:
         for component in own:
             if component.expr is not None and problem._symbols_in(component.expr):
                 component.set_value(_replaced(component.expr, means))
+
+    def fits(self, learners: Sequence[Learner]) -> bool:
+        """Whether each kernel sum still has its block's kernel, and room in it."""
+        for size, learner in zip(self.sizes, learners, strict=True):
+            terms, built = learner.posterior.kernel_sum, self._priors[learner.name]
+            if size and (len(terms.centres) > size or (terms.prior is not built and terms.prior != built)):
+                return False
+        return True
 
     def numbers(self, situation: Situation) -> np.ndarray:
         point = situation.point

@@ -49,11 +49,8 @@ class Optimizer:
     def _fit(self, learners: Sequence[Learner]) -> Formulation:
         """Compile again only if a kernel sum has outgrown its block."""
         formulation = self._formulation
-        if formulation is None or any(
-            0 < size < len(learner.posterior.kernel_sum.centres)
-            for size, learner in zip(formulation.sizes, learners, strict=True)
-        ):
-            formulation = Formulation(self.layout, block_sizes(self.layout, learners))
+        if formulation is None or not formulation.fits(learners):
+            formulation = Formulation(self.layout, learners, block_sizes(self.layout, learners))
             formulation.load(Situation(self.typical_point, learners))
             for decision in formulation.decisions:
                 decision.set_value(None)  # so that its bounds give its size

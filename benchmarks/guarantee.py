@@ -1,0 +1,17 @@
+"""How often random plants of known RKHS norm break a limit: python benchmarks/guarantee.py [PLANTS]"""
+
+import sys
+
+import pandas as pd
+from joblib import Parallel, delayed
+
+from arteo.case_studies.random_plants import run_random_plant
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    for beta in (None, 1.0):
+        runs = pd.DataFrame(Parallel(-1)(delayed(run_random_plant)(seed, beta=beta) for seed in range(count)))
+        print(
+            f"beta={beta}: {runs['violated'].sum()} of {count} runs broke a limit; {runs['pressed'].sum()} had one "
+            f"active; {runs['flagged'].sum()} measurements flagged; {runs['optimal'].mean():.2%} of triggers optimal"
+        )
