@@ -11,7 +11,8 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     for beta in (None, 1.0):
         runs = pd.DataFrame(Parallel(-1)(delayed(run_random_plant)(seed, beta=beta) for seed in range(count)))
+        print(f"beta={beta}: {runs['violated'].sum()} of {count} runs broke a limit")
         print(
-            f"beta={beta}: {runs['violated'].sum()} of {count} runs broke a limit; {runs['pressed'].sum()} had one "
-            f"active; {runs['flagged'].sum()} measurements flagged; {runs['optimal'].mean():.2%} of triggers optimal"
+            f"  {runs['pressed'].sum()} had a limit active; {runs['flagged'].sum()} measurements were flagged"
         )
+        print(f"  {runs['optimal'].mean():.2%} of triggers ended optimal")

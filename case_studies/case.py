@@ -103,9 +103,11 @@ def load_case(plant: str | Path, **variant: Any) -> Case:
     """A built-in case by name, or a `.py` file that defines `problem()`."""
     if plant in BUILT_IN:
         return Case(str(plant), variant=variant)
+    if plant == "bids":
+        raise PlantError("bids is a market, not a simulated plant, and works with `arteo run` only")
     path = Path(plant)
     if path.suffix.lower() != ".py":
-        close = get_close_matches(str(plant), BUILT_IN, n=1)
+        close = get_close_matches(str(plant), [*BUILT_IN, "bids"], n=1)
         hint = f"did you mean {close[0]}?" if close else f"choose {', '.join(BUILT_IN)} or a .py file"
         raise PlantError(f"there is no plant {str(plant)!r}; {hint}")
     try:

@@ -24,7 +24,9 @@ def _not_negative(value: float | None) -> float | None:
     return value
 
 
-Plant = Annotated[str, typer.Argument(metavar="PLANT", help="motor, williams-otto, chillers, or a .py file.")]
+Plant = Annotated[
+    str, typer.Argument(metavar="PLANT", help="motor, williams-otto, chillers, a .py file, or for run, bids.")
+]
 Inputs = Annotated[
     Path | None, typer.Option("--inputs", metavar="FILE", help="A table with a row of inputs for each step.")
 ]
@@ -56,7 +58,7 @@ SolverName = Annotated[
     typer.Option(
         "--solver",
         metavar="NAME",
-        help="ipopt, cyipopt, casadi-ipopt, slsqp, trust-constr, uno or pyomo:NAME.",
+        help="ipopt, cyipopt, casadi-ipopt, slsqp, trust-constr, uno or pyomo:NAME; may end in +OPTION=VALUE.",
     ),
 ]
 Jobs = Annotated[
@@ -75,7 +77,10 @@ def read_tables(
 ) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
     """The files of --inputs and --seed-data, under the problem's names."""
     from arteo.rto.data import TableError, find_column, map_tags, read_table
+    from arteo.rto.data.names import fold
 
+    if tags and not (inputs or seeds):
+        raise TableError("--tag names columns of --inputs or --seed-data, and neither is given")
     names = [*problem.decisions, *problem.inputs, *problem.unknowns, "time"]
     try:
         tags = {find_column(name, names): column for name, column in tags.items()}
@@ -89,6 +94,11 @@ def read_tables(
             return None
         frame, optional = read_table(path, options).frame, [*optional, "time"]
         own = {name: column for name, column in tags.items() if name in {*required, *optional}}
+        if inputs and seeds:  # a tag may be meant for the other file alone
+            present = {fold(str(column)) for column in frame}
+            own = {
+                name: column for name, column in own.items() if name in required or fold(column) in present
+            }
         try:
             return map_tags(frame, required, own, optional=optional)
         except TableError as error:
