@@ -14,6 +14,7 @@ logger = logging.getLogger(__name__)
 
 Task = Callable[[], Any]
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60  # how long to wait for a scheduler, and for it to have a worker
+_FETCH_SECONDS = 60  # a finished result can still be lost with its worker
 _one_at_a_time = threading.Lock()
 
 
@@ -142,7 +143,7 @@ def _gathered(client: Any, tasks: dict[int, Task]) -> Iterator[tuple[int, Any]]:
     left, futures, reason = set(tasks), {}, "the Dask cluster has no workers left"
     try:
         for index, task in tasks.items():
-            future = client.submit(_on_worker, index, task, pure=False)
+            future = client.submit(_on_worker, index, task, pure=False, priority=-index)
             futures[future.key] = index, future
             future.add_done_callback(finished.put)
     except Exception as error:
@@ -156,7 +157,7 @@ def _gathered(client: Any, tasks: dict[int, Task]) -> Iterator[tuple[int, Any]]:
             break
         left.remove(index)
         try:
-            result = future.result(timeout=_WORKER_SECONDS)[1]
+            result = future.result(timeout=_FETCH_SECONDS)[1]
         except Exception as error:
             result = _DIED if isinstance(error, KilledWorker | TimeoutError) else _failure(error)
         yield index, result

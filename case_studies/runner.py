@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,7 @@ def run_once(
         scores.append({"seed": seed, "step": step, "time": time} | judge(decision, point, true, time))
         if curves and step in (_EARLY, len(times)) and not isinstance(controller, SafeUcb):
             drawn[step] = learned_curves(
-                controller, problem, point, lambda p, t=time: simulation.true_values(p, t)
+                controller, problem, point, partial(simulation.true_values, time=time)
             )
         if tick:
             tick(1 / len(times))

@@ -59,6 +59,8 @@ def priors_of(case: Case, problem: Problem) -> Priors:
         cause = f"safe_ucb_priors() must return Priors, not {type(priors).__name__}"
     elif set(priors.margins) != set(problem.limits):
         cause = f"safe_ucb_priors() must give a margin for each limit and no other: {listed(problem.limits)}"
+    elif not all(isinstance(prior, GaussianProcess) for prior in (priors.cost, *priors.margins.values())):
+        cause = "each prior of safe_ucb_priors() must be a GaussianProcess"
     else:
         return priors
     raise PlantError(f"safe-ucb cannot run {case.name}: {cause}")

@@ -14,7 +14,7 @@ import pandas as pd
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.comparison.triggers import STARTS, solve_recorded
 from arteo.case_studies.parallel import Failure, Workers
-from arteo.case_studies.runner import Run, Settings, controller_options, parse_solver, run_once
+from arteo.case_studies.runner import Settings, controller_options, parse_solver, run_once
 from arteo.case_studies.simulation import Simulation
 from arteo.case_studies.study import write_json
 from arteo.rto import Controller
@@ -73,7 +73,7 @@ class SolverComparison:
 
 
 def _row(label: str, mode: str, solves: pd.DataFrame) -> dict[str, Any]:
-    gaps, iterations = solves["gap"].dropna(), solves["iterations"].dropna()
+    gaps, iterations = solves["gap"].dropna(), solves["iterations"][solves["success"]].dropna()
     return {
         "solver": label,
         "mode": mode,
@@ -136,26 +136,22 @@ def compare_solvers(
 def _try_settings(case: Case, settings: Settings, solvers: Mapping[str, Solver], seed: int) -> None:
     """A solver sees its options only when it is set up, and must refuse them before any run starts."""
     problem = case.problem()
-    seeds, options = (
-        Simulation(case, problem, seed).seeds(settings.seeds),
-        controller_options(case, problem, settings),
-    )
+    seeds = Simulation(case, problem, seed).seeds(settings.seeds)
     for solver in solvers.values():
         if solver.options:
-            Controller(problem, seeds, **options | {"solver": solver})
+            Controller(problem, seeds, **controller_options(case, problem, replace(settings, solver=solver)))
 
 
 def _closed_loop(
     case: Case, settings: Settings, seed: int, label: str, tick: Callable[[float], None] | None
 ) -> pd.DataFrame:
-    run: Run = run_once(case, settings, seed, tick=tick)
+    run = run_once(case, settings, seed, tick=tick)
     status = run.steps["status"]
     return run.scores[["seed", "step"]].assign(
         exploring=run.steps["explored"],
         solver=label,
         mode=CLOSED_LOOP,
         success=status == "optimal",
-        safe=status != "no_safe_point",
         **run.scores[["objective", "violation", "iterations", "regret"]],
         seconds=run.steps["seconds"],
         reason=status,

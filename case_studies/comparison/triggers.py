@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
@@ -58,14 +58,17 @@ class _Solving(Controller):
         return row | {
             "success": result.converged and not verdict.faults and math.isfinite(verdict.merit),
             "objective": verdict.merit,
-            "safe": not verdict.faults,
             "violation": float(np.max([0.0, *np.negative(verdict.margins)])) + 0.0,
             "reason": "; ".join(verdict.faults) if result.converged and verdict.faults else result.reason,
         }
 
 
 def solve_recorded(
-    case: Case, settings: Settings, seed: int, solvers: Mapping[str, Solver], tick: Any = None
+    case: Case,
+    settings: Settings,
+    seed: int,
+    solvers: Mapping[str, Solver],
+    tick: Callable[[float], None] | None = None,
 ) -> pd.DataFrame:
     """A row for each trigger of a run with the plant file's own solver, each of `solvers` and each start."""
     rows: list[dict[str, Any]] = []
@@ -73,9 +76,9 @@ def solve_recorded(
     class Recording(Controller):
         def __init__(self, problem: Problem, seeds: pd.DataFrame, **options: Any) -> None:
             super().__init__(problem, seeds, **options)
+            options.pop("solver", None)
             self.others = {
-                label: _Solving(problem, seeds, **options | {"solver": solver})
-                for label, solver in solvers.items()
+                label: _Solving(problem, seeds, solver=solver, **options) for label, solver in solvers.items()
             }
 
         def decide(self, *arguments: Any, **keywords: Any) -> Decision:
@@ -91,10 +94,9 @@ def solve_recorded(
             return decision
 
     run_once(case, replace(settings, solver=None), seed, tick=tick, make=Recording)
-    names = ["seed", "step", "exploring", "solver", "mode", "success", "safe", "objective", "violation"]
+    names = ["seed", "step", "exploring", "solver", "mode", "success", "objective", "violation"]
     solves = pd.DataFrame(rows, columns=[*names, "iterations", "seconds", "reason"])
-    solves["safe"] = solves["safe"].eq(True)
     # An answer outside the limits can have any objective, so it neither sets the best nor has a gap.
-    objective = solves["objective"].where(solves["safe"])
+    objective = solves["objective"].where(solves["success"])
     solves.insert(len(names), "gap", objective - objective.groupby(solves["step"]).transform("min"))
     return solves

@@ -110,6 +110,7 @@ def report(*studies: Study) -> list[Section]:
             error = _produced(study.steps) - np.minimum(study.steps["reference"], MAX_CURRENT)
             spread(axis, error, study.steps["step"], colour, TITLES[study.settings.algorithm])
         axis.set_yscale("symlog", linthresh=1)
+        axis.yaxis.set_major_formatter("{x:g}")
         axis.set_ylabel("produced less target (A)")
         legend(axis)
         text = "The target is the reference, up to the limit. The median run, and the middle 90 % of runs."

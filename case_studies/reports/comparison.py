@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from arteo.case_studies.comparison.algorithms import AlgorithmComparison
 from arteo.case_studies.comparison.solvers import SolverComparison
 from arteo.case_studies.comparison.triggers import STARTS
-from arteo.case_studies.reports.page import Section, legend, panels, shown, write_page
+from arteo.case_studies.reports.page import RED, Section, legend, panels, shown, write_page
 from arteo.case_studies.reports.study import COLOURS, TITLES, spread
 
 _LINES = {"warm": "-", "cold": "--"}
@@ -48,9 +48,9 @@ def solver_tables(comparison: SolverComparison) -> list[Section]:
     text = (
         f"Every solver gets the same {table['triggers'].max()} recorded triggers, and one try at each. "
         "A warm solve starts as the controller does; a cold one at the first safe point, without "
-        "multipliers. Success is convergence to a point that passes the check. The gap is to the best safe "
-        "answer that any solver found, in the objective's units. The violation is the largest, on the "
-        "confidence bounds. Iterations are a mean.\n"
+        "multipliers. Success is convergence to a point that passes the check. The gap is to the best "
+        "such point that any solver found, in the objective's units. The violation is the largest, on the "
+        "confidence bounds. Gaps and mean iterations count successes only.\n"
         "In closed loop each solver drives the plant itself, and may try again. Success is the status "
         "optimal, times are of whole decisions, and violation and cumulative regret are on true values."
     )
@@ -120,9 +120,7 @@ def write_solver_report(comparison: SolverComparison, path: Path) -> None:
             axis, gaps, 1e-10 * (largest if largest > 0 else 1), colours, "gap to the best objective found"
         )
         _key(figure, axis)
-        text = (
-            "The share of triggers with a safe answer within this gap. A large gap is another local optimum."
-        )
+        text = "The share of triggers solved to within this gap. A large gap is another local optimum."
         sections.append(Section("Quality of the answers", text, figure))
     write_page(path, f"Solvers on {comparison.case.name}", sections)
 
@@ -162,9 +160,10 @@ def write_algorithm_report(comparison: AlgorithmComparison, path: Path) -> None:
     for (name, study), colour in zip(studies.items(), COLOURS, strict=False):
         scores = study.scores
         spread(regret, scores.groupby("seed")["regret"].cumsum(), scores["step"], colour, TITLES[name])
-        margin.plot(scores.groupby("step")["violation"].max(), color=colour)
+        margin.plot(scores.filter(regex=r"^margin\[").min(axis=1).groupby(scores["step"]).min(), color=colour)
     regret.set_ylabel("cumulative regret")
-    margin.set(xlabel="step", ylabel="excess over a limit, worst run")
+    margin.axhline(0, color=RED, linestyle="--")
+    margin.set(xlabel="step", ylabel="least margin to a limit, worst run")
     legend(regret)
     text = "On true values. Regret shows the median run, and the middle 90 % of runs."
     sections = [*algorithm_tables(comparison), *own, Section("Regret and violations", text, figure)]
