@@ -51,7 +51,8 @@ class Fit:
         own = self.predicted.drop(columns="measured").add_prefix(f"{self.output}_")
         table = pd.concat([self.data[[*self.of, self.output]], own], axis=1)
         table.insert(0, "part", part, allow_duplicates=True)
-        return table if table.index.name else table.set_axis(pd.Index(table.index + 1, name="row"))
+        dated = isinstance(table.index, pd.DatetimeIndex)
+        return table if dated else table.set_axis(pd.Index(table.index + 1, name="row"))
 
     @cached_property
     def errors(self) -> np.ndarray:
@@ -124,7 +125,7 @@ class Fit:
             share = 100 * scores["outside_training_range"]
             found.append(f"{share:.0f} % of the later rows lie outside the range that was learned.")
         kernel: Any = self.posterior.prior.kernel
-        lengths = kernel.length_scale / self.data[self.of][: self.split].std(ddof=0)
+        lengths = np.array(kernel.length_scale) / self.data[self.of][: self.split].std(ddof=0)
         for name in lengths.index[lengths > 0.99 * LENGTH_BOUNDS[1]]:
             found.append(
                 f"{name!r} shows at most a straight line here, and the prior assumes the same far beyond."
@@ -133,8 +134,8 @@ class Fit:
 
     @property
     def summary(self) -> dict[str, Any]:
-        index = self.data.index
-        first = index[self.split].isoformat() if index.name else int(index[self.split]) + 1
+        label = self.data.index[self.split]
+        first = label.isoformat() if isinstance(label, pd.Timestamp) else int(label) + 1
         return {
             "format_version": FORMAT_VERSION,
             "output": self.output,

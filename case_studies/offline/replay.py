@@ -68,6 +68,7 @@ def _benefit(table: pd.DataFrame) -> dict[str, float] | None:
     if not len(table):
         return None
     found = {"rows": len(table), "mean_objective_done": float(table["objective_done"].mean())}
+    found["median"] = float(table["benefit"].median())
     found |= {part: float(table[column].mean()) for part, column in _PARTS.items()}
     return found | {
         column.replace("benefit", "total"): float(table[column].sum()) for column in _PARTS.values()
@@ -106,7 +107,7 @@ def replay(
                 controller.observe(
                     dict(zip(problem.decisions, before[i - 1].tolist(), strict=True)), time=time
                 )
-                label = {"row": i + 1 if frame.index.name else frame.index[i] + 1}
+                label = {"row": i + 1 if isinstance(times, pd.DatetimeIndex) else frame.index[i] + 1}
                 label |= {} if times is None else {"time": times[i]}
                 records.append(label | shadow(controller, inputs, time, row))
             controller.observe(row, time=time)
@@ -137,7 +138,7 @@ class _Shadow:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._compare = problem, Comparison(problem)
         own = ["row", "reason", "objective_advised", "objective_done", "done_within_limits", *_PARTS.values()]
-        own += [f"{name}_{part}" for name in problem.decisions for part in ("advised",)]
+        own += [f"{name}_advised" for name in problem.decisions]
         own += [
             f"{name}_{at}_{part}"
             for name in problem.unknowns

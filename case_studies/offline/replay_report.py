@@ -41,6 +41,7 @@ def headline(replay: Replay) -> list[tuple[str, str]]:
         return [*rows, ("Predicted benefit", "none: no row had a safe point")]
     total = interval(benefit["total"], benefit["total_lower"], benefit["total_upper"])
     rows += [("Predicted benefit", _per_row(benefit)), (f"Summed over {benefit['rows']:,} rows", total)]
+    rows.append(("In the median row", shown(benefit["median"])))
     if s["done_outside_limits"] and (within := s["predicted_benefit_where_done_within_limits"]):
         rows.append(("Where done within the limits", _per_row(within)))
     return rows

@@ -36,11 +36,15 @@ def number_readings(cell: str) -> dict[str, float]:
     }
 
 
+# Building controllers write these in place of an offset. In minutes.
+_ZONE_NAMES = {"wet": 0, "west": 60, "cet": 60, "cest": 120, "mez": 60, "mesz": 120, "eet": 120, "eest": 180}
+_ZONE_NAMES |= {"est": -300, "edt": -240, "cst": -360, "cdt": -300, "mst": -420, "mdt": -360}
+_ZONE_NAMES |= {"pst": -480, "pdt": -420, "aest": 600, "aedt": 660}
 _CLOCK = (
     r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9}))?)?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
-    r"\s*(?P<offset>(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|z|utc|gmt)?"
-)
+    r"\s*(?P<offset>(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|z|utc|gmt|{names})?"
+).replace("{names}", "|".join(_ZONE_NAMES))
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
     r"(?P<date>\d{4}(?P<a>[-/.])\d\d?(?P=a)\d\d?|\d\d?(?P<b>[-/.])\d\d?(?P=b)(?:\d{4}|\d\d)"
@@ -84,7 +88,11 @@ _OFFSET = re.compile(r"([+-])(\d\d?):?(\d\d)?$")
 
 def parse_offset(text: str) -> int:
     match = _OFFSET.search(text)
-    return int(match[1] + "1") * (int(match[2]) * 60 + int(match[3] or 0)) if match else 0
+    return (
+        int(match[1] + "1") * (int(match[2]) * 60 + int(match[3] or 0))
+        if match
+        else _ZONE_NAMES.get(text.lower(), 0)
+    )
 
 
 def is_time(cell: str) -> bool:

@@ -39,7 +39,9 @@ def detect_encoding(path: Path, given: str | None, notes: Notes) -> str:
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     if re.search(rb"[\x00-\x08]", start):
-        raise TableError("this is neither text nor an xlsx workbook; save it as CSV or xlsx")
+        raise TableError(
+            "this is neither text nor an xlsx workbook: it holds NUL or control bytes; save it as CSV or xlsx"
+        )
     return "utf-8" if _is_utf8(path) else _guess_code_page(_foreign_words(path), notes)
 
 

@@ -62,7 +62,7 @@ def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
     for i in range(1, width):
         groups[i] = groups[i] or groups[i - 1]
     cells = [unescape(cell, header=True) for cell in rows[at]]
-    return Header(cells, groups, [unit.strip("[]() ") for unit in _pad(units, width)], start)
+    return Header(cells, groups, [unit.strip("[]() ").lstrip("-") for unit in _pad(units, width)], start)
 
 
 def _pad(row: Row, width: int) -> Row:
@@ -146,6 +146,8 @@ def _choose(rows: list[Row], block: list[int], time: int | None) -> int:
 
 
 def _is_units(row: Row) -> bool:
+    if len(row) > 1 and all(cell and not cell.strip("-") for cell in row):  # no unit, or a ruled line
+        return True
     cells = [cell for cell in row if cell and not is_status(cell)]
     known = sum(is_unit(cell) or cell[0] + cell[-1] in ("[]", "()") for cell in cells)
     return known > 0 and 2 * known >= len(cells) and not any(map(is_value, cells))

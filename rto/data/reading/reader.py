@@ -32,10 +32,12 @@ from arteo.rto.data.reading.workbook import is_workbook, workbook_rows
 from arteo.rto.data.reading.zones import find_zone, place_times
 from arteo.rto.data.table import ReadOptions, Table, TableError
 from arteo.rto.journal import is_journal, read_journal
+from arteo.rto.names import listed
 
 # The header and the columns' roles are found from the top of the file.
 _HEAD_ROWS = 300
 _HEAD_CELLS = 20_000
+_SENTINELS = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
 
 
 def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Table:
@@ -120,6 +122,7 @@ def _read(
     else:
         frame = pd.DataFrame(dict(zip(columns.names, columns.values, strict=True)))
     _warn_of_text(frame, columns, notes)
+    _warn_of_sentinels(frame, notes)
     return Table(
         frame,
         columns.units,
@@ -143,3 +146,19 @@ def _warn_of_text(frame: pd.DataFrame, columns: Columns, notes: Notes) -> None:
             # Beside a single column of numbers, the text may well say whose value each row holds.
             tell = notes.warn if timed and filled.sum() == 1 else notes.add
             tell(f"{name!r} holds only text; --text-column keeps it, --tag-column takes it as tag names")
+
+
+def _warn_of_sentinels(frame: pd.DataFrame, notes: Notes) -> None:
+    """Loggers write such numbers for "no value". Since they could be true, they stay."""
+    found: dict[float, list[str]] = {}
+    for name, column in frame.items():
+        if pd.api.types.is_numeric_dtype(column):
+            low, high = float(column.min()), float(column.max())
+            for extreme in {low, high}:
+                if (extreme == low and low in _SENTINELS) or abs(extreme) >= 1e30:
+                    found.setdefault(extreme, []).append(repr(name))
+    for value, names in list(found.items())[:5]:
+        text = repr(value).removesuffix(".0")
+        notes.warn(
+            f"{text} in {listed(names, 3)} is kept as a number; if it means no value, give --missing={text}"
+        )

@@ -44,16 +44,17 @@ def find_separator(path: Path, encoding: str, given: str | None) -> str:
 
 def _sniff(lines: list[str]) -> str:
     """The separator under which most of the text reads as numbers and times."""
-    scores = {}
+    scores, even = {}, False
     for separator in [*SEPARATORS, ONE_COLUMN]:
         rows = [_split(line, separator) for line in lines]
+        even |= separator != " " and len({len(row) for row in rows}) == 1 and len(rows[0]) > 1
         if (
             separator == ONE_COLUMN
             or 2 * sum(len(row) > 1 for row in rows[len(rows) // 2 :]) > len(rows) // 2
         ):
             scores[separator] = sum(len(cell.strip()) for row in rows for cell in row if is_value(cell))
-    # Spaces split titles and times too, so they count only where nothing else finds as much.
-    if scores.get(" ") == 0 or any(2 * scores.get(mark, 0) > scores.get(" ", 0) for mark in "\t;|,"):
+    # Spaces split titles and times too, so they count only where nothing else fits or finds as much.
+    if even or scores.get(" ") == 0 or any(2 * scores.get(mark, 0) > scores.get(" ", 0) for mark in "\t;|,"):
         scores.pop(" ", None)
     best = max(scores, key=scores.__getitem__)
     return _check_one_column(lines) if best == ONE_COLUMN else best

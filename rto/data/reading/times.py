@@ -45,7 +45,7 @@ class TimeColumn:
         self._serials: dict[str, str] = {}
         self._date, self._microseconds, self._offset, self.rows = (array("q") for _ in range(4))
         self._as_text = False
-        self._numeric_kind = ""
+        self._numeric_kind = self._zone_name = ""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -83,6 +83,8 @@ class TimeColumn:
             return parse_stamp(moment.isoformat())
         if stamp := parse_stamp(text):
             self._as_text = True
+            if stamp.offset_minutes and text.rstrip()[-1].isalpha():
+                self._zone_name = f"{text.strip()!r} is taken to be at UTC{stamp.offset_minutes / 60:+g}"
             return stamp
         number, _, clock = text.strip().partition(" ")
         # Among dates, a lone number is more likely the stump of a row than a time.
@@ -96,6 +98,8 @@ class TimeColumn:
         self._codes.clear()
         if self._numeric_kind:
             notes.warn(f"the times are numbers, taken as {self._numeric_kind}; --layout plain keeps them")
+        if self._zone_name:  # CST is also China's, and PST the Philippines'
+            notes.warn(f"the times name their zone, and such names are not unique: {self._zone_name}")
         days = read_dates(self._date_rows, self._serials, self._options.date_order, notes)
         swap = self._options.swap_dates
         if workbook or swap:

@@ -212,3 +212,27 @@ def test_a_workbook_that_unpacks_out_of_proportion_is_not_opened(tmp_path):
         archive.writestr("xl/worksheets/sheet1.xml", " " * 20_000_000)
     with pytest.raises(TableError, match="unpacks to"):
         read_table(tmp_path / "bomb.xlsx")
+
+
+def test_a_row_of_dashes_under_the_names_is_not_a_row_of_data(read):
+    table = read("a,b\n-,---\n1,2\n")
+    assert (table.frame.to_numpy().tolist(), table.units) == ([[1, 2]], {})
+
+
+def test_zone_names_place_the_repeated_hour_and_are_reported(read, caplog):
+    frame = read("t,a\n03-Nov-2024 1:30:00 AM EDT,1\n03-Nov-2024 1:30:00 AM EST,2\n").frame
+    assert list(frame.index) == [pd.Timestamp("2024-11-03 05:30Z"), pd.Timestamp("2024-11-03 06:30Z")]
+    assert "EST' is taken to be at UTC-5" in caplog.text
+
+
+def test_an_unknown_form_of_time_is_not_blamed_on_the_separator(read):
+    with pytest.raises(TableError, match="8h00.*--time-format"):
+        read("Time,a\n13/3/2024 8h00,1\n")
+
+
+@pytest.mark.parametrize("sentinel", ["-9999", "3.4e+38"])
+def test_a_sentinel_is_pointed_out_with_the_option_that_removes_it(read, caplog, sentinel):
+    content = f"a,b\n1,5\n{sentinel},6\n"
+    assert read(content).frame["a"][1] == float(sentinel)
+    assert f"--missing={sentinel}" in caplog.text
+    assert read(content, missing=sentinel).frame["a"].isna().tolist() == [False, True]
