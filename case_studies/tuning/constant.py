@@ -23,8 +23,8 @@ _PROBES = 32
 
 @dataclass(frozen=True, eq=False)
 class Held(Outcome):
-    setpoints: pd.DataFrame  # by step
-    movement: float  # the sum of all moves after the first step, each as a share of its decision's range
+    setpoints: pd.DataFrame  # by step, each as a share of its decision's range
+    movement: float  # the sum of all moves after the first step
     uncertainty: np.ndarray  # after each step
 
 
@@ -68,11 +68,11 @@ def _run(inputs: dict[str, float], case: Case, settings: Settings, seed: int) ->
     watch = _Watch(inputs)
     run = run_once(case, settings, seed, make=watch.controller, tick=watch.measure)
     setpoints = run.steps.set_index("step")[list(watch.problem.decisions)]
-    moves = np.abs(np.diff(setpoints, axis=0)) / np.where(watch.ranges > 0, watch.ranges, 1.0)
+    setpoints = (setpoints - watch.low) / np.where(watch.ranges > 0, watch.ranges, 1.0)
     return Held(
         **vars(Outcome.of(run)),
         setpoints=setpoints,
-        movement=float(moves.sum()),
+        movement=float(np.abs(np.diff(setpoints, axis=0)).sum()),
         uncertainty=np.array(watch.uncertainty),
     )
 
@@ -91,7 +91,7 @@ class _Watch:
     def measure(self, _: float) -> None:
         decisions, predict = self.problem.decisions, self._controller.predict
         low, high = np.transpose([self._controller._bounds(name) for name in decisions])
-        self.ranges = high - low
+        self.low, self.ranges = low, high - low
         probes = pd.DataFrame(low + self.ranges * spread_points(_PROBES, len(low)), columns=decisions)
         probes = probes.assign(**self._inputs)
         self.uncertainty.append(sum(predict(name, probes)["std"].mean() for name in self.problem.unknowns))

@@ -22,7 +22,11 @@ def headline(tuning: Tuning) -> Rows:
     for method, z in tuning.best.items():
         rows.append((_METHODS[method], "every z is ruled out" if z is None else _result(tuning, z)))
     advice = "none: every z is ruled out" if recommended is None else f"{recommended:g}"
-    rows += [("Recommended z", advice + " (do not explore)" * (recommended == 0))]
+    if recommended == 0:
+        advice += " (do not explore)"
+    elif 0 in tuning.within_noise:
+        advice += " (not shown to beat z = 0)"
+    rows.append(("Recommended z", advice))
     if len(trials) - len(tuning.faults) > 1:
         rows.append(("Noise", _noise(tuning)))
     return rows + [("Warning", text) for text in warnings(tuning)]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.ticker import LogLocator
 
 from arteo.case_studies.reports.page import (
     BLUE,
@@ -100,13 +101,21 @@ def _cumulative(axis: Any, trial: Trial, **style: Any) -> None:
     axis.set(xlabel="step", ylabel="cumulative regret")
 
 
+def _logarithmic(axis: Any) -> None:
+    axis.set_yscale("log", nonpositive="mask")
+    low, high = axis.get_ylim()
+    axis.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
+    axis.yaxis.set_major_formatter("{x:g}")
+    axis.set_yticks([], minor=True)
+
+
 def _grid(tuning: Tuning) -> Section:
     figure, (curves, seeds) = panels(2, 2, 3.6)
     styles = _styles(tuning.grid)
     for z, style in styles.items():
         _cumulative(curves, tuning.trials[z], **style)
     if curves.lines and all(line.get_ydata()[-1] > 0 for line in curves.lines):
-        curves.set_yscale("log", nonpositive="mask")
+        _logarithmic(curves)
     curves.legend(frameon=False, ncols=2)
     totals = pd.DataFrame(
         [{seed: run.regret[-1] for seed, run in tuning.trials[z].outcomes.items()} for z in styles]
@@ -157,15 +166,17 @@ def _constant(constant: Constant) -> list[Section]:
         seed = next(iter(constant.trials[z].outcomes))
         for name, path in list(constant.each(z, "setpoints")[0].items())[:_MOST_PANELS]:
             axis.step(path.index, path, where="mid", linewidth=1, label=name if axis is axes[0] else None)
-        axis.set(title=f"z = {z:g}, seed {seed}", xlabel="step")
+        axis.set(title=f"z = {z:g}, seed {seed}", xlabel="step", ylim=(-0.03, 1.03))
+    paths.supylabel("share of the decision's range", fontsize="medium")
     paths.legend(loc="outside upper left", ncols=6, frameon=False)
 
     figure, (falling, final, moves) = panels(3, 3, 3.2)
     for z, style in styles.items():
         total = np.mean(constant.each(z, "uncertainty"), axis=0)
         falling.plot(np.arange(1, len(total) + 1), total, **style)
-    falling.set(xlabel="step", ylabel="total uncertainty", yscale="log")
-    falling.legend(frameon=False)
+    falling.set(xlabel="step", ylabel="total uncertainty")
+    _logarithmic(falling)
+    figure.legend(loc="outside upper left", ncols=6, frameon=False)
     table = constant.table().set_index("z").loc[list(styles)]
     for axis, name in ((final, "final_uncertainty"), (moves, "movement")):
         axis.bar([f"{z:g}" for z in styles], table[name], color=[s["color"] for s in styles.values()])
