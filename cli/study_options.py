@@ -58,7 +58,7 @@ SolverName = Annotated[
     typer.Option(
         "--solver",
         metavar="NAME",
-        help="ipopt, cyipopt, casadi-ipopt, slsqp, trust-constr, uno or pyomo:NAME; may end in +OPTION=VALUE.",
+        help="ipopt, cyipopt, casadi-ipopt, slsqp, trust-constr, uno or pyomo:NAME.",
     ),
 ]
 Jobs = Annotated[
