@@ -13,7 +13,8 @@ from arteo.models.kernels import Kernel
 from arteo.models.prior import GaussianProcess
 
 # Drift adds at most this to the confidence width. A smaller share would discount old data harder.
-_DRIFT_WIDTH = 4.0
+_DRIFT_WIDTH = 8.0
+_DRIFT_PASSES = 3
 
 
 def pivoted_cholesky(
@@ -37,6 +38,10 @@ def pivoted_cholesky(
         residual[row] = -np.inf
         rows.append(row)
     return rows, np.tril(columns[: len(rows), rows].T), float(residual.max())
+
+
+def _inverse_factor(gram: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    return dtrtri(cholesky(gram + np.diag(noise), lower=True, check_finite=False), lower=True)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,28 +89,38 @@ class Samples:
         # Leaving an eighth free spreads the cost of choosing over the measurements that fill it.
         keep = size - size // 8
         ordered = self[np.argsort(self.times, kind="stable")]
-        noise = ordered._noise(prior, now, size)
+        noise = ordered._noise(prior, now, 1 / size)
         rows, _, _ = pivoted_cholesky(prior.kernel, ordered.points, keep, -np.inf, noise, size // 4)
         return ordered[np.sort(rows)]
 
-    def _noise(self, prior: GaussianProcess, now: float, count: int) -> np.ndarray:
-        stale = (prior.drift * (now - self.times)) ** 2 * max(1.0, count / _DRIFT_WIDTH**2)
+    def _noise(self, prior: GaussianProcess, now: float, shares: float | np.ndarray) -> np.ndarray:
+        """Age as noise, such that each row uses at most its share of the squared drift width."""
+        stale = (prior.drift * (now - self.times) / _DRIFT_WIDTH) ** 2 / shares
         return self.variances + stale + ROUNDING * prior.kernel.diagonal(self.points)
+
+    def _shared_noise(self, prior: GaussianProcess, now: float, gram: np.ndarray) -> np.ndarray:
+        """Shares by leverage: an old row counts for longer where no newer one stands in for it."""
+        noise = self._noise(prior, now, 1 / len(self))
+        for _ in range(_DRIFT_PASSES if prior.drift else 0):
+            leverage = np.maximum(1 - noise * (_inverse_factor(gram, noise) ** 2).sum(axis=0), 1e-9)
+            noise = self._noise(prior, now, leverage / leverage.sum())
+        return noise
 
     def drift_width(self, prior: GaussianProcess, now: float) -> float:
         """What drift adds to beta. A row is off by at most drift × age; Cauchy-Schwarz bounds the effect."""
-        error = prior.drift * (now - self.times)
-        return float(np.sqrt((error**2 / self._noise(prior, now, len(self))).sum()))
+        if not len(self):
+            return 0.0
+        noise = self._shared_noise(prior, now, prior.kernel(self.points, self.points))
+        return float(np.sqrt(((prior.drift * (now - self.times)) ** 2 / noise).sum()))
 
     def kernel_sum(self, prior: GaussianProcess, now: float) -> KernelSum:
         if not len(self):
             return KernelSum(prior, self.points, self.values, np.empty((0, 0)), 0.0, 0.0)
-        noise = self._noise(prior, now, len(self))
         gram = prior.kernel(self.points, self.points)
-        lower = cholesky(gram + np.diag(noise), lower=True, check_finite=False)
-        factor = dtrtri(lower, lower=True)[0]
+        noise = self._shared_noise(prior, now, gram)
+        factor = _inverse_factor(gram, noise)
         weights = factor.T @ (factor @ self.values)
-        gain = np.log(np.diag(lower) / np.sqrt(noise)).sum()
+        gain = -np.log(np.diag(factor) * np.sqrt(noise)).sum()
         norm = np.sqrt(max(weights @ gram @ weights, 0))
         return KernelSum(prior, self.points, weights, factor, float(gain), float(norm))
 
