@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.offline.benefit import Benefit, Comparison
-from arteo.case_studies.offline.history import row_name, taught, times_of
+from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, row_name, taught, times_of
 from arteo.case_studies.study import plain
-from arteo.rto import Decision, Problem, UsageError
+from arteo.rto import Controller, Decision, Problem, UsageError
 from arteo.rto.data.selection import Rows
 from arteo.rto.names import hours, required
 
 FORMAT_VERSION = 1
 _STALE_HOURS = 24
+_LATEST_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,9 @@ def advise(
     seeds = seeds.assign(**{name: value for name, value in inputs.items() if name not in seeds}).fillna(
         dict(inputs)
     )
-    controller = taught(problem, seeds, options)
+    controller = _up_to_date(problem, seeds, options)
+    for name, count in flagged(problem, controller).items():
+        warnings += [f"{count} of the latest values of {name} lay far outside its band"] * (count > 0)
     controller.observe({**present, **inputs}, time=time)
     faults = controller.check(present, inputs, time=time)
     decision = controller.decide(inputs, time=time)
@@ -88,6 +91,19 @@ def advise(
     if options.get("beta") is not None:
         warnings.append(f"the confidence width is fixed at {options['beta']:g}, which carries no guarantee")
     return Advice(decision, inputs, present, source, faults, benefit, rows, time, warnings)
+
+
+def _up_to_date(problem: Problem, frame: pd.DataFrame, options: Mapping[str, Any]) -> Controller:
+    """Learns the latest rows one by one. Learned with the rest, a recent change would pass for spikes."""
+    split = max(len(frame) - min(_LATEST_ROWS, len(frame) // 4), fewest_seeds(problem, frame))
+    controller, times = taught(problem, frame.iloc[:split], options), times_of(frame)
+    latest = frame.iloc[split:][[*problem.decisions, *problem.inputs, *problem.unknowns]]
+    for i, row in enumerate(latest.to_dict("records"), split):
+        with at_row(frame, i):
+            controller.observe(
+                row, time=times[i] if times is not None and controller._layout.drifts else None
+            )
+    return controller
 
 
 def _present(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -69,6 +70,26 @@ def row_name(frame: pd.DataFrame, position: int) -> str:
     return label.isoformat() if isinstance(label, pd.Timestamp) else f"data row {label + 1}"
 
 
+@contextmanager
+def at_row(frame: pd.DataFrame, position: int) -> Iterator[None]:
+    """Names the row that a controller refuses."""
+    try:
+        yield
+    except UsageError as error:
+        raise UsageError(f"{row_name(frame, position)}: {error}; leave such rows out with --where") from None
+
+
+def fewest_seeds(problem: Problem, frame: pd.DataFrame) -> int:
+    """How many of the first rows it takes to have a measurement for every Gaussian process."""
+    counts = [1]
+    for process in Layout(problem).processes:
+        measured = frame[[problem.unknowns[i] for i in process.unknowns]].notna().any(axis=1).to_numpy()
+        if not measured.any():
+            raise TableError(f"none of the {len(frame):,} usable rows holds a value of {process.name}")
+        counts.append(int(measured.argmax()) + 1)
+    return max(counts)
+
+
 def taught(problem: Problem, seeds: pd.DataFrame, options: Mapping[str, Any]) -> Controller:
     """A controller that knows these rows. It never explores, since nobody measures what it would try."""
     try:
@@ -79,6 +100,11 @@ def taught(problem: Problem, seeds: pd.DataFrame, options: Mapping[str, Any]) ->
         start, _, row = str(error).partition(" at seed row ")
         if not row.isdigit():
             raise UsageError(str(error).replace("the seeds", "the history's rows")) from None
-        raise UsageError(
-            f"{start} at {row_name(seeds, int(row))}; leave such rows out with --where"
-        ) from None
+        with at_row(seeds, int(row)):
+            raise UsageError(start) from None
+
+
+def flagged(problem: Problem, controller: Controller) -> dict[str, int]:
+    """How many observations of each unknown surprised the controller."""
+    history = controller.history
+    return {name: int((history[f"{name}_flag"] != "").sum()) for name in problem.unknowns}

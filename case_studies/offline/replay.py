@@ -13,11 +13,10 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.offline.benefit import Comparison, Z
-from arteo.case_studies.offline.history import row_name, taught, times_of
+from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, taught, times_of
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.data import TableError
 from arteo.rto.data.selection import Rows
-from arteo.rto.layout import Layout
 
 FORMAT_VERSION = 1
 WARM_UP = 5
@@ -92,7 +91,10 @@ def replay(
         )
     rows = rows.without(frame[list(problem.inputs)].isna().any(axis=1).to_numpy(), "lack an input")
     usable = np.flatnonzero(rows.usable)
-    warm_up = _warm_up(problem, frame.iloc[usable], warm_up, rows)
+    if len(usable) > warm_up:
+        warm_up = max(warm_up, fewest_seeds(problem, frame.iloc[usable]))
+    if len(usable) <= warm_up:
+        raise TableError(f"no row is left to advise on after a warm-up of {warm_up} (see --warm-up): {rows}")
     controller, shadow = taught(problem, frame.iloc[usable[:warm_up]], options), _Shadow(problem)
     # A move starts from where the plant was just before, also if that row was not fit to learn from.
     before = frame[list(problem.decisions)].ffill().to_numpy()
@@ -101,7 +103,7 @@ def replay(
     for count, i in enumerate(usable[warm_up:].tolist()):
         row = dict(zip(names, values[i].tolist(), strict=True))
         time = times[i] if drifts and times is not None else None
-        try:
+        with at_row(frame, i):
             if count % every == 0:
                 inputs = {name: row[name] for name in problem.inputs}
                 controller.observe(
@@ -111,25 +113,10 @@ def replay(
                 label |= {} if times is None else {"time": times[i]}
                 records.append(label | shadow(controller, inputs, time, row))
             controller.observe(row, time=time)
-        except UsageError as error:
-            raise UsageError(f"{row_name(frame, i)}: {error}; leave such rows out with --where") from None
         if tick:
             tick(1 / (len(usable) - warm_up))
-    history = controller.history
-    flags = {name: int((history[f"{name}_flag"] != "").sum()) for name in problem.unknowns}
+    flags = flagged(problem, controller)
     return Replay(problem, rows, pd.DataFrame(records), warm_up, flags, options.get("beta"))
-
-
-def _warm_up(problem: Problem, usable: pd.DataFrame, least: int, rows: Rows) -> int:
-    """Longer than asked if an unknown has not been measured by then."""
-    for process in Layout(problem).processes:
-        measured = usable[[problem.unknowns[i] for i in process.unknowns]].notna().any(axis=1).to_numpy()
-        if len(usable) and not measured.any():
-            raise TableError(f"the usable rows hold no value of {process.name}: {rows}")
-        least = max(least, int(measured.argmax()) + 1 if len(usable) else 0)
-    if len(usable) <= least:
-        raise TableError(f"no row is left to advise on after a warm-up of {least} (see --warm-up): {rows}")
-    return least
 
 
 class _Shadow:

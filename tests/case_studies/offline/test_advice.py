@@ -65,6 +65,14 @@ def test_a_safe_point_out_of_reach_is_no_safe_point(problem):
     assert summary["margins"]["hot"] < 0 and summary["predicted_benefit"] is None
 
 
+@pytest.mark.parametrize("since", [1, 3, 40, 150])
+def test_a_recent_change_is_not_outvoted_by_a_long_history(problem, since):
+    frame = records(count=2000)
+    frame.iloc[-since:, 2] += 4
+    advice = advice_for(problem, frame)
+    assert heat(advice.decision.setpoints["feed"]) + 4 <= 70 and "latest values of heat" in advice.warnings[0]
+
+
 def test_advice_never_explores(problem):
     assert not advice_for(problem, records(), options={"exploration": lambda trigger: 1e3}).decision.explored
 
