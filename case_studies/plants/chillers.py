@@ -10,16 +10,27 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from arteo.case_studies.plants import chillers_plant as true
-from arteo.case_studies.plants.chillers_plant import HIGHEST, LOWEST, MAX_POWER, RATED, WEEK
+from arteo.case_studies.plants.chillers_plant import (
+    CHILLERS,
+    FIRST_DAY,
+    HIGHEST,
+    LOADS,
+    LOWEST,
+    MAX_POWER,
+    POWERS,
+    RATED,
+    WEEK,
+)
+from arteo.case_studies.plants.chillers_report import comparison as comparison
+from arteo.case_studies.plants.chillers_report import report as report
+from arteo.case_studies.plants.chillers_report import results as results
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Problem
 
-STEPS, FIRST_DAY = WEEK, 24
+STEPS = WEEK
 SHORTFALL_PRICE = 10.0  # in kW of power for each kW of unmet demand
-CHILLERS = range(1, len(RATED) + 1)
-LOADS, POWERS = ([f"load[{i}]" for i in CHILLERS], [f"power_{i}" for i in CHILLERS])
-# Chosen with knowledge of the true curves, to cover them.
-RKHS_BOUND = {1: 4.0, 2: 5.0, 3: 5.2, 4: 8.3, 5: 5.2}
+# Chosen with knowledge of the true curves, to cover their norms when clean and when fouled.
+RKHS_BOUND = {1: 4.5, 2: 5.4, 3: 6.4, 4: 9.5, 5: 6.8}
 DRIFT = {3: 0.2, 5: 0.25}  # kW an hour: 15 % a week of the most that the chiller draws
 
 
@@ -32,8 +43,8 @@ class _Model(pyo.ConcreteModel):
 def prior(chiller: int, drifts: bool = False) -> GaussianProcess:
     """One shape for all, in proportion to the rating: a broad trend, and small departures from it."""
     rated = RATED[chiller - 1]
-    trend = SquaredExponential(length_scale=(rated, 35), amplitude=0.15 * rated)
-    detail = SquaredExponential(length_scale=(0.6 * rated, 6), amplitude=0.01 * rated)
+    trend = SquaredExponential(length_scale=(rated, 35), amplitude=0.12 * rated)
+    detail = SquaredExponential(length_scale=(0.4 * rated, 5), amplitude=0.004 * rated)
     drift = DRIFT.get(chiller, 0.0) if drifts else 0.0
     return GaussianProcess(trend + detail, 2.0, 0.12 * rated, RKHS_BOUND[chiller], drift=drift)
 
@@ -58,7 +69,7 @@ def problem(fouling: bool = False, drift: bool = True) -> Problem:
 
 def controller_options(problem: Problem) -> dict[str, Any]:
     # The first day shows each condenser temperature once. Varying the loads then pays for the whole week.
-    return {"exploration": lambda trigger: 30.0 if trigger.step <= FIRST_DAY else 0.0}
+    return {"exploration": lambda trigger: 20.0 if trigger.step <= FIRST_DAY else 0.0}
 
 
 def plant(point: Mapping[str, float], time: float, fouling: bool = False) -> dict[str, float]:
@@ -82,39 +93,3 @@ def inputs(rng: np.random.Generator, steps: int) -> pd.DataFrame:
     day = np.sin(2 * np.pi * (hour - 9) / 24)
     demand, temperature = RATED.sum() * (0.6 + 0.22 * day), 23.5 + 4 * day + 1.4 * np.sin(hour / 30)
     return pd.DataFrame({"demand": demand, "condenser_temperature": temperature})
-
-
-def against_references(steps: pd.DataFrame, scores: pd.DataFrame, fouling: bool = False) -> pd.DataFrame:
-    """Each step's true power and cooling, beside those of equal loading and of the true optimum."""
-    table = scores[["seed", "step", "time"]].join(steps[["demand", "condenser_temperature"]])
-    hours = table[["time", "demand", "condenser_temperature"]].drop_duplicates()
-    rows = []
-    for time, demand, temperature in hours.to_numpy():
-        curves = true.curves(temperature, time, fouling)
-        equal, best = true.equal_loads(demand), true.best_loads(curves, demand)
-        rows.append((true.power(curves, equal).sum(), true.power(curves, best).sum(), best.sum()))
-    hours[["equal_power", "best_power", "best_cooling"]] = rows
-    power = steps[[f"{name}_true" for name in POWERS]].sum(axis=1)
-    return table.merge(hours, how="left").assign(power=power, cooling=steps[LOADS].sum(axis=1))
-
-
-def results(steps: pd.DataFrame, scores: pd.DataFrame, fouling: bool = False) -> dict[str, float]:
-    """Savings and cooling count from the second day on."""
-    table = against_references(steps, scores, fouling)
-    later = table[table["time"] >= FIRST_DAY]
-    # Serving less would pass for a saving, so power is compared only where all serve the whole demand.
-    served = later[["cooling", "best_cooling"]].sub(later["demand"], axis=0).abs().max(axis=1) < 0.1
-    equal, best, used = (later.loc[served, name].sum() for name in ("equal_power", "best_power", "power"))
-    over_cap = (table["equal_power"] > MAX_POWER).groupby(table["seed"]).sum()
-    return {
-        "highest_true_power": table["power"].max(),
-        "hours_over_the_cap_with_equal_loading": over_cap.mean(),
-        "percent_saved_against_equal_loading": _percent(equal - used, equal),
-        "percent_saved_by_the_true_optimum": _percent(equal - best, equal),
-        "percent_of_possible_saving": _percent(equal - used, equal - best),
-        "percent_of_optimal_cooling": _percent(later["cooling"].sum(), later["best_cooling"].sum()),
-    }
-
-
-def _percent(part: float, whole: float) -> float:
-    return 100 * part / whole if whole else np.nan

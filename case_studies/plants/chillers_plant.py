@@ -9,10 +9,14 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy.optimize import brentq
 
-WEEK = 168
+FIRST_DAY, WEEK = 24, 168
 RATED = np.array([1023.0, 1266.0, 1495.0, 1934.0, 1868.0])
 LOWEST, HIGHEST = 0.3 * RATED, 0.9 * RATED
 MAX_POWER = 900.0
+CHILLERS = range(1, len(RATED) + 1)
+LOADS, POWERS = ([f"load[{i}]" for i in CHILLERS], [f"power_{i}" for i in CHILLERS])
+# The two most efficient chillers foul, which are those that the optimum leans on.
+FOULED = (3, 5)
 
 _COP = np.array([5.81, 4.39, 7.51, 6.01, 10.09])
 # A quadratic's coefficients for each chiller: two of the condenser temperature, one of the part-load ratio.
@@ -43,8 +47,7 @@ _PART_LOAD = np.transpose(
         (0.2157, 0.2251, 0.55843),
     ]
 )
-# The two most efficient chillers foul, which are those that the optimum leans on.
-_FOULING = np.array([0.0, 0.0, 0.15, 0.0, 0.15])
+_FOULING = 0.15 * np.isin(CHILLERS, FOULED)  # the rise in power after a week
 
 
 def curves(temperature: float, time: float, fouling: bool) -> np.ndarray:
