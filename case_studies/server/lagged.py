@@ -22,7 +22,7 @@ SAMPLES_PER_LAG = 5
 class LaggedPlant:
     """Each row of inputs lasts `period` seconds, and the last one stays. A sample comes every `tick` seconds.
 
-    `violations` counts the samples at which true values broke a limit; `least_margins` are the closest calls.
+    `violations` counts the samples at which true values broke a limit. `least_margins` is by limit.
     """
 
     def __init__(
@@ -99,7 +99,9 @@ class LaggedPlant:
         times = seeds.get("time", seeds.index)
         if pd.api.types.is_numeric_dtype(times):
             times = pd.to_timedelta(times, unit="h")
-        return seeds.assign(time=list(datetime.now(UTC) - (times.max() - times))).reset_index(drop=True)
+        # A table has one row at a time, so rows of the same moment go a millisecond apart.
+        ages = pd.TimedeltaIndex(times.max() - times) + pd.to_timedelta(range(len(seeds), 0, -1), unit="ms")
+        return seeds.assign(time=datetime.now(UTC) - ages).reset_index(drop=True)
 
     def _start(self) -> dict[str, float]:
         """The decisions of the last seed row that is truly safe at the first inputs, or else of the last."""

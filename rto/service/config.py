@@ -14,6 +14,7 @@ from typing import Any
 from arteo.rto.service.opcua.endpoint import FILES, Endpoint
 from arteo.rto.service.seed_table import SEED_KEYS, SeedTable
 from arteo.rto.service.settings import TAG_KEYS, SettingError, Tag, Tags, Timing, check_number, check_text
+from arteo.solvers.session import resolve
 
 VERSION = 1
 _MAX_BYTES = 1_000_000
@@ -100,11 +101,17 @@ def _controller(table: dict[str, Any]) -> dict[str, Any]:
     for key, value in table.items():
         if key == "solver":
             check_text("controller.solver", value)
+            try:
+                resolve(value)
+            except ValueError as error:
+                raise SettingError(f"controller.solver: {error}") from None
         elif key == "max_move":
             for name, step in _table("controller.max_move", value).items():
                 check_number(f"controller.max_move.{name}", step, zero=True)
         else:
             check_number(f"controller.{key}", value, zero=key == "beta")
+    if table.get("delta", 0) >= 1:
+        raise SettingError(f"controller.delta must be below 1, not {table['delta']}")
     return table
 
 

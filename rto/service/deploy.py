@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from arteo.rto import Controller, Problem
+from arteo.rto.names import not_one_of
 from arteo.rto.service.config import Config, read_config
 from arteo.rto.service.loop import Service
 from arteo.rto.service.opcua.endpoint import require_asyncua
@@ -38,6 +39,8 @@ def deploy(
 
     try:
         config.tags.check(problem, closed_loop)
+        for name in config.controller.get("max_move", {}).keys() - problem.decisions:
+            raise SettingError(f"controller.max_move: {not_one_of(name, problem.decisions, 'a decision')}")
         Session(config.server)  # finds a missing secret or certificate before a journal is made
         seeds = _seeds(config, problem)
     except SettingError as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,6 +22,7 @@ from arteo.rto.service.writer import Writer
 logger = logging.getLogger(__name__)
 
 _NAP = 0.1  # seconds between looks at whether to stop
+_NUMBER = re.compile(r"(?<= )-?\d[\d.e+-]*")
 
 
 class Service:
@@ -183,7 +185,8 @@ class Service:
     def _show(self, status: Status) -> None:
         last, self._status = self._status, status
         if status.alarm:
-            if status != last:
+            # A fault that only changes its numbers is not logged at every poll.
+            if (status.state, _NUMBER.sub("", status.message)) != (last.state, _NUMBER.sub("", last.message)):
                 logger.warning("%s: %s", status.state, status.message)
         elif last.alarm and status.state != "stopped":
             logger.info("%s is over", last.state)

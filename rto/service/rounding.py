@@ -28,13 +28,15 @@ class Grid:
         kind, whole = self.data_type, self.data_type.kind in "iu"
         limits = np.iinfo(kind) if whole else np.finfo(kind)
         least, most = float(limits.min), float(limits.max)
+        if whole:  # beyond this a float does not hold every integer
+            least, most = max(least, -(2.0**53)), min(most, 2.0**53)
         value = min(max(value, least), most)
         if self.resolution or whole:
             # In decimal, three steps of 0.1 are 0.3.
             step = Decimal(str(self.resolution or 1))
             step = Decimal(step.as_integer_ratio()[0]) if whole else step
             count = Decimal(str(value)) / step
-            near = [float(step * count_) for count_ in (math.floor(count), math.ceil(count))]
+            near = [float(step * n) for n in (math.floor(count), math.ceil(count))]
             near = [float(kind.type(x)) for x in near if least <= x <= most]
         else:
             held = kind.type(value)

@@ -26,6 +26,7 @@ class Settling:
     def restart(self) -> None:
         """The plant has moved, or may have."""
         self._rest: dict[str, float] = {}
+        self._moved: list[str] = []
         self._since, self._moving = 0.0, True
         self.learned = False  # at this point of rest
         self._clear()
@@ -37,8 +38,10 @@ class Settling:
 
     def update(self, sample: Sample, now: float) -> bool:
         """Whether the plant is at rest."""
-        if not self._rest or self._tags.moved(sample.values, self._rest):
+        moved = self._tags.moved(sample.values, self._rest)
+        if moved or not self._rest:
             self.restart()
+            self._moved = moved
             if all(name in sample.values for name in self._causes):
                 self._rest, self._since = {name: sample.values[name] for name in self._causes}, now
         self._moving = not self._rest or now - self._since < self._timing.settle
@@ -52,8 +55,10 @@ class Settling:
 
     @property
     def waiting_for(self) -> str:
+        if self._moving and self._moved:
+            return f"waiting for {', '.join(self._moved)} to stay within the deadband"
         if self._moving:
-            return "waiting for the setpoints and inputs to rest"
+            return "waiting for the settling time to pass"
         return f"waiting for steady values of {', '.join(n for n, s in self._steady.items() if not s)}"
 
     def _clear(self) -> None:

@@ -57,14 +57,13 @@ class Session(Client):
 
     async def open(self) -> None:
         """Raises SettingError where trying again would not help."""
+        await self._compare_offer()
         try:
             await self.connect()
-        except Exception as error:
+        except ua.UaStatusCodeError as error:
             if (name := type(error).__name__) in _LOGIN_FAULTS:
                 who = "server.user or the password" if self._endpoint.user else "a login without server.user"
                 raise SettingError(f"the server refused {who} ({name})") from None
-            if not isinstance(error, SettingError | ConnectionRefusedError):
-                await self._compare_offer()
             raise
 
     async def activate_session(self, *arguments: Any, **options: Any) -> Any:
@@ -79,13 +78,13 @@ class Session(Client):
         return await super().activate_session(*arguments, **options)
 
     async def _compare_offer(self) -> None:
-        """A server that cannot decrypt a request just hangs up, so look for the cause in its endpoints."""
+        """Names a cause where the server would just fall silent. The handshake is what enforces the pin."""
         policy = self.security_policy
         try:
             offers = await Client(
                 self._endpoint.url, self._endpoint.timeout
             ).connect_and_get_server_endpoints()
-        except Exception:
+        except Exception:  # connecting will tell whether the server is there
             return
         alike = [o for o in offers if (o.SecurityPolicyUri, o.SecurityMode) == (policy.URI, policy.Mode)]
         if not alike:
@@ -94,13 +93,11 @@ class Session(Client):
                 for o in offers
             }
             offered = ", ".join(sorted(names)).replace("None None", "None")
-            raise SettingError(f"server.security and mode are not among the server's: {offered}") from None
+            raise SettingError(f"server.security and mode are not among the server's: {offered}")
         if self._endpoint.server_certificate and not any(
             (offer.ServerCertificate or b"").startswith(policy.peer_certificate or b"") for offer in alike
         ):
-            raise SettingError(
-                "the server's certificate is not the one in server.server_certificate"
-            ) from None
+            raise SettingError("the server's certificate is not the one in server.server_certificate")
 
 
 def _load(endpoint: Endpoint, key: str, parse: Callable[[bytes], Any]) -> Any:
