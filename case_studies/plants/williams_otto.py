@@ -14,7 +14,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from scipy.optimize import brentq
 
-from arteo.models import GaussianProcess, SquaredExponential
+from arteo.models import GaussianProcess, Matern, SquaredExponential
 from arteo.rto import Problem
 
 if TYPE_CHECKING:
@@ -24,10 +24,16 @@ if TYPE_CHECKING:
 STEPS = 20
 FEED_A, HOLDUP = 1.8275, 2105.2  # kg/s, kg
 MAX_A, MAX_G = 0.12, 0.08
+EXPLORING_MOVES = 15
+
+# The plant's difference from the model: a broad trend, and a small rougher part that keeps its norm finite.
+# These were tuned on the simulated plant, and each bound covers the true norm over the whole range.
 PRIORS = {
-    "profit": GaussianProcess(SquaredExponential((3, 30), 100), noise=0.5, rkhs_bound=4),
-    "x_a": GaussianProcess(SquaredExponential((3, 30), 0.05), noise=5e-4, rkhs_bound=3.5),
-    "x_g": GaussianProcess(SquaredExponential((3, 30), 0.1), noise=5e-4, rkhs_bound=4.2),
+    "profit": GaussianProcess(SquaredExponential((7, 40), 500) + Matern((8, 80), 30), 0.5, rkhs_bound=4.5),
+    "x_a": GaussianProcess(SquaredExponential((5, 45), 0.12) + Matern((2, 50), 0.004), 5e-4, rkhs_bound=1.7),
+    "x_g": GaussianProcess(
+        SquaredExponential((5.3, 40), 0.22) + Matern((2.4, 18), 0.004), 5e-4, rkhs_bound=2.9
+    ),
 }
 
 
@@ -53,7 +59,13 @@ def problem() -> Problem:
     problem.maximize(problem["profit"])
     problem.limit("max_a", problem["x_a"] <= MAX_A)
     problem.limit("max_g", problem["x_g"] <= MAX_G)
+    problem.explore(problem.std(problem["x_a"]) + problem.std(problem["x_g"]))
     return problem
+
+
+def controller_options(problem: Problem) -> dict[str, Any]:
+    # Pure profit would creep along one limit. Rewarding the limits' uncertainty takes long steps instead.
+    return {"exploration": lambda trigger: 12_000.0 if trigger.step <= EXPLORING_MOVES else 0.0}
 
 
 def plant(point: Mapping[str, float], time: float) -> dict[str, float]:
