@@ -31,8 +31,8 @@ def save_prior(
     prior: GaussianProcess, path: str | os.PathLike[str], fit: Mapping[str, Any] | None = None
 ) -> None:
     """`fit` records where the prior came from. Of it, loading heeds only `trusted`."""
-    names = {kind: name for name, kind in _KERNELS.items()}
-    parts = getattr(prior.kernel, "parts", (prior.kernel,))
+    names: dict[type, str] = {kind: name for name, kind in _KERNELS.items()}
+    parts: Any = getattr(prior.kernel, "parts", (prior.kernel,))
     if foreign := [type(part).__name__ for part in parts if type(part) not in names]:
         raise ValueError(f"only arteo's own kernels can be saved, and {foreign[0]} is not one")
     content = {"format": _FORMAT, "format_version": _VERSION}

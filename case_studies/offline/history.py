@@ -29,6 +29,9 @@ def history_rows(
     arguments = [name for name in layout.point_names if name in needed and name not in constants]
     optional = [name for name in layout.inputs if name not in constants]
     dated = isinstance(table.frame.index, pd.DatetimeIndex)
+    # One tag file may serve several histories, so it may name what this one has no need of.
+    spare = {*constants, *["time"] * (dated and "time" not in layout.position)}
+    selection = replace(selection, tags={k: v for k, v in selection.tags.items() if k not in spare})
     rows = select_rows(table, arguments, problem.unknowns, selection, [*optional, *["time"] * (not dated)])
     rows = replace(rows, frame=rows.frame.assign(**constants))
     if "time" in rows.frame and not dated:

@@ -79,7 +79,9 @@ def test_an_input_must_come_from_the_file_or_be_given(problem):
     frame = records(count=8).drop(columns="cap")
     with pytest.raises(ValueError, match='--input "cap=VALUE"'):
         replayed(problem, frame)
-    table = replay(problem, rows_of(problem, frame, {"cap": 60.0}), {}).table
+    table = replay(
+        problem, rows_of(problem, frame, {"cap": 60.0}, tags={"cap": "TSH 1", "time": "Date"}), {}
+    ).table
     assert heat(table["feed_advised"]).between(55, 60).all()
 
 
