@@ -12,7 +12,8 @@ from scipy.optimize import minimize
 
 from arteo.rto import Problem
 from arteo.rto.layout import Layout
-from arteo.rto.optimization.check import Check, evaluate
+from arteo.rto.optimization.check import Check
+from arteo.rto.optimization.evaluation import evaluate
 from arteo.solvers.program import Program
 from arteo.solvers.settle import settle
 

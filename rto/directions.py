@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt import interval
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.expr import as_numeric, identify_mutable_parameters, identify_variables, replace_expressions
+from pyomo.core.expr import as_numeric, replace_expressions
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_sd
 
 from arteo.rto.names import UsageError
+from arteo.solvers.program import leaves
 
 if TYPE_CHECKING:
     from arteo.rto.problem import Problem
@@ -57,11 +58,11 @@ def _stand_ins(problem: Problem, excess: Any) -> dict[int, Any]:
     inputs = {id(item) for item in problem._inputs.values()}
 
     def constant(bound: Any) -> float | None:
-        moves = bound is None or any(id(leaf) in inputs for leaf in _leaves(bound))
+        moves = bound is None or any(id(leaf) in inputs for leaf in leaves(bound))
         return None if moves else pyo.value(bound)
 
     found = {}
-    for leaf in _leaves(excess):
+    for leaf in leaves(excess):
         if leaf.model() is problem._symbols or (id(leaf) not in inputs and leaf.is_fixed()):
             continue
         if leaf.is_variable_type():
@@ -72,7 +73,3 @@ def _stand_ins(problem: Problem, excess: Any) -> dict[int, Any]:
         found[id(leaf)] = pyo.Var(bounds=bounds)
         found[id(leaf)].construct()
     return found
-
-
-def _leaves(expression: Any) -> list[Any]:
-    return [*identify_variables(expression), *identify_mutable_parameters(expression)]

@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_mutable_parameters, identify_variables, replace_expressions
+from pyomo.core.expr import replace_expressions
 
 from arteo.models.kernels import positive
 from arteo.rto.decision import Decision, FrozenDict
 from arteo.rto.layout import Layout
 from arteo.rto.names import UsageError, number
-from arteo.rto.optimization.check import Check, evaluate
+from arteo.rto.optimization.check import Check
+from arteo.rto.optimization.evaluation import Evaluator
 from arteo.rto.problem import Problem
 from arteo.rto.state import State
-from arteo.solvers.program import mutable_parameters
+from arteo.solvers.program import leaves, mutable_parameters
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,8 @@ class Explorer:
         self, rule: Callable[[Trigger], float], problem: Problem, layout: Layout, check: Check
     ) -> None:
         self._rule, self._layout, self._check, self._model = rule, layout, check, problem.model
-        self._originals = _leaves(problem)  # kept alive, since their ids are the keys
-        self._copies = dict(zip(map(id, self._originals), _leaves(layout.problem), strict=True))
+        self._originals = _components(problem)  # kept alive, since their ids are the keys
+        self._copies = dict(zip(map(id, self._originals), _components(layout.problem), strict=True))
         self._cache: dict[int, tuple[Any, Any]] = {}
         if isinstance(rule, ExploreOnTarget):  # refuse another problem's now, not at the second trigger
             self._restated(rule.target - rule.output)
@@ -88,7 +89,7 @@ class Explorer:
                     seen.values.tolist() if last and seen else [math.nan] * len(layout.unknowns)
                 )
                 loaded[:] = [last]
-            return evaluate(self._restated(expression))
+            return self._restated(expression)()
 
         inputs = FrozenDict(zip(layout.inputs, point[len(layout.decisions) :].tolist(), strict=True))
         trigger = Trigger(state.step + 1, inputs, state.decision, observed, value, time)
@@ -97,19 +98,22 @@ class Explorer:
             raise UsageError(f"the exploration weight must be zero or positive, not {weight}")
         return weight
 
-    def _restated(self, expression: Any) -> Any:
+    def _restated(self, expression: Any) -> Evaluator:
         if id(expression) not in self._cache:
-            for leaf in (*identify_variables(expression), *identify_mutable_parameters(expression)):
+            for leaf in leaves(expression):
                 if id(leaf) not in self._copies and (
                     leaf.is_variable_type() or leaf.model() is not self._model
                 ):
                     raise UsageError(f"the exploration rule uses {leaf.name}, which is not in this problem")
             if len(self._cache) > 32:  # a rule may build its expressions anew at each trigger
                 self._cache.clear()
-            self._cache[id(expression)] = expression, replace_expressions(expression, dict(self._copies))
+            self._cache[id(expression)] = (
+                expression,
+                Evaluator(replace_expressions(expression, dict(self._copies))),
+            )
         return self._cache[id(expression)][1]
 
 
-def _leaves(problem: Problem) -> list[Any]:
+def _components(problem: Problem) -> list[Any]:
     models = (problem._model, problem._symbols)
     return [*(v for m in models for v in m.component_data_objects(pyo.Var)), *mutable_parameters(models[0])]

@@ -65,10 +65,18 @@ class Uno(_Plugin):
     plugin = "uno"
 
     def _options(self, warm: bool) -> dict[str, Any]:
-        options: dict[str, Any] = {"preset": "filtersqp", "logger": "SILENT", "max_iterations": 300}
+        # Its SQP preset fails on the nonconvex subproblems that exploration makes.
+        options: dict[str, Any] = {"preset": "ipopt", "logger": "SILENT", "max_iterations": 300}
         options |= {"primal_tolerance": 1e-8, "dual_tolerance": 1e-7}
         if self._time_limit:
             options["time_limit"] = self._time_limit
         if self._solver.hessian != "exact":
             options["hessian_model"] = "LBFGS"
         return {"uno": options | dict(self._solver.options)}
+
+    def solve(self, task: Task) -> Answer:
+        # Uno would stop at such a start, and CasADi would then print a warning.
+        self._program.u[:] = np.clip(task.u, task.low + 1e-6, task.high - 1e-6)
+        if not np.isfinite(np.concatenate(self._program.values())).all():
+            return Answer(task.u, False, "the model has no value at the start")
+        return super().solve(task)

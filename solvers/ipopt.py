@@ -16,7 +16,7 @@ _OPTIONS = {
     "tol": 1e-7,
     "constr_viol_tol": 1e-8,
     "acceptable_tol": 1e-5,
-    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 9e-8,
     "acceptable_iter": 5,
     "bound_relax_factor": 0.0,  # by default IPOPT may answer slightly outside the limits
     "nlp_scaling_method": "none",  # the program is scaled already

@@ -9,6 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from arteo.solvers.translate import Translator, UnsupportedModel, refuse_unsupported_parts
 
@@ -60,6 +61,12 @@ def rows_of(constraint: Any) -> list[Row]:
 
 def _is_bound(bound: Any) -> bool:
     return bound is not None and not (pyo.is_constant(bound) and math.isinf(pyo.value(bound)))
+
+
+def leaves(expression: Any) -> list[Any]:
+    """Its variables and mutable parameters. Pyomo counts units among the latter, and they are neither."""
+    found = (*identify_variables(expression), *identify_mutable_parameters(expression))
+    return [leaf for leaf in found if hasattr(leaf, "parent_component")]
 
 
 def mutable_parameters(model: Any) -> list[Any]:
@@ -127,6 +134,8 @@ class Program:
         f, g = ca.densify(objective_weight * f), ca.densify(weight * g + shift)
         self.symbolic = {"x": u, "p": q, "f": f, "g": g}
         jacobian = ca.jacobian(g, u)
+        if m and not jacobian.nnz():  # rows of parameters alone; IPOPT refuses an empty Jacobian
+            jacobian = ca.densify(jacobian)
         factor, multipliers = ca.SX.sym("factor"), ca.SX.sym("multipliers", m)
         hessian = ca.triu(ca.hessian(factor * f + ca.dot(multipliers, g), u)[0])
         self.jacobian_entries = tuple(np.array(i, dtype=int) for i in jacobian.sparsity().get_triplet())

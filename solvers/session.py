@@ -93,13 +93,20 @@ class Session:
         *,
         multipliers: tuple[np.ndarray, np.ndarray] | None = None,
         tighten: np.ndarray | float = 0.0,
+        coarse: float = 1.0,
         deadline: float = math.inf,
     ) -> Result:
-        """Solve from `x`. `tighten` moves rows inwards, as a share of their size."""
+        """Solve from `x`. `tighten` moves rows inwards, as a share of their size.
+
+        `coarse` loosens the tolerances on those rows and on the objective by that factor.
+        """
         program, rows, bounds = self.program, None, None
         with np.errstate(all="ignore"):
             u, u_low, u_high = program.rescale(x, low, high)
             program.shift[:] = tighten
+            if coarse != 1:
+                program.weight[program.shift > 0] /= coarse
+                program.objective_weight[0] /= coarse
             unit = program.objective_weight[0]
             if multipliers is not None:
                 rows, bounds = multipliers[0] * unit / program.weight, multipliers[1] * unit * program.scale

@@ -67,7 +67,7 @@ def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
 
 def _png(figure: Figure) -> str:
     for text in figure.findobj(Text):
-        if not text.get_text().startswith("$\\mathdefault"):  # a log axis's own labels
+        if "$" in text.get_text() and "$\\mathdefault" not in text.get_text():  # a log axis's own labels
             text.set_parse_math(False)  # a tag's name may hold dollar signs
     stream = io.BytesIO()
     with warnings.catch_warnings():

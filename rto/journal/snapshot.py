@@ -8,13 +8,13 @@ from dataclasses import asdict, replace
 from hashlib import sha256
 
 import numpy as np
-from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from arteo.rto.layout import Layout
 from arteo.rto.learning.learner import Suspect
 from arteo.rto.learning.measurements import Learners
 from arteo.rto.learning.repair import Repair
-from arteo.rto.optimization.check import evaluate
+from arteo.rto.optimization.evaluation import evaluate
+from arteo.solvers.program import leaves
 
 # Raise this when the arrays change. An older snapshot is then passed over, and the records are relearned.
 _VERSION = 1
@@ -26,8 +26,8 @@ def fingerprint(layout: Layout) -> str:
     expressions = [u.nominal for u in layout.unknowns if u.nominal is not None]
     if any(layout.states_in(nominal) for nominal in expressions):
         expressions += [layout.rows[i].expression for i in layout.balances]
-    leaves = [leaf for e in expressions for leaf in (*identify_variables(e), *identify_mutable_parameters(e))]
-    constants = {q.name: evaluate(q) for q in leaves if q.is_fixed() and q.name not in layout.position}
+    fixed = [leaf for expression in expressions for leaf in leaves(expression) if leaf.is_fixed()]
+    constants = {leaf.name: evaluate(leaf) for leaf in fixed if leaf.name not in layout.position}
     unknowns = [(u.name, u.process, u.of, u.prior, u.nominal is None) for u in layout.unknowns]
     return sha256(repr((_VERSION, unknowns, [str(e) for e in expressions], constants)).encode()).hexdigest()
 

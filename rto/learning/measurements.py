@@ -13,7 +13,7 @@ from arteo.rto.learning.learner import Learner
 from arteo.rto.learning.past import learn_past
 from arteo.rto.learning.seeds import Seeds
 from arteo.rto.names import UsageError, listed
-from arteo.rto.optimization.check import evaluate
+from arteo.rto.optimization.evaluation import evaluate
 from arteo.rto.optimization.formulation import Situation
 from arteo.rto.optimization.optimizer import Optimizer
 from arteo.rto.records import Observation

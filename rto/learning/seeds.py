@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from arteo.rto.layout import Layout
 from arteo.rto.names import LARGEST, UsageError, hours, listed, number
-from arteo.rto.optimization.check import evaluate
+from arteo.rto.optimization.evaluation import evaluate
+from arteo.solvers.program import leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,7 @@ def names_needed(layout: Layout, unknown: int) -> set[str]:
     if nominal is not None:
         balances = [layout.rows[i].expression for i in layout.balances] if layout.states_in(nominal) else []
         for expression in (nominal, *balances):
-            leaves = [*identify_variables(expression), *identify_mutable_parameters(expression)]
-            needed |= {leaf.name for leaf in leaves} & layout.position.keys()
+            needed |= {leaf.name for leaf in leaves(expression)} & layout.position.keys()
     return needed
 
 
@@ -105,9 +104,7 @@ def _with_stand_ins(layout: Layout, points: np.ndarray) -> np.ndarray:
     limits = [limit.excess for limit in layout.problem._limits]
     for i in np.flatnonzero(np.isnan(points).any(axis=0)):
         item = layout.problem._inputs[layout.point_names[i]]
-        if any(
-            leaf is item for e in limits for leaf in (*identify_variables(e), *identify_mutable_parameters(e))
-        ):
+        if any(leaf is item for e in limits for leaf in leaves(e)):
             raise UsageError(
                 f"the seeds need a value of {item.name} in each row, since a limit depends on it"
             )

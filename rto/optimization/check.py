@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from arteo.rto.layout import Layout
 from arteo.rto.names import UsageError
+from arteo.rto.optimization.evaluation import Evaluator
 from arteo.rto.optimization.formulation import Situation
 
 # How far the model's own constraints may be missed, as a share of their size. Limits get no tolerance.
@@ -29,24 +29,19 @@ class Verdict:
     faults: list[str]
 
 
-def evaluate(expression: Any) -> float:
-    """Its value, or NaN where it has none."""
-    try:
-        return float(pyo.value(expression, exception=False))
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
-
-
 class Check:
     """Evaluates the user's own expressions, in the layout's copy of the model."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, problem = layout, layout.problem
         self._inputs = list(problem._inputs.values())
-        self._rows = [row.expression for row in layout.rows]
+        self._rows = [Evaluator(row.expression) for row in layout.rows]
+        self._objective, self._uncertainty = Evaluator(problem._objective), Evaluator(problem._uncertainty)
+        self._nominals = [Evaluator(0.0 if u.nominal is None else u.nominal) for u in layout.unknowns]
         position = layout.unknown_position
         self._limits = [
-            (limit, [(position[n], side) for n, side in limit.worse.items()]) for limit in problem._limits
+            (Evaluator(limit.excess), [(position[n], side) for n, side in limit.worse.items()])
+            for limit in problem._limits
         ]
         self._symbols = [unknown.symbol for unknown in layout.unknowns]
         self._loaded = [math.nan] * len(self._inputs)
@@ -77,7 +72,7 @@ class Check:
             symbol.set_value(number, skip_validation=True)
 
     def nominals(self) -> list[float]:
-        return [0.0 if u.nominal is None else evaluate(u.nominal) for u in self._layout.unknowns]
+        return [nominal() for nominal in self._nominals]
 
     def bands(self, x: np.ndarray, situation: Situation) -> list[tuple[float, float, float, float]]:
         """Loads `x`, and predicts there."""
@@ -97,10 +92,10 @@ class Check:
     def margins(self, lower: Sequence[float], upper: Sequence[float], side: int = 1) -> list[float]:
         """Each limit's margin with its unknowns at their worse bounds, or with `side` −1 at their better."""
         margins = []
-        for limit, unknowns in self._limits:
+        for excess, unknowns in self._limits:
             for i, worse in unknowns:
                 self._symbols[i].set_value(upper[i] if worse == side else lower[i], skip_validation=True)
-            margins.append(-evaluate(limit.excess))
+            margins.append(-excess())
         return margins
 
     def __call__(
@@ -111,10 +106,10 @@ class Check:
         mean, std, lower, upper = zip(*bands, strict=True) if bands else ((),) * 4
         worst, best = self.margins(lower, upper), self.margins(lower, upper, -1)
         self.load_unknowns(mean)
-        at_mean = [-evaluate(limit.excess) for limit, _ in self._limits]
+        at_mean = [-excess() for excess, _ in self._limits]
         # Comparisons are written so that NaN fails them.
         faults = []
-        for (limit, _), margin, middle, most in zip(self._limits, worst, at_mean, best, strict=True):
+        for limit, margin, middle, most in zip(problem._limits, worst, at_mean, best, strict=True):
             if not margin >= 0:
                 faults.append(f"limit {limit.name} is exceeded by {-margin:.6g}")
             elif not (middle >= margin * (1 - 1e-9) and most >= middle * (1 - 1e-9)):
@@ -124,11 +119,11 @@ class Check:
         if not inside.all():
             faults += [f"{layout.variables[i].name} is outside its bounds" for i in np.flatnonzero(~inside)]
         for row, expression, weight in zip(layout.rows, self._rows, row_weights, strict=False):
-            residual = evaluate(expression)
+            residual = expression()
             if not (abs(residual) if row.equality else residual) * weight <= _TOLERANCE:
                 faults.append(f"constraint {row.constraint.name} is missed by {abs(residual):.6g}")
-        objective = evaluate(problem._objective)
-        reward = situation.weight * evaluate(problem._uncertainty) if situation.weight else 0.0
+        objective = self._objective()
+        reward = situation.weight * self._uncertainty() if situation.weight else 0.0
         return Verdict(x, bands, worst, at_mean, objective, problem._sense * objective - reward, faults)
 
 

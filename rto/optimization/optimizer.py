@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -22,6 +23,8 @@ from arteo.solvers.settle import settle
 # The solver aims this far inside each limit, as a share of its size, since the check has no tolerance.
 _INSIDE = 5e-7
 _ACTIVE = 1e-4
+# Where noise is tiny beside the amplitude, a kernel sum's rounding exceeds a solver's tolerances.
+_COARSE = (1e3, 1e5)
 
 
 class Optimizer:
@@ -113,9 +116,11 @@ class Optimizer:
         def check(x: np.ndarray) -> Verdict:
             return self.check(x, situation, low, high, program.weight[self._own_rows])
 
-        def attempt(start: np.ndarray, duals: Multipliers | None, tighten: np.ndarray) -> bool:
+        def attempt(
+            start: np.ndarray, duals: Multipliers | None, tighten: np.ndarray, coarse: float = 1
+        ) -> bool:
             result = self.session.solve(
-                start, low, high, multipliers=duals, tighten=tighten, deadline=deadline
+                start, low, high, multipliers=duals, tighten=tighten, coarse=coarse, deadline=deadline
             )
             moved = (
                 result.converged or (np.abs(result.x - np.clip(start, low, high)) > 1e-5 * program.size).any()
@@ -131,6 +136,9 @@ class Optimizer:
                 if not attempt(start, duals, self._tighten) and attempts[-1][0].converged:
                     # A solver with looser tolerances than IPOPT's lands just outside.
                     attempt(attempts[-1][0].x, None, 100 * self._tighten)
+                for coarse in _COARSE if start is x and not duals and not _best(attempts, True) else ():
+                    if attempt(x, None, self._tighten / 20, coarse):
+                        break
                 if perf_counter() > deadline or (not always and _best(attempts, True)):
                     break
             first, verdict = attempts[0]
@@ -162,18 +170,8 @@ class Optimizer:
         if situation.weight and len(layout.state_rows):
             # Candidates have stale states and cannot be ranked against the present point, so solve from both.
             yield x, multipliers, True
-            yield (
-                screen(
-                    program,
-                    x,
-                    low,
-                    high,
-                    layout.decision_columns,
-                    lambda c: self.settled(c, layout.state_rows)[0],
-                ),
-                None,
-                False,
-            )
+            settle = partial(self.settled, rows=layout.state_rows)
+            yield screen(program, x, low, high, layout.decision_columns, lambda c: settle(c)[0]), None, False
         elif situation.weight:
             # The present point is often a stationary point of the uncertainty, where a solver would stay.
             start = screen(program, x, low, high, layout.decision_columns)

@@ -7,7 +7,8 @@ import numpy as np
 from arteo.models.basis import spread_points
 from arteo.solvers.program import Program
 
-_FRACTIONS = np.array([1.0, 0.6, 0.3, 0.1])[:, None, None]
+# Of the way to a bound. The short steps serve a safe region that is still small.
+_FRACTIONS = np.array([1.0, 0.6, 0.3, 0.1, 0.01, 0.0003])[:, None, None]
 _SPREAD = 12
 _DIRECTIONS = 2
 

@@ -146,6 +146,34 @@ def test_one_process_serves_many_sites_and_an_unknown_of_inputs_is_a_number():
     assert controller.model.arteo.unknown["room"].gp.mean.is_parameter_type()
 
 
+def test_a_limit_on_inputs_alone_decides_between_safe_and_not():
+    m, problem, _ = line()
+    problem.maximize(m.x)
+    problem.limit("ambient", problem.unknown("z", [m.p], PRIOR) <= 4)
+    controller = Controller(problem, pd.DataFrame({"x": X, "y": X, "p": X, "z": X}))
+    assert [controller.decide({"p": p, "q": 1}).status for p in (3, 5)] == ["optimal", "no_safe_point"]
+
+
+def test_pyomos_units_are_plain_factors():
+    m, problem, y = line()
+    kg = pyo.units.kg
+    z = problem.unknown("z", [m.x], PRIOR, nominal=m.x * kg)
+    problem.maximize(y * kg)
+    problem.limit("cap", z * kg <= 4 * kg)
+    decision = Controller(problem, pd.DataFrame({"x": X, "y": X, "z": X})).decide({"p": 1, "q": 1})
+    assert decision.predictions["z"].upper == pytest.approx(4, abs=1e-3)
+
+
+def test_exploration_leaves_a_seed_whose_safe_region_is_tiny():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 100))
+    problem = Problem(m, [m.x])
+    problem.limit("cap", problem.unknown("y", [m.x], GaussianProcess(SquaredExponential(1, 3), 0.05)) <= 2)
+    problem.minimize(0)
+    decision = Controller(problem, {"x": [50], "y": [0]}, exploration=lambda trigger: 1).decide()
+    assert decision.active == ("cap",) and 0.05 < abs(decision.setpoints["x"] - 50) < 1
+
+
 def integer(m, problem, y):
     m.on = pyo.Var(domain=pyo.Binary)
 

@@ -52,6 +52,22 @@ def test_units_do_not_change_the_decisions(units, solver):
     assert in_units(*units, solver) == pytest.approx(in_units(1, 1, solver), abs=1e-3)
 
 
+@pytest.mark.parametrize(("amplitude", "noise"), [(1000, 1e-2), (20, 1e-6)])
+def test_an_almost_exact_sensor_does_not_stall_the_solver(amplitude, noise):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(1, 5))
+    problem = Problem(m, [m.x])
+    y = problem.unknown("y", [m.x], GaussianProcess(SquaredExponential(10, amplitude), noise))
+    problem.maximize(y)
+    problem.limit("cap", y <= 4)
+    controller = Controller(problem, {"x": [1, 2], "y": [1, 2]})
+    for _ in range(15):
+        decision = controller.decide()
+        assert decision.status == "optimal" and decision.setpoints["x"] <= 4
+        controller.observe({"y": decision.setpoints["x"]})
+    assert decision.setpoints["x"] > 3.9
+
+
 def crash(task):
     raise RuntimeError("no licence")
 
