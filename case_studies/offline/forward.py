@@ -126,6 +126,8 @@ class Fit:
             found.append(f"{share:.0f} % of the later rows lie outside the range that was learned.")
         kernel: Any = self.posterior.prior.kernel
         lengths = np.array(kernel.length_scale) / self.data[self.of][: self.split].std(ddof=0)
+        for name in lengths.index[lengths < 3 * LENGTH_BOUNDS[0]]:
+            found.append(f"The curve wiggles along {name!r}, as it does when a real cause is missing.")
         for name in lengths.index[lengths > 0.99 * LENGTH_BOUNDS[1]]:
             found.append(
                 f"{name!r} shows at most a straight line here, and the prior assumes the same far beyond."

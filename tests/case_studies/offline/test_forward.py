@@ -69,6 +69,13 @@ def test_an_argument_that_explains_nothing_is_told():
     assert "no better than a constant" in fitted(frame, of=["moon"]).notes[0]
 
 
+def test_a_curve_that_only_memorises_operating_points_is_told():
+    frame = records(count=200)
+    frame["product"] += np.repeat(np.random.default_rng(5).normal(0, 20, 50), 4)
+    frame["feed"] = np.repeat(frame["feed"].to_numpy()[::4], 4)
+    assert any("wiggles along 'feed'" in note for note in fitted(frame).notes)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
