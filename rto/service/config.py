@@ -62,7 +62,9 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _config(top: dict[str, Any], folder: Path) -> Config:
     version = top.get("version", VERSION)
-    if type(version) is not int or version != VERSION:  # first, since another version has other keys
+    if type(version) is not int:
+        raise SettingError(f"version must be a whole number without quotes, not {version!r}")
+    if version != VERSION:  # first, since another version has other keys
         raise SettingError(f"version is {version!r}, but this arteo reads version {VERSION}")
     _table("", top, (*_REQUIRED, "seeds", "controller"), _REQUIRED)
 

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import pytest
 from asyncua import ua
+from asyncua.common.utils import ServiceError
 
 from arteo.rto.journal import read_journal
 from support.live_site import CAP, SEEDS, now, true_heat
@@ -134,6 +135,15 @@ def test_a_rejected_write_raises_an_alarm_and_is_tried_at_the_next_trigger(site,
     driver.until("controlling")
     assert driver.setpoints() == site.moves[-1]
     assert (learned()["a"] == 10).all()
+
+
+def test_a_request_refused_as_a_whole_is_a_rejected_write(site, serve):
+    async def refuse(items, apply):
+        raise ServiceError(ua.StatusCodes.BadTooManyOperations)
+
+    driver, site.on_move = serve(), refuse
+    assert "BadTooManyOperations" in driver.until("write_rejected", polls=8).message
+    assert driver.setpoints() == AT_START
 
 
 def test_a_partial_write_is_undone_and_stays_in_alarm_until_the_operator_switches(site, serve, learned):

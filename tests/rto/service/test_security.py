@@ -91,6 +91,14 @@ def test_a_missing_secret_is_found_before_a_journal_is_made(serve, secure, monke
     assert not (tmp_path / "journal.sqlite").exists()
 
 
+def test_a_signed_channel_does_not_carry_a_plain_password(site, serve, secure, monkeypatch):
+    for endpoint in site.server.iserver.endpoints:
+        for token in endpoint.UserIdentityTokens:
+            monkeypatch.setattr(token, "SecurityPolicyUri", "http://opcfoundation.org/UA/SecurityPolicy#None")
+    with pytest.raises(ValueError, match="password as plain text"):
+        serve(secure(mode="Sign")).step()
+
+
 def test_a_password_without_security_needs_consent(serve, configure, monkeypatch):
     monkeypatch.setenv("RTO_PASSWORD", PASSWORD)
     with pytest.raises(ValueError, match="allow_exposed_password"):
