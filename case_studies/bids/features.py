@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from arteo.rto.data.names import fold
+
 # How many of each label's commonest values get a feature.
 _SHARED = {"advertiser": 9, "adexchange": 5, "slot": 16, "slotvisibility": 8, "slotformat": 4, "useragent": 8}
 _OWN = {"price": ("creative", 30), "click": ("usertag", 70)}
@@ -58,5 +60,6 @@ def _cells(ads: pd.DataFrame, label: str) -> list[str]:
 
 
 def _values(label: str, cell: str) -> list[str]:
-    cell = cell.casefold()
-    return [tag for tag in _TAG.findall(cell) if tag != "null"] if label == "usertag" else [cell]
+    if label != "usertag":
+        return [fold(cell)]
+    return [tag for tag in map(fold, _TAG.findall(cell)) if tag != "null"]
