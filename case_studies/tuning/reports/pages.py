@@ -149,7 +149,7 @@ def _bayes(tuning: Tuning, search: Search) -> Section:
     axis.set_xticks([], minor=True)
     legend(axis)
     text = (
-        f"{len(search.tried)} evaluations, each at the lowest point of the band so far. The band is the "
+        f"{len(search.tried)} evaluations, guided by the band's lower edge. The band is the "
         "surrogate's doubt about these seeds' mean; it does not include the spread between seeds."
     )
     return Section("Bayesian optimization", text, figure)
