@@ -68,19 +68,18 @@ def run(
         raise ValueError(f"{'--formulation' if data is None else '--data'} belongs to the plant bids")
     case, workers = load_case(plant, **({"fouling": True} if fouling else {})), Workers(jobs, dask)
     tables = study.read_tables(case.problem(), inputs, seed_data, parse_tags(tag or (), tag_file), options)
-    settings, folder = (
-        Settings(steps, *tables, beta, zeta, solver, algorithm),
-        study.output_folder(out, case.name),
-    )
+    settings = Settings(steps, *tables, beta, zeta, solver, algorithm)
+    folder = study.output_folder(out, case.name)
     chosen, rows, extra = range(seed, seed + seeds), [], []
     with study.progress(case.name, seeds * (1 + fouling)) as tick:
         result = run_study(case, settings, chosen, workers, tick)
         result.write(folder)
         if fouling:
+            typer.echo("The same runs without the drift model; warnings from here on are theirs.", err=True)
             beside = run_study(load_case(plant, fouling=True, drift=False), settings, chosen, workers, tick)
             beside.write(folder / "without-drift")
             rows, extra = case.call("comparison", result, beside)
     write_report(result, folder / "report.html", extra)
     study.show([*headline(result), *rows, ("Report", str(folder / "report.html"))])
-    if result.failures:
+    if result.failures or (fouling and beside.failures):
         raise typer.Exit(1)
