@@ -4,6 +4,7 @@ Both keep the hyperparameters fixed and start from the last optimum. When explor
 from a few candidates in one vectorised prediction, as arteo does.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -54,38 +55,52 @@ class _Baseline:
 
 
 class SklearnSlsqp(_Baseline):
-    """No point is predicted twice: the objective, the limit and their differences share each prediction."""
+    """SciPy's defaults. The objective and the limit share the predictions at each point."""
+
+    settings: dict[str, float] = {}
+
+    def _bands(self, gps: list) -> Callable[..., np.ndarray]:
+        @cache
+        def bands(*x: float) -> np.ndarray:
+            parts = np.reshape(x, (len(gps), 1, -1))
+            return np.hstack([gp.predict(part, return_std=True) for gp, part in zip(gps, parts, strict=True)])
+
+        return bands
 
     def _solve(
         self, gps: list, betas: np.ndarray, reference: float, weight: float, start: np.ndarray
     ) -> np.ndarray | None:
+        bands = self._bands(gps)
+
+        def objective(x: np.ndarray) -> float:
+            mean, std = bands(*x)
+            return (reference - mean.sum()) ** 2 - weight * std.sum()
+
+        def room(x: np.ndarray) -> float:
+            mean, std = bands(*x)
+            return self.sharing.limit - (mean + betas * std).sum()
+
+        bounds, limit = [(0, MOST)] * len(start), {"type": "ineq", "fun": room}
+        found = minimize(
+            objective, start, method="SLSQP", bounds=bounds, constraints=limit, options=self.settings
+        )
+        return found.x if room(found.x) > -1e-3 else None
+
+
+class SklearnTuned(SklearnSlsqp):
+    """The same, tuned for this problem. A finite difference predicts only the unknown that it moves."""
+
+    # The default step of the differences drowns in the variance's rounding, and SLSQP then wanders.
+    settings = {"eps": 1e-4, "ftol": 1e-4}
+
+    def _bands(self, gps: list) -> Callable[..., np.ndarray]:
         @cache
         def predict(i: int, *arguments: float) -> np.ndarray:
             return np.ravel(gps[i].predict([arguments], return_std=True))
 
-        def bands(x: np.ndarray) -> np.ndarray:
-            return np.transpose([predict(i, *part) for i, part in enumerate(x.reshape(len(gps), -1))])
-
-        def objective(x: np.ndarray) -> float:
-            mean, std = bands(x)
-            return (reference - mean.sum()) ** 2 - weight * std.sum()
-
-        def room(x: np.ndarray) -> float:
-            mean, std = bands(x)
-            return self.sharing.limit - (mean + betas * std).sum()
-
-        # The default step of the differences drowns in the variance's rounding, and SLSQP then wanders.
-        settings = {"eps": 1e-4, "ftol": 1e-4}
-        limit = {"type": "ineq", "fun": room}
-        found = minimize(
-            objective,
-            start,
-            method="SLSQP",
-            bounds=[(0, MOST)] * len(start),
-            constraints=limit,
-            options=settings,
+        return lambda *x: np.transpose(
+            [predict(i, *part) for i, part in enumerate(np.reshape(x, (len(gps), -1)))]
         )
-        return found.x if room(found.x) > -1e-3 else None
 
 
 class PyomoRebuilt(_Baseline):

@@ -9,19 +9,23 @@ from time import perf_counter
 
 import numpy as np
 import pandas as pd
-from baselines import PyomoRebuilt, SklearnSlsqp
+from baselines import PyomoRebuilt, SklearnSlsqp, SklearnTuned
 from sharing import Arteo, Sharing
 from threadpoolctl import threadpool_limits
 
 TRIGGERS, REPEATS = 40, 5
-BOTH, SKLEARN = (SklearnSlsqp, PyomoRebuilt), (SklearnSlsqp,)
+ALL, SKLEARN, TUNED = (
+    (SklearnSlsqp, SklearnTuned, PyomoRebuilt),
+    (SklearnSlsqp, SklearnTuned),
+    (SklearnTuned,),
+)
 # A baseline is left out where a trigger would take it minutes.
 GROUPS = {
-    "history": [(Sharing(20), BOTH), (Sharing(200), BOTH), (Sharing(2000), SKLEARN), (Sharing(20_000), ())],
-    "unknowns": [(Sharing(unknowns=count), SKLEARN) for count in (2, 5, 20, 50)],
-    "arguments": [(Sharing(arguments=count), SKLEARN) for count in (1, 2, 3, 6)],
+    "history": [(Sharing(20), ALL), (Sharing(200), ALL), (Sharing(2000), SKLEARN), (Sharing(20_000), ())],
+    "unknowns": [(Sharing(unknowns=count), TUNED) for count in (2, 5, 20, 50)],
+    "arguments": [(Sharing(arguments=count), TUNED) for count in (1, 2, 3, 6)],
     "kernel": [
-        (Sharing(size, nu=nu), SKLEARN * (size < 20_000)) for nu in (2.5, 1.5) for size in (200, 2000, 20_000)
+        (Sharing(size, nu=nu), TUNED * (size < 20_000)) for nu in (2.5, 1.5) for size in (200, 2000, 20_000)
     ],
 }
 

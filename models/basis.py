@@ -33,6 +33,9 @@ def spread_points(count: int, dimensions: int) -> np.ndarray:
     return np.clip(1.25 * unit - 0.125, 0, 1)
 
 
+_identity = cache(np.eye)
+
+
 @cache
 def _upper(size: int) -> np.ndarray:
     return np.triu(np.ones((size, size)))
@@ -71,7 +74,7 @@ class Basis:
 
     def updated(self, prior: GaussianProcess, samples: Samples) -> Basis:
         features = self._features(prior, samples.points)
-        left = np.maximum(prior.kernel.diagonal(samples.points) - (features * features).sum(axis=1), 0)
+        left = np.maximum(prior.kernel.diagonal(samples.points) - np.vecdot(features, features), 0)
         variances = samples.variances + left
         weight = variances**-0.5
         return self._absorb(features * weight[:, None], samples.values * weight, float(left @ weight**2))
@@ -89,11 +92,11 @@ class Basis:
         root, target = self.root[-2::-1, -2::-1], self.root[-2::-1, -1]
         stack = np.zeros((2 * size, size), order="F")
         stack[:size] = root.T
-        np.fill_diagonal(stack[size:], 1.0)
+        stack[size:] = _identity(size)
         packed, tau, *_ = dgeqrf(stack, overwrite_a=True)
         gain = np.log(np.abs(packed.diagonal())).sum()
         q = dorgqr(packed, tau, overwrite_a=True)[0]
         factor = dtrsm(1.0, self.lower, (q[:size] * _upper(size)).T, side=1, lower=1)
         whitened = target @ q[size:]
         w = q[:size] @ whitened
-        return KernelSum(prior, self.centres, whitened @ factor, factor, float(gain), float(np.sqrt(w @ w)))
+        return KernelSum(prior, self.centres, whitened @ factor, factor, float(gain), float(w @ w) ** 0.5)

@@ -31,5 +31,5 @@ class KernelSum:
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         k = self.prior.kernel(points, self.centres)
         explained = k @ self.factor.T
-        variance = (1 + ROUNDING) * self.prior.kernel.diagonal(points) - (explained * explained).sum(axis=1)
+        variance = (1 + ROUNDING) * self.prior.kernel.diagonal(points) - np.vecdot(explained, explained)
         return self.prior.mean + k @ self.weights, np.sqrt(np.maximum(variance, 0) + self.floor)

@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 # Keeps the Matérn distance differentiable on a data point; it moves the kernel by less than rounding does.
 _DISTANCE_FLOOR = 1e-18
+_FEW = 1000
 
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
@@ -83,13 +84,15 @@ class _Stationary(_Scaled):
         """`maths` is NumPy or Pyomo, so that one formula serves both."""
 
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        # Shifting first keeps the digits of an argument that is large beside its length scale.
-        origin = b[:1] if len(b) else 0.0
-        squared = cdist((a - origin) / self._scales, (b - origin) / self._scales, "sqeuclidean")
+        if a.size * len(b) <= _FEW:  # a trigger's own case, where each call costs more than its arithmetic
+            apart = (a[:, None] - b) / self._scales
+            squared = np.vecdot(apart, apart)
+        else:  # shifting first keeps the digits of an argument that is large beside its length scale
+            squared = cdist((a - b[0]) / self._scales, (b - b[0]) / self._scales, "sqeuclidean")
         return self.amplitude**2 * self._correlation(squared, np)
 
     def diagonal(self, points: np.ndarray) -> np.ndarray:
-        return np.full(len(points), self.amplitude**2)
+        return np.zeros(len(points)) + self.amplitude**2
 
     def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
         if a is b:
@@ -151,7 +154,7 @@ class Constant(Kernel):
         return np.full((len(a), len(b)), self.amplitude**2)
 
     def diagonal(self, points: np.ndarray) -> np.ndarray:
-        return np.full(len(points), self.amplitude**2)
+        return np.zeros(len(points)) + self.amplitude**2
 
     def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
         return self.amplitude**2

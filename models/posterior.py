@@ -122,8 +122,8 @@ class Posterior:
 
     def covering(self, points: np.ndarray) -> Posterior:
         """The same posterior, as accurate at `points` as anywhere."""
-        low, high = self._box
-        if ((points >= low) & (points <= high)).all():
+        low, high = self._box[0], self._box[1]
+        if not np.count_nonzero((points < low) | (points > high)):
             return self
         lowest, highest = np.minimum(low, points.min(axis=0)), np.maximum(high, points.max(axis=0))
         if self._basis is None:

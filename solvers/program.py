@@ -76,6 +76,18 @@ def mutable_parameters(model: Any) -> list[Any]:
     return list({id(q): q for q in found}.values())
 
 
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """The scaling that a pair of bounds gives. A variable that cannot move has the scale 0."""
+
+    offset: np.ndarray
+    scale: np.ndarray
+    step: np.ndarray  # the scale, safe to divide by
+    span: np.ndarray  # over which the sizes of the objective and rows are judged
+    low: np.ndarray
+    high: np.ndarray
+
+
 class Program:
     """Minimize f(x, p) subject to rows g(x, p) ≤ 0 or = 0, and bounds on x.
 
@@ -146,6 +158,7 @@ class Program:
         self.slopes = Compiled(ca.Function("slopes", [u, q], slopes), self.u, self.q)
         self.hessian = Compiled(second, self.u, self.q, self.objective_factor, self.multipliers)
         self._bounds = Compiled(ca.Function("bounds", [p], [ca.densify(b) for b in bounds]), self.p)
+        self._last_frame: tuple[bytes, Any] = b"", None
         self._batches: dict[int, Compiled] = {}
 
     def indices(self, components: Any) -> np.ndarray:
@@ -195,26 +208,37 @@ class Program:
             size = np.where(unknown, np.maximum(implied, np.abs(given)), size)
         return np.where(size > 0, size, 1.0)
 
+    def _frame(self, low: np.ndarray, high: np.ndarray) -> _Frame:
+        """Kept from one solve to the next, since bounds seldom change."""
+        if (key := low.tobytes() + high.tobytes()) != self._last_frame[0]:
+            width = high - low
+            boxed = (width <= _WIDE * self.size) | self.unused
+            scale = np.where(self.unused, 0.0, np.where(boxed, width, self.size))
+            offset = np.where(boxed | (low > -_WIDE * self.size), low, 0.0)
+            step = np.where(scale > 0, scale, np.inf)
+            u_low, u_high = (
+                np.where(boxed, 0.0, (low - offset) / step),
+                np.where(boxed, 1.0, (high - offset) / step),
+            )
+            # Sizes come from the whole range, so that a tight move limit does not tighten the tolerances.
+            self._last_frame = key, _Frame(offset, scale, step, np.maximum(scale, self.size), u_low, u_high)
+        return self._last_frame[1]
+
     def rescale(self, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, ...]:
         """Scale everything for a solve from `x` within these bounds. Returns u and its bounds."""
-        x = np.clip(x, low, high)
-        width = high - low
-        boxed = (width <= _WIDE * self.size) | self.unused
-        scale = np.where(self.unused, 0.0, np.where(boxed, width, self.size))
-        # Sizes come from the whole range, so that a tight move limit does not tighten the tolerances.
-        self.move_to(x, np.where(boxed, np.maximum(scale, self.size), scale))
+        x = np.minimum(np.maximum(x, low), high)
+        with np.errstate(invalid="ignore"):
+            frame = self._frame(low, high)
+        self.move_to(x, frame.span)
         rows = self._row_sizes()
         self.objective_factor[0], self.multipliers[:] = 1.0, 0.0
         derivatives = np.abs(np.concatenate([self.slopes.outputs[0], self.hessian()[0]]))
-        objective = derivatives[np.isfinite(derivatives)].max(initial=0.0)
-        self.weight[:] = 1 / np.where((rows > 0) & (rows < np.inf), rows, 1.0)
+        objective = derivatives.max(initial=0.0, where=derivatives < np.inf)
+        np.divide(1.0, rows, out=self.weight, where=(rows > 0) & (rows < np.inf))
         self.objective_weight[0] = _OBJECTIVE_SIZE / objective if objective else 1.0
-        offset = np.where(self.unused, x, np.where(low > -_WIDE * self.size, low, np.where(boxed, low, 0.0)))
-        self.offset[:], self.scale[:] = offset, scale
-        moving = scale > 0
-        step = np.where(moving, scale, 1.0)
-        u = np.where(moving, (x - offset) / step, 0.5)
-        return u, np.where(boxed, 0.0, (low - offset) / step), np.where(boxed, 1.0, (high - offset) / step)
+        moving = frame.scale > 0
+        self.offset[:], self.scale[:] = np.where(moving, frame.offset, x), frame.scale
+        return np.where(moving, (x - self.offset) / frame.step, 0.5), frame.low, frame.high
 
     def dense_jacobian(self) -> np.ndarray:
         """The scaled Jacobian at `u`."""

@@ -127,7 +127,7 @@ class Optimizer:
             )
             verdict = None
             if moved and np.isfinite(result.x).all():
-                verdict = check(self.settled(np.clip(result.x, low, high), self.layout.balances)[0])
+                verdict = check(self.settled(result.x.clip(low, high), self.layout.balances)[0])
             attempts.append((result, verdict))
             return result.converged and verdict is not None and not verdict.faults
 

@@ -1,8 +1,10 @@
 """Screens candidate starts in one vectorised pass."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 
 from arteo.models.basis import spread_points
 from arteo.solvers.program import Program
@@ -25,8 +27,8 @@ def screen(
 
     With `settle`, which solves a candidate's states, `x` itself does not compete.
     """
-    x = np.clip(x, low, high)
-    origin, width = low[columns], high[columns] - low[columns]
+    x = np.minimum(np.maximum(x, low), high)
+    origin, width = low[columns], (high - low)[columns]
     here = (x[columns] - origin) / np.where(width > 0, width, 1.0)
     unit = [here[None], spread_points(_SPREAD, len(columns))]
     with np.errstate(all="ignore"):
@@ -34,14 +36,16 @@ def screen(
         program.move_to(x, program.size)
         program.scale[columns] = width
         hessian = program.dense_hessian(1.0, 0.0)[columns][:, columns]
-        if np.isfinite(hessian).all():
-            flat = np.linalg.eigh(hessian)[1].T[:_DIRECTIONS]
+        if math.isfinite(hessian.sum()):
+            flat = dsyev(hessian)[1].T[:_DIRECTIONS]
             directions = np.concatenate([flat, -flat])
             reach = np.abs(((directions > 0) - here) / directions)
-            steps = np.where(np.abs(directions) > 1e-9, reach, np.inf).min(axis=1, keepdims=True) * directions
+            steps = (
+                reach.min(axis=1, keepdims=True, initial=np.inf, where=np.abs(directions) > 1e-9) * directions
+            )
             unit.append((here + _FRACTIONS * steps).reshape(-1, len(columns)))
         candidates = np.concatenate(unit)
-        points = np.repeat(x[None], len(candidates), axis=0)
+        points = x[None].repeat(len(candidates), axis=0)
         points[1:, columns] = origin + width * candidates[1:]
         if settle:
             points = np.array([settle(point) for point in points[1 : _SPREAD + 1]])
