@@ -86,6 +86,7 @@ def _row(label: str, mode: str, solves: pd.DataFrame) -> dict[str, Any]:
         "median_iterations": iterations.median(),
         "median_seconds": solves["seconds"].median(),
         "p99_seconds": solves["seconds"].quantile(0.99),
+        "median_cpu_seconds": solves["cpu_seconds"].dropna().median(),
         "mean_regret": solves.groupby("seed")["regret"].sum(min_count=1).mean(),
     }
 
@@ -123,7 +124,9 @@ def compare_solvers(
     if not frames:
         raise PlantError(next(iter(failures.values())))
     solves = pd.concat(frames, ignore_index=True)
-    solves = solves.assign(**{name: math.nan for name in ("gap", "regret") if name not in solves})
+    solves = solves.assign(
+        **{name: math.nan for name in ("gap", "cpu_seconds", "regret") if name not in solves}
+    )
     # Pyomo has no common field for iterations, and 0 stands for not reported.
     counted = solves.groupby("solver")["iterations"].transform("any") | ~solves["solver"].str.startswith(
         "pyomo:"

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import numpy as np
@@ -49,8 +49,11 @@ class _Solving(Controller):
         ):  # a solver sets itself up at its first call, which is not timed
             self._used = optimizer.session
             solve(deadline=perf_counter() + self._time_limit)
+        began = process_time()
         result = solve(multipliers=duals, deadline=perf_counter() + self._time_limit)
         row = {"success": False, "iterations": result.iterations, "seconds": result.seconds}
+        if not optimizer.solver.name.startswith("pyomo:"):  # which may work in another process
+            row["cpu_seconds"] = process_time() - began
         if not np.isfinite(result.x).all():
             return row | {"reason": result.reason}
         x, _ = optimizer.settled(np.clip(result.x, low, high), self._layout.balances)
@@ -95,7 +98,7 @@ def solve_recorded(
 
     run_once(case, replace(settings, solver=None), seed, tick=tick, make=Recording)
     names = ["seed", "step", "exploring", "solver", "mode", "success", "objective", "violation"]
-    solves = pd.DataFrame(rows, columns=[*names, "iterations", "seconds", "reason"])
+    solves = pd.DataFrame(rows, columns=[*names, "iterations", "seconds", "cpu_seconds", "reason"])
     # An answer outside the limits can have any objective, so it neither sets the best nor has a gap.
     objective = solves["objective"].where(solves["success"])
     solves.insert(len(names), "gap", objective - objective.groupby(solves["step"]).transform("min"))

@@ -27,6 +27,7 @@ def test_solvers_as_a_user_runs_it(tmp_path):
         np.percentile(cold["seconds"], [50, 99])
     )
     assert row["mean_iterations"] == pytest.approx(cold["iterations"][cold["success"]].mean())
+    assert row["median_cpu_seconds"] == pytest.approx(np.median(cold["cpu_seconds"]))
     summary = json.loads((out / "summary.json").read_text())
     assert summary["solvers"]["ipopt+limited-memory"]["hessian"] == "limited-memory"
     assert "closed-loop" in result.stdout and "Warm needs" in result.stdout

@@ -80,6 +80,7 @@ def test_a_solver_without_a_count_of_iterations_shows_none(case, tmp_path):
     pytest.importorskip("pyomo_pounce")
     found = compare_solvers(case, Settings(steps=2), ["pyomo:pounce"], [0])
     assert found.table["success"].tolist() == [1, 1, 1] and found.table["mean_iterations"].isna().all()
+    assert found.table["median_cpu_seconds"].isna().all()
     write_solver_report(found, tmp_path / "report.html")
 
 
