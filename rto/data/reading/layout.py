@@ -91,6 +91,8 @@ def _long(
     asked = options.layout == "long" or options.tag_column or options.value_column
     if not asked and (options.text_columns or options.keep_text):
         return None
+    if not asked and tag is not None and not columns[tag]:
+        return None  # a measurement of such a name that has no values yet
     if not asked and tag in numeric and not fold(names[tag]).endswith("id"):
         return None  # a measurement that is called "Signal" or the like
     if quality is None:

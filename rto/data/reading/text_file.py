@@ -64,7 +64,9 @@ def _check_one_column(lines: list[str]) -> str:
     """A line like 1,5 is one number or two. Only the header can tell."""
     first = next((i for i, line in enumerate(lines) if is_value(_split(line, ONE_COLUMN)[0])), 1)
     header = next((line for line in reversed(lines[:first]) if not is_status(line.strip(",;"))), "")
-    for separator, name in SEPARATORS.items():
+    # The data's own comma comes before a mark that only a name holds.
+    commas = any("," in line for line in lines[first:]) and ", " not in header
+    for separator, name in sorted(SEPARATORS.items(), key=lambda pair: not (commas and pair[0] == ",")):
         width = len(_split(header, separator))
         if width == 1:
             continue

@@ -4,7 +4,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from arteo.rto.data import read_table, write_table
@@ -63,6 +63,8 @@ NUMBERS = st.floats(allow_infinity=False) | st.sampled_from([1.234, np.nan, 192.
     rows=st.lists(st.lists(NUMBERS, min_size=4, max_size=4), min_size=1, max_size=4),
     timed=st.booleans(),
 )
+@example(names=["name", "a"], rows=[[np.nan, 100.0]], timed=True)
+@example(names=["a", "b|c"], rows=[[np.nan, 1e-5]], timed=False)
 def test_our_own_tables_read_back_exactly(read, names, rows, timed):
     index = pd.date_range("2024-01-02", periods=len(rows), freq="1500ms") if timed else None
     frame = pd.DataFrame([row[: len(names)] for row in rows], columns=names, index=index)
