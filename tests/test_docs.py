@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from itertools import takewhile
 
 import pytest
 import typer.main
@@ -32,7 +33,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_the_commands_parse(page):
     commands = typer.main.get_command(app).commands
     for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
-        words = shlex.split(re.split(r" [>|&] | &$", line)[0], comments=True)
+        words = list(takewhile(lambda word: word not in (">", "|", "&"), shlex.split(line, comments=True)))
         if words[:1] == ["arteo"]:
             commands[words[1]].make_context(words[1], words[2:])
         elif words[:1] == ["python"] and words[1].startswith("benchmarks/"):

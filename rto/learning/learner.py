@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 NOISE_WIDTH = 5.0  # honest noise exceeds this many standard deviations once in two million
 _CALM = 3  # agreeing measurements after which a lone surprise counts as a sensor's fault
-_CUSUM_SLACK, _CUSUM_ALARM = 0.5, 16.0  # in units of the noise
+CUSUM_SLACK, CUSUM_ALARM = 0.5, 16.0  # in units of the noise
 
 
 @dataclass(frozen=True)
@@ -100,12 +100,12 @@ class Learner:
             if learner.alarmed and len(agreeing) == 1:
                 learner = learner._reassured(points[i], residual, pressed)
             run = _cusum(run, residual, band, noise)
-            if abs(run[0]) > _CUSUM_ALARM:
+            if abs(run[0]) > CUSUM_ALARM:
                 logger.warning(
                     "%s has stayed %.4g off its prediction; relearning", self.name, run[1] / run[2]
                 )
-                learner, size, flags[i] = learner._widened(run[1] / run[2]), abs(run[1] / run[2]), "change"
-                learner = learner.repaired(size) if learner.refuted else learner._changed(size)
+                learner, size, flags[i] = learner.widened(run[1] / run[2]), abs(run[1] / run[2]), "change"
+                learner = learner.repaired(size) if learner.refuted else learner.changed(size)
                 run = (0.0, 0.0, 0.0)
         if len(agreeing) < len(values):
             points, values = points[agreeing], values[agreeing]
@@ -114,10 +114,10 @@ class Learner:
         )
         return replace(learner, posterior=posterior, run=run), flags
 
-    def _widened(self, residual: float) -> Learner:
+    def widened(self, residual: float) -> Learner:
         return replace(self, above=max(self.above, residual), below=max(self.below, -residual))
 
-    def _changed(self, size: float) -> Learner:
+    def changed(self, size: float) -> Learner:
         """Old data now hold only to within a few times the change."""
         return replace(
             self, posterior=self.posterior.loosened(4 * size / max(self.stated_beta, 4)), doubted=True
@@ -136,7 +136,7 @@ class Learner:
         if (np.abs([s.value for s in suspects] - mean) <= 3 * np.hypot(std, self.stated.noise)).all():
             learner = replace(learner, above=0.0, below=0.0)
         else:
-            learner = self._changed(size)
+            learner = self.changed(size)
         for suspect in suspects:
             learner = learner._learn(suspect)
         return replace(learner, suspects=())
@@ -147,14 +147,16 @@ class Learner:
 
     def _surprised(self, new: Suspect) -> tuple[Learner, str]:
         prior, pending = self.stated, [*self.suspects, new]
-        learner = self._widened(new.residual)
+        learner = self.widened(new.residual)
         alike = [s for s in pending if 0.25 <= s.residual / new.residual <= 4]
         size = float(np.median([abs(s.residual) for s in (alike if len(alike) > 1 else pending)]))
-        # A sensor stuck at a sentinel confirms itself, so sizes beyond all reason are never believed.
+        # A stuck sensor confirms itself. So a repeated value counts only on the safe side, as a breach,
+        # and a size beyond all reason never.
+        stuck = not new.breach and any(s.value == new.value for s in self.suspects)
         reason = 1e3 * (
             prior.rkhs_bound * np.sqrt(prior.kernel.diagonal(np.array([new.point]))[0]) + prior.noise
         )
-        if (len(alike) > 1 or len(pending) > 2) and size < reason:
+        if (len(alike) > 1 or len(pending) > 2) and size < reason and not stuck:
             logger.warning("%s is again %.4g off its prediction; relearning", self.name, new.residual)
             confirmed = [s for s in pending if abs(s.residual) <= 4 * size]
             return learner._confirmed(confirmed, size), "breach" if new.breach else "change"
@@ -193,7 +195,7 @@ def _cusum(
     """Adds up small excesses over the band, which a shift of a few noise widths causes."""
     for level, total, count in (run, (0.0, 0.0, 0.0)):
         side = 1.0 if (level or residual) > 0 else -1.0
-        size = abs(level) + (side * residual - band) / noise - _CUSUM_SLACK
+        size = abs(level) + (side * residual - band) / noise - CUSUM_SLACK
         if size > 0:
             return side * size, total + residual, count + 1
     return 0.0, 0.0, 0.0

@@ -1,6 +1,7 @@
 """What the controller does when the plant contradicts its assumptions."""
 
 import logging
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -124,6 +125,29 @@ def test_a_wild_seed_does_not_poison_the_model(caplog):
     controller = Controller(problem, seeds)
     assert controller.predict("y", {"x": [2.5]})["mean"][0] == pytest.approx(10, abs=0.1)
     assert "1 look like spikes" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("rows", "shift"), [(1, 1.3), (2, 1.3), *product([6, 40, 200, 450], [1.3, 0.45, -1.3])]
+)
+def test_a_lasting_change_at_the_end_of_the_seeds_is_not_taken_for_spikes(rows, shift):
+    rng = np.random.default_rng(0)
+    x, shifts = rng.uniform(4, 7, 600), shift * (np.arange(600) >= 600 - rows)
+    prior = GaussianProcess(SquaredExponential(10, 40), 0.1)
+    decision = Controller(*curve(prior, x, lambda x: 4.4 * x + shifts + rng.normal(0, 0.1, 600))).decide()
+    assert decision.status == "optimal" and 27 < 4.4 * decision.setpoints["x"] + shift <= 30
+
+
+@pytest.mark.parametrize("value", [0.0, -9999.0])
+def test_a_sensor_stuck_on_the_harmless_side_is_never_believed(value):
+    controller = settled(260)
+    for _ in range(20):
+        decision = controller.decide({"reference": 260})
+        assert motors.total(decision) <= LIMIT
+        controller.observe(motors.measure(decision) | {"current_1": value, "current_2": value})
+    assert decision.cautious
+    after = motors.run(controller, [260] * 10)
+    assert not after[-1].cautious and LIMIT - 4 < motors.total(after[-1]) <= LIMIT
 
 
 def test_with_drift_the_band_widens_with_age_and_holds_a_drifting_plant():
