@@ -83,7 +83,7 @@ def advise(
     benefit = None
     if decision.safe:
         benefit = Comparison(problem)(controller, {**decision.setpoints, **inputs}, {**present, **inputs})
-    if decision.cautious:
+    if decision.cautious or any(learner.doubted for learner in controller._state.learners):
         warnings.append(
             "the history contradicts a prior, so its band was widened and is not guaranteed; "
             "check the prior with arteo fit"
@@ -94,7 +94,7 @@ def advise(
 
 
 def _up_to_date(problem: Problem, frame: pd.DataFrame, options: Mapping[str, Any]) -> Controller:
-    """Learns the latest rows one by one. Learned with the rest, a recent change would pass for spikes."""
+    """Learns the latest rows one by one. The watch is then as alert as if it had seen them live."""
     split = max(len(frame) - min(_LATEST_ROWS, len(frame) // 4), fewest_seeds(problem, frame))
     controller, times = taught(problem, frame.iloc[:split], options), times_of(frame)
     latest = frame.iloc[split:][[*problem.decisions, *problem.inputs, *problem.unknowns]]

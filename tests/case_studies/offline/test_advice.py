@@ -70,7 +70,8 @@ def test_a_recent_change_is_not_outvoted_by_a_long_history(problem, since):
     frame = records(count=2000)
     frame.iloc[-since:, 2] += 4
     advice = advice_for(problem, frame)
-    assert heat(advice.decision.setpoints["feed"]) + 4 <= 70 and "latest values of heat" in advice.warnings[0]
+    assert heat(advice.decision.setpoints["feed"]) + 4 <= 70
+    assert ("latest values of heat" if since < 100 else "contradicts a prior") in advice.warnings[0]
 
 
 def test_advice_never_explores(problem):
