@@ -55,12 +55,11 @@ class _Baseline:
 
 
 class SklearnSlsqp(_Baseline):
-    """SciPy's defaults. The objective and the limit share the predictions at each point."""
+    """The usual way: SciPy's defaults, and an objective and a limit that each predict."""
 
     settings: dict[str, float] = {}
 
     def _bands(self, gps: list) -> Callable[..., np.ndarray]:
-        @cache
         def bands(*x: float) -> np.ndarray:
             parts = np.reshape(x, (len(gps), 1, -1))
             return np.hstack([gp.predict(part, return_std=True) for gp, part in zip(gps, parts, strict=True)])
@@ -87,8 +86,15 @@ class SklearnSlsqp(_Baseline):
         return found.x if room(found.x) > -1e-3 else None
 
 
+class SklearnCached(SklearnSlsqp):
+    """The objective and the limit share the predictions at each point."""
+
+    def _bands(self, gps: list) -> Callable[..., np.ndarray]:
+        return cache(super()._bands(gps))
+
+
 class SklearnTuned(SklearnSlsqp):
-    """The same, tuned for this problem. A finite difference predicts only the unknown that it moves."""
+    """Tuned for this problem. A finite difference predicts only the unknown that it moves."""
 
     # The default step of the differences drowns in the variance's rounding, and SLSQP then wanders.
     settings = {"eps": 1e-4, "ftol": 1e-4}

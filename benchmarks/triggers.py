@@ -1,4 +1,4 @@
-"""Times a whole trigger (decide, check, observe) beside two baselines: python benchmarks/triggers.py
+"""Times a whole trigger (decide, check, observe) beside baselines: python benchmarks/triggers.py
 
 Every method gets the same past data, references and noise. They take turns in blocks of ten triggers,
 so that a busy machine slows all alike. Name groups (history, unknowns, arguments, kernel) to run only those.
@@ -9,16 +9,13 @@ from time import perf_counter
 
 import numpy as np
 import pandas as pd
-from baselines import PyomoRebuilt, SklearnSlsqp, SklearnTuned
+from baselines import PyomoRebuilt, SklearnCached, SklearnSlsqp, SklearnTuned
 from sharing import Arteo, Sharing
 from threadpoolctl import threadpool_limits
 
 TRIGGERS, REPEATS = 40, 5
-ALL, SKLEARN, TUNED = (
-    (SklearnSlsqp, SklearnTuned, PyomoRebuilt),
-    (SklearnSlsqp, SklearnTuned),
-    (SklearnTuned,),
-)
+SKLEARN, TUNED = (SklearnSlsqp, SklearnCached, SklearnTuned), (SklearnTuned,)
+ALL = (*SKLEARN, PyomoRebuilt)
 # A baseline is left out where a trigger would take it minutes.
 GROUPS = {
     "history": [(Sharing(20), ALL), (Sharing(200), ALL), (Sharing(2000), SKLEARN), (Sharing(20_000), ())],
