@@ -11,7 +11,7 @@ from functools import cached_property
 from hashlib import sha256
 from importlib import import_module
 from importlib.util import decode_source
-from inspect import signature
+from inspect import isfunction, signature
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -20,6 +20,12 @@ from arteo.rto import Controller, Problem, UsageError
 
 BUILT_IN = ("motor", "williams-otto", "chillers")
 _MAX_SOURCE_BYTES = 10_000_000
+
+_HINTS = {
+    "loop of ufunc does not support": "NumPy was given a Pyomo expression; use pyo.exp and the like",
+    "Cannot convert non-constant Pyomo expression": "a Pyomo expression was used as a condition; "
+    "for a range, write pyo.inequality(low, expression, high)",
+}
 
 
 class PlantError(ValueError):
@@ -55,6 +61,11 @@ class Case:
             exec(compile(self.source, str(self.path), "exec"), vars(module))
         except (Exception, SystemExit) as error:
             raise self._blame(error) from error
+        # Overlooking this one would drop a site's move limits without a word.
+        functions = [name for name, value in vars(module).items() if isfunction(value) and name[0] != "_"]
+        close = get_close_matches("controller_options", functions, n=1, cutoff=0.8)
+        if close and close[0] != "controller_options":
+            raise PlantError(f"{self.name} defines {close[0]}(); did you mean controller_options()?")
         return module
 
     def get(self, name: str, default: Any = None) -> Any:
@@ -96,7 +107,8 @@ class Case:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(self.path)]
         where = f", line {frames[-1].lineno}" if frames else where
         kind = "" if isinstance(error, UsageError) else f"{type(error).__name__}: "
-        return PlantError(f"{self.name}{where}: {kind}{error}")
+        hints = (hint for sign, hint in _HINTS.items() if sign in str(error))
+        return PlantError(f"{self.name}{where}: {kind}{next(hints, error)}")
 
 
 def load_case(plant: str | Path, **variant: Any) -> Case:

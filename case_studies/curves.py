@@ -9,31 +9,44 @@ import pandas as pd
 
 from arteo.rto import Controller, Problem
 
-Curves = dict[str, pd.DataFrame]
+Curves = dict[str, tuple[pd.DataFrame, pd.Series]]
 _POINTS = 41
+_MOST_SAMPLES = 500
+
+
+def curves_at(
+    controller: Controller, problem: Problem, point: Mapping[str, float]
+) -> dict[str, pd.DataFrame]:
+    """Each unknown over the range of the first decision that it depends on, the rest as at `point`.
+
+    A frame's index is that decision. Its columns are mean, std, lower and upper.
+    """
+    curves = {}
+    for name, unknown in problem._unknowns.items():
+        if along := next((argument for argument in unknown.of if argument in problem.decisions), None):
+            grid = np.linspace(*controller._bounds(along), _POINTS)
+            rows = pd.DataFrame({**point, along: grid}, index=pd.Index(grid, name=along))
+            curves[name] = controller.predict(name, rows, band=True)
+    return curves
 
 
 def learned_curves(
     controller: Controller,
     problem: Problem,
     point: Mapping[str, float],
-    truth: Callable[[dict[str, float]], Mapping[str, float]] | None = None,
+    truth: Callable[[dict[str, float]], Mapping[str, float]],
+    measured: pd.DataFrame,
 ) -> Curves:
-    """Each unknown over the range of the first decision that it depends on, the rest as at `point`.
-
-    A frame's index is that decision. Its columns are mean, std, lower, upper and, with `truth`, true.
-    """
-    curves = {}
-    for name, unknown in problem._unknowns.items():
-        along = next((argument for argument in unknown.of if argument in problem.decisions), None)
-        if along is None:
-            continue
-        grid = np.linspace(*controller._bounds(along), _POINTS)
-        rows = pd.DataFrame({**point, along: grid}, index=pd.Index(grid, name=along))
-        curves[name] = controller.predict(name, rows, band=True)
-        if truth:
-            curves[name]["true"] = [_true(truth, row, name) for row in rows.to_dict("records")]
-    return curves
+    """`curves_at` with a column `true`, and the `measured` rows moved onto each curve's slice."""
+    found = {}
+    measured = measured.tail(_MOST_SAMPLES).fillna({name: point[name] for name in problem.inputs})
+    for name, curve in curves_at(controller, problem, point).items():
+        along = curve.index.name
+        curve["true"] = [_true(truth, {**point, along: value}, name) for value in curve.index]
+        on_slice = pd.DataFrame({**point, along: measured[along]})
+        shift = controller.predict(name, on_slice)["mean"] - controller.predict(name, measured)["mean"]
+        found[name] = curve, (measured[name] + shift).set_axis(measured[along])
+    return found
 
 
 def _true(

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case
-from arteo.case_studies.curves import Curves, learned_curves
+from arteo.case_studies.curves import Curves, curves_at, learned_curves
 from arteo.case_studies.safe_ucb import SafeUcb, priors_of
 from arteo.case_studies.scoring import Scorer
 from arteo.case_studies.simulation import Simulation
@@ -131,9 +131,9 @@ def run_once(
         steps.append({"seed": seed, "step": step} | _step(decision, point, measured, true))
         scores.append({"seed": seed, "step": step, "time": time} | judge(decision, point, true, time))
         if curves and step in (_EARLY, len(times)) and not isinstance(controller, SafeUcb):
-            drawn[step] = learned_curves(
-                controller, problem, point, partial(simulation.true_values, time=time)
-            )
+            so_far = pd.concat([seeds, pd.DataFrame(steps)], ignore_index=True)
+            truth = partial(simulation.true_values, time=time)
+            drawn[step] = learned_curves(controller, problem, point, truth, so_far)
         if tick:
             tick(1 / len(times))
     frame = pd.DataFrame(steps)
@@ -142,7 +142,7 @@ def run_once(
     else:
         flags = controller.history[[f"{name}_flag" for name in problem.unknowns]]
         frame = frame.join(flags.set_axis(frame.index[len(frame) - len(flags) :]))
-        last = learned_curves(controller, problem, point)
+        last = curves_at(controller, problem, point)
         uncertainty = float(sum(curve["std"].mean() for curve in last.values()))
     return Run(seed, frame, pd.DataFrame(scores), seeds, uncertainty, decision.solver, drawn)
 

@@ -58,6 +58,7 @@ class Study:
             "beta": self.settings.beta,
             "zeta": self.settings.zeta,
             "violations": len(broken),
+            "violations_marked_safe": int((steps.loc[broken.index, "status"] != "no_safe_point").sum()),
             "runs_with_violation": int(broken["seed"].nunique()),
             "largest_violation": float(scores["violation"].max()),
             "mean_regret": float(regret.mean()),

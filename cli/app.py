@@ -2,12 +2,19 @@
 
 import logging
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
-_COMMANDS = ("run", "compare", "tune", "inspect", "fit", "advise", "replay", "serve", "simulate", "new")
+from arteo.cli.advise import advise
+from arteo.cli.compare import compare
+from arteo.cli.fit import fit
+from arteo.cli.inspect import inspect
+from arteo.cli.new import new
+from arteo.cli.replay import replay
+from arteo.cli.run import run
+from arteo.cli.serve import serve
+from arteo.cli.simulate import simulate
+from arteo.cli.tune import tune
 
 app = typer.Typer(
     help="Safe real-time optimization of process plants.",
@@ -17,9 +24,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _name in _COMMANDS:
-    if find_spec(f"arteo.cli.{_name}"):
-        app.command()(getattr(import_module(f"arteo.cli.{_name}"), _name))
+for _command in (run, compare, tune, inspect, fit, advise, replay, serve, simulate, new):
+    app.command()(_command)
 
 
 @app.callback()

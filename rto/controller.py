@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arteo.rto.cautions import Original, warn_of_limits_on_nominals
 from arteo.rto.decision import Decision
 from arteo.rto.exploration import Explorer, Trigger
 from arteo.rto.journal.journal import Journal
 from arteo.rto.layout import Layout
 from arteo.rto.learning.measurements import Learners, Learning
 from arteo.rto.learning.seeds import names_needed, points_of, read_seeds
-from arteo.rto.names import UsageError, hours, listed, not_one_of, numbers, required
+from arteo.rto.names import Dated, UsageError, hours, listed, not_one_of, numbers, required
 from arteo.rto.optimization.formulation import Formulation, Situation
 from arteo.rto.optimization.optimizer import Optimizer
 from arteo.rto.problem import Problem
@@ -32,7 +33,7 @@ logger = logging.getLogger(__name__)
 
 
 class Controller:
-    """Learns a problem's unknowns and optimizes within its limits. It works on its own copy of the problem.
+    """Learns a problem's unknowns and optimizes within its limits. It copies the problem as it is now.
 
     `seeds` holds measured rows; the last one within the limits is the first start.
     `beta=None` is the width that holds with probability 1 − `delta` if the priors are right.
@@ -73,9 +74,17 @@ class Controller:
         rows = None if seeds is None and journal is not None else read_seeds(layout, seeds)
         self._journal = None if journal is None else Journal(journal, layout, self._learning)
         if self._journal:
-            self._state = self._journal.start(rows, self._history)
+            self._state, rows = self._journal.start(rows, self._history)
         elif rows:
             self._state = self._learning.seeded(rows, strict=self._needs_safe_seed)
+        self._dated, self._original = rows and rows.dated, Original(problem)
+        warn_of_limits_on_nominals(layout)
+        fresh = self._needs_safe_seed and not (self._state.step or self._state.seen)
+        if max_move and fresh and rows and not np.array_equal(self._state.point, rows.points[-1]):
+            logger.warning(
+                "the last seed row is not within the limits, so the first move counts from an earlier one; "
+                "observe the plant's actual setpoints first"
+            )
         try:
             self._prepare()
         except BaseException:
@@ -111,6 +120,7 @@ class Controller:
         """The best safe setpoints for these inputs. `time` is needed if an unknown drifts."""
         began, layout, state = perf_counter(), self._layout, self._state
         point, now = self._point(inputs), self._time(time)
+        self._original.warn_if_changed()
         learners = self._learners_at(point, now)
         alarmed = any(learner.alarmed for learner in learners)
         weight = self._explorer.weight(state, point, now) if self._explorer and not alarmed else 0.0
@@ -154,7 +164,9 @@ class Controller:
             needed = (names_needed(layout, int(i)) for i in np.flatnonzero(~np.isnan(measured)))
             if missing := sorted(set().union(*needed) - given.keys()):
                 raise UsageError(f"nothing has been decided yet, so observe needs {listed(missing)} too")
-        seen = Observation(point, measured, self._time(state.time if time is None else time))
+        seen = Observation(
+            point, measured, self._time(time) if time is not None or state.time is None else state.time
+        )
         after, flags = self._learning.after(state, seen)
         if self._journal:
             self._journal.add_observation(after, seen, flags)
@@ -243,7 +255,12 @@ class Controller:
     def _time(self, time: float | datetime | None) -> float | None:
         if time is None and self._layout.drifts:
             raise UsageError("an unknown drifts, so the call needs time=")
-        return hours(time)
+        now = hours(time)
+        if self._layout.drifts and isinstance(now, Dated) != self._dated:
+            raise UsageError(
+                f"time must be a {'datetime' if self._dated else 'number'}, as the seeds' times are"
+            )
+        return now
 
     def _learners_at(self, point: np.ndarray, time: float | None) -> Learners:
         """The learners as of `time`, accurate at these inputs. They serve this trigger and are not kept."""

@@ -16,6 +16,10 @@ class UsageError(ValueError):
     """Wrong use of a problem or controller. Nothing was changed."""
 
 
+class Dated(float):
+    """A time that was given as a datetime, in hours since 1970."""
+
+
 def listed(names: Iterable[Any], most: int = 8) -> str:
     names = [str(name) for name in names]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
@@ -66,10 +70,10 @@ def required(values: Mapping[str, Any] | None, names: Collection[str], kind: str
 
 def hours(time: Any) -> float | None:
     """A number as it is; a datetime in hours since 1970, taken as UTC if it has no zone."""
-    if time is None:
-        return None
+    if time is None or isinstance(time, Dated):
+        return time
     if isinstance(time, datetime) and time is not pd.NaT:
-        time = (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp() / 3600
+        return Dated((time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp() / 3600)
     if math.isnan(time := number("time", time)):
         raise UsageError("time is NaN")
     return time

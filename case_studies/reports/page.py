@@ -41,6 +41,8 @@ def panels(count: int = 1, columns: int = 1, height: float = 3.0, **sharing: Any
         spare.remove()
     for axis in axes:
         axis.grid(alpha=0.25)
+        # A multiplier above the axis would lie under the legend.
+        axis.ticklabel_format(scilimits=(-7, 10), useOffset=False)
         axis.spines[["top", "right"]].set_visible(False)
     return figure, axes[:count]
 

@@ -32,7 +32,7 @@ def headline(study: Study) -> list[tuple[str, str]]:
     s = study.summary
     broken = f"{s['violations']} of {len(study.steps)}"
     if s["violations"]:
-        broken += f", by up to {shown(s['largest_violation'])}"
+        broken += f", by up to {shown(s['largest_violation'])}; {s['violations_marked_safe']} marked safe"
     rows = [
         ("Runs × steps", f"{len(s['seeds'])} × {s['steps']}"),
         ("Steps over a limit (true values)", broken),
@@ -84,10 +84,18 @@ def _limits(study: Study) -> list[Section]:
         axis.plot(scores.groupby("step")[f"margin[{name}]"].min(), color=BLUE, label="true margin, worst run")
         axis.plot(scores.groupby("step")[f"backoff[{name}]"].median(), color=ORANGE, label="back-off, median")
         axis.axhline(0, color=RED, linestyle="--", label="limit")
+        if len(lost := scores[study.steps["status"] == "no_safe_point"]):
+            axis.plot(lost["step"], lost[f"margin[{name}]"], "x", color=RED, label="no safe point")
         axis.set(xlabel="step", ylabel=name)
     legend(axes[0])
+    calm = ~study.steps["explored"]  # the exploration term would enter the prices
     rows = [
-        (name, scores[f"margin[{name}]"].min(), (price.fillna(0) != 0).sum(), price[price != 0].median())
+        (
+            name,
+            scores[f"margin[{name}]"].min(),
+            (price.fillna(0) != 0).sum(),
+            price[(price != 0) & calm].median(),
+        )
         for name in study.problem.limits
         for price in [scores[f"shadow_price[{name}]"]]
     ]
@@ -96,7 +104,8 @@ def _limits(study: Study) -> list[Section]:
         table = table.iloc[:, :2]
     text = (
         "The back-off is the part of a margin that is kept for uncertainty. "
-        "A shadow price is the objective's change per unit by which an active limit is loosened."
+        "A shadow price is the objective's change per unit by which an active limit is loosened, "
+        "here in the steps that did not explore."
     )
     return [Section("Limits", text, figure, table)]
 
@@ -108,17 +117,17 @@ def _curves(study: Study) -> list[Section]:
         return []
     figure, axes = panels(len(names) * len(run.curves), len(run.curves), 2.6, sharey="row")
     for axis, (name, step) in zip(axes, [(n, s) for n in names for s in run.curves], strict=True):
-        curve = run.curves[step][name]
-        along, samples = curve.index.name, pd.concat([run.seeds, run.steps[:step]])
+        curve, samples = run.curves[step][name]
+        along = curve.index.name
         axis.fill_between(curve.index, curve["lower"], curve["upper"], color=BLUE, alpha=0.2, label="band")
         axis.plot(curve["mean"], color=BLUE, label="mean")
         axis.plot(curve["true"], color="black", linestyle="--", linewidth=1, label="true")
-        axis.plot(samples[along], samples[name], ".", color=ORANGE, markersize=5, label="samples")
+        axis.plot(samples, ".", color=ORANGE, markersize=5, label="samples")
         axis.set(xlabel=f"{along}, after step {step}", ylabel=name)
     legend(axes[0])
     text = (
         f"Early and late in the run with seed {run.seed}. Each curve holds its other arguments at that "
-        "step's values, so samples taken at other values lie off it."
+        "step's values, and the samples are moved to them along the learned mean."
     )
     return [Section("Learned curves", text, figure)]
 

@@ -13,7 +13,7 @@ import numpy as np
 from arteo.rto.decision import Decision, Prediction
 from arteo.rto.layout import Layout
 from arteo.rto.learning.seeds import Seeds
-from arteo.rto.names import listed
+from arteo.rto.names import Dated, listed
 from arteo.rto.records import Observation
 from arteo.rto.state import State
 
@@ -44,7 +44,7 @@ class Entries:
 
     def _head(self, point: np.ndarray, time: float | None) -> Body:
         named = dict(zip(self._layout.point_names, point.tolist(), strict=True))
-        return {"time": time, "stored": clock.time(), "point": named}
+        return {"time": time, "dated": isinstance(time, Dated), "stored": clock.time(), "point": named}
 
     def of_observation(self, seen: Observation, flags: list[str]) -> Body:
         names = self._layout.unknown_position
@@ -54,7 +54,8 @@ class Entries:
 
     def of_seeds(self, seeds: Seeds) -> Iterator[Body]:
         for point, values, time in zip(seeds.points, seeds.values, seeds.times.tolist(), strict=True):
-            yield self.of_observation(Observation(point, values, None if math.isnan(time) else time), [])
+            given = None if math.isnan(time) else Dated(time) if seeds.dated else time
+            yield self.of_observation(Observation(point, values, given), [])
 
     def of_decision(self, state: State, decision: Decision) -> Body:
         return self._head(state.point, state.time) | {
@@ -71,7 +72,9 @@ class Entries:
 
     def time(self, body: Body) -> float | None:
         """The clock's time stands in where drift was declared only later."""
-        return body["stored"] / 3600 if body["time"] is None and self._layout.drifts else body["time"]
+        if body["time"] is None and self._layout.drifts:
+            return Dated(body["stored"] / 3600)
+        return Dated(body["time"]) if body["dated"] else body["time"]
 
     def observation(self, body: Body) -> tuple[Observation, list[str]]:
         names = self._layout.unknown_position
@@ -82,7 +85,12 @@ class Entries:
     def seeds(self, bodies: list[Body]) -> Seeds:
         seen = [self.observation(body)[0] for body in bodies]
         times = np.array([s.time for s in seen], dtype=float)
-        return Seeds(np.array([s.point for s in seen]), np.array([s.values for s in seen]), times)
+        return Seeds(
+            np.array([s.point for s in seen]),
+            np.array([s.values for s in seen]),
+            times,
+            isinstance(seen[-1].time, Dated),
+        )
 
     def decision(self, body: Body) -> Decision:
         setpoints = {name: body["point"][name] for name in self._layout.decisions}

@@ -32,19 +32,19 @@ class Journal:
         self._fingerprint, self._snapshot_at = snapshot.fingerprint(layout), 0
         self._database = Database(path)
 
-    def start(self, seeds: Seeds | None, history: History) -> State:
-        """The stored state, with `history` filled; or that of a new journal of these seeds."""
+    def start(self, seeds: Seeds | None, history: History) -> tuple[State, Seeds]:
+        """The stored state and seeds, with `history` filled; or those of a new journal of these seeds."""
         try:
             if contents := self._database.contents():
-                state = self._resumed(contents, seeds, history)
+                resumed = self._resumed(contents, seeds, history)
                 self._database.open(len(contents.records))
-                return state
+                return resumed
             if seeds is None:
                 raise UsageError(f"there are no seeds, and no journal at {self._database.path} to resume")
             state = self._learning.seeded(seeds)
             rows = (("seed", body) for body in self._entries.of_seeds(seeds))
             self._database.create(chain([("problem", self._entries.problem())], rows))
-            return state
+            return state, seeds
         except BaseException:
             self._database.close()
             raise
@@ -68,7 +68,7 @@ class Journal:
         self._database.write(record, taken)
         self._snapshot_at = number if taken else self._snapshot_at
 
-    def _resumed(self, contents: Contents, given: Seeds | None, history: History) -> State:
+    def _resumed(self, contents: Contents, given: Seeds | None, history: History) -> tuple[State, Seeds]:
         entries, records, path = self._entries, contents.records, self._database.path
         if difference := entries.difference(json.loads(records[0][1])):
             raise JournalError(f"the journal {path} belongs to another problem: {difference}")
@@ -95,7 +95,7 @@ class Journal:
                 history.add_observation(step, seen, flags)
                 if number >= replay_from:
                     state = self._observed(state, seen, number)
-        return state
+        return state, seeds
 
     def _learned(self, stored: Snapshot | None, seeds: Seeds) -> State:
         if stored is None or stored.fingerprint != self._fingerprint:

@@ -11,9 +11,6 @@ import pandas as pd
 
 from arteo.rto.journal.database import read
 
-# A datetime is stored in hours since 1970. Times outside 1980 to 2200 were given as plain numbers.
-_DATED = (87_648, 2_016_144)
-
 
 def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
     """The seeds and then every measurement, with the decisions and inputs at which it was taken.
@@ -30,7 +27,7 @@ def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
     hours = pd.Series([body["time"] for body in bodies], dtype=float).bfill().ffill()
     if hours.isna().all():
         hours = pd.Series([body["stored"] / 3600 for body in bodies])
-    elif not hours.between(*_DATED).all():
+    elif any(body["time"] is not None and not body["dated"] for body in bodies):
         return frame if "time" in frame else frame.assign(time=hours)
     # Rows of one moment, or after the clock was set back, keep their order by a microsecond each.
     order = np.arange(len(frame))

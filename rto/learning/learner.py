@@ -161,8 +161,12 @@ class Learner:
             confirmed = [s for s in pending if abs(s.residual) <= 4 * size]
             return learner._confirmed(confirmed, size), "breach" if new.breach else "change"
         logger.warning(
-            "%s is %.4g off its prediction, far outside the band%s; turning cautious",
-            *(self.name, new.residual, ", and breaks a limit" * new.breach),
+            "turning cautious: %s is %.4g off its prediction, far outside the band%s",
+            *(
+                self.name,
+                new.residual,
+                ", while a limit is broken" * new.breach + "; is its sensor stuck?" * stuck,
+            ),
         )
         if new.breach:  # it counts from now on, yet agreeing data can outvote it
             learner = learner._learn(new, abs(new.residual) / 3)

@@ -117,8 +117,9 @@ def _widened(fit: _Fit, breach: Callable[[int], bool]) -> Learner:
     learner = learner.widened(float(fit.residual[counted].max(initial=0.0)))
     learner = learner.widened(float(fit.residual[counted].min(initial=0.0)))
     logger.warning(
-        "%s: %d of %d seed rows lie far outside the fitted band (%d look like spikes); the band is widened "
-        "by %.4g above and %.4g below. Check the data, and the prior's noise and scales",
-        *(learner.name, fit.misfit.sum(), len(counted), fit.wild.sum(), learner.above, learner.below),
+        "%s: %d of %d seed rows lie far outside the fitted band, and %d are discounted as spikes%s. "
+        "Check the data, and the prior's noise and scales",
+        *(learner.name, fit.misfit.sum(), len(counted), fit.wild.sum()),
+        f"; the band is widened by {learner.above:.4g} above and {learner.below:.4g} below" * learner.alarmed,
     )
     return learner

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from arteo.rto.layout import Layout
-from arteo.rto.names import LARGEST, UsageError, hours, listed, number
+from arteo.rto.names import LARGEST, Dated, UsageError, hours, listed, number
 from arteo.rto.optimization.evaluation import evaluate
 from arteo.solvers.program import leaves
 
@@ -21,6 +21,7 @@ class Seeds:
     points: np.ndarray
     values: np.ndarray
     times: np.ndarray  # NaN where not given
+    dated: bool
 
 
 def column(frame: pd.DataFrame, name: str, what: str, *, complete: bool = True) -> np.ndarray:
@@ -87,16 +88,17 @@ def read_seeds(layout: Layout, seeds: Any) -> Seeds:
         values[:, i] = column(frame, name, "the seeds", complete=False)
     if empty := [p.name for p in layout.processes if np.isnan(values[:, p.unknowns]).all()]:
         raise UsageError(f"the seeds hold no value of {listed(empty)}")
-    times = np.full(len(frame), np.nan)
+    given: list[float | None] = [None] * len(frame)
     if "time" in frame or isinstance(frame.index, pd.DatetimeIndex):
         try:
-            times = np.array([hours(time) for time in frame.get("time", frame.index)], dtype=float)
+            given = [hours(time) for time in frame.get("time", frame.index)]
         except UsageError as error:
             if layout.drifts:
                 raise UsageError(f"the seeds' {error}") from None
+    times = np.array(given, dtype=float)
     if layout.drifts and np.isnan(times).any():
         raise UsageError("an unknown drifts, so the seeds need a column 'time' or a DatetimeIndex")
-    return Seeds(_with_stand_ins(layout, points), values, times)
+    return Seeds(_with_stand_ins(layout, points), values, times, isinstance(given[-1], Dated))
 
 
 def _with_stand_ins(layout: Layout, points: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 
 from arteo.rto.layout import Layout
 from arteo.rto.learning.learner import Learner
+from arteo.rto.names import listed
 from arteo.rto.optimization.check import Check, Verdict
 from arteo.rto.optimization.formulation import Formulation, Situation, block_sizes
 from arteo.rto.optimization.outcome import Multipliers, Outcome
@@ -154,6 +155,7 @@ class Optimizer:
             return self._outcome("feasible", reason, best[1], None, attempts)
         if holding.faults:
             reason = f"at the present setpoints {'; '.join(holding.faults)} ({reason})"
+            reason += self._nearest(holding, [verdict for _, verdict in attempts if verdict])
         return self._outcome("no_safe_point" if holding.faults else "held", reason, holding, None, attempts)
 
     def _starts(
@@ -183,6 +185,19 @@ class Optimizer:
         yield anchor, None, False
         if not len(layout.state_rows):
             yield screen(program, x, low, high, layout.decision_columns), None, False
+
+    def _nearest(self, holding: Verdict, others: list[Verdict]) -> str:
+        """For the operator, who must now act: a point that is no worse in any limit, and better in one."""
+        now = np.minimum(holding.margins, 0)
+        for verdict in others:
+            there = np.minimum(verdict.margins, 0)
+            if (there >= now).all() and (there > 0.99 * now).any() and (now < 0).any():
+                values = verdict.x[self.layout.decision_columns]
+                named = listed(
+                    (f"{n} = {v:.6g}" for n, v in zip(self.layout.decisions, values, strict=True)), 20
+                )
+                return f"; nearer to safe, but not shown to be safe: {named}"
+        return ""
 
     def _outcome(
         self,

@@ -81,6 +81,12 @@ def test_inputs_and_seeds_come_through_the_reader(command, tmp_path):
             "no seed row",
         ),
         ("x = (\n", "run f.py", "SyntaxError.*line 1"),
+        ("def controler_options(problem): ...", "run f.py", "did you mean controller_options"),
+        (
+            "import numpy, pyomo.environ as p\nm = p.ConcreteModel(); m.x = p.Var(); 1 <= m.x <= 2",
+            "run f.py",
+            "line 2.*pyo.inequality",
+        ),
         ("x = 1\n", "run f.py", r"no function problem\(\)"),
         ("def problem():\n    return 1 / 0\n", "run f.py", "line 2: ZeroDivisionError"),
         ("def problem():\n    pass\n", "run f.py", "must return a Problem"),

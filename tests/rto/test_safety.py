@@ -126,5 +126,6 @@ def test_a_limit_that_nothing_meets_gives_no_safe_point_until_it_is_lifted():
     lost = controller.decide({"cap": 0.5})
     assert (lost.status, lost.safe, lost.setpoints) == ("no_safe_point", False, {"x": 2})
     assert "cap" in lost.reason and lost.margins["cap"] < -1.5
+    assert lost.reason.endswith("not shown to be safe: x = 1")
     found = controller.decide({"cap": 1.5})
     assert found.status == "optimal" and 1.3 < found.setpoints["x"] < 1.5

@@ -124,7 +124,7 @@ def test_a_wild_seed_does_not_poison_the_model(caplog):
     seeds.loc[20, "y"] = -9999
     controller = Controller(problem, seeds)
     assert controller.predict("y", {"x": [2.5]})["mean"][0] == pytest.approx(10, abs=0.1)
-    assert "1 look like spikes" in caplog.text
+    assert "1 are discounted as spikes" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -156,6 +156,8 @@ def test_with_drift_the_band_widens_with_age_and_holds_a_drifting_plant():
     controller, rng = Controller(problem, seeds), np.random.default_rng(0)
     with pytest.raises(UsageError, match="time"):
         controller.decide()
+    with pytest.raises(UsageError, match="time must be a number"):
+        controller.decide(time=pd.Timestamp("2026-01-01"))
     for time in range(200):
         decision = controller.decide(time=time)
         true = 4 * decision.setpoints["x"] + 0.05 * time
