@@ -71,7 +71,8 @@ def advise(
         present = rows.named_numbers("--setpoint", setpoints, problem.decisions, "a decision")
         settings = controller_options(case, problem, Settings(beta=beta, solver=solver))
         chosen = history_rows(problem, read_table(history, options), selection)
-        result = advice.advise(problem, chosen, given, settings, setpoints=present, time=moment)
+        with rows.quiet("arteo.rto.controller"):
+            result = advice.advise(problem, chosen, given, settings, setpoints=present, time=moment)
     rows.say(lines=[json.dumps(result.summary, indent=2, allow_nan=False) if as_json else describe(result)])
     if not result.decision.safe:
         raise typer.Exit(NO_SAFE_POINT)

@@ -1,6 +1,5 @@
 """`arteo replay`: a history in shadow mode."""
 
-import logging
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -58,13 +57,7 @@ def replay(
     settings = controller_options(case, problem, Settings(beta=beta, solver=solver))
     chosen = history_rows(problem, read_table(history, options), selection, constants)
     # The controller would warn at each of thousands of rows. The summary counts them instead.
-    logger = logging.getLogger("arteo.rto")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        with study.progress(case.name, 1) as tick:
-            result = shadow.replay(problem, chosen, settings, warm_up=warm_up, every=every, tick=tick)
-    finally:
-        logger.setLevel(level)
+    with rows.quiet("arteo.rto"), study.progress(case.name, 1) as tick:
+        result = shadow.replay(problem, chosen, settings, warm_up=warm_up, every=every, tick=tick)
     write_replay(result, case.name, folder)
     rows.say([*headline(result), ("Report", str(folder / "report.html"))], verdict(result))

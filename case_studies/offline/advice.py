@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.offline.benefit import Benefit, Comparison
+from arteo.case_studies.offline.doubts import far_inputs, screened
 from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, row_name, taught, times_of
 from arteo.case_studies.study import plain
 from arteo.rto import Controller, Decision, Problem, UsageError
@@ -35,6 +36,12 @@ class Advice:
     warnings: list[str]
 
     @property
+    def measurements(self) -> dict[str, int]:
+        """How many values of each unknown were learned."""
+        used = self.rows.frame[self.rows.usable]
+        return {name: int(used[name].count()) for name in self.decision.predictions}
+
+    @property
     def summary(self) -> dict[str, Any]:
         """Fit for strict JSON. Without a safe point it holds no setpoints, so that no script applies them."""
         decision, benefit = self.decision, self.benefit
@@ -53,6 +60,7 @@ class Advice:
         content["predicted_benefit"] = benefit and {
             k: getattr(benefit, k) for k in ("mean", "lower", "upper")
         }
+        content["measurements"] = self.measurements
         return plain(content | {"rows": self.rows.account, "warnings": self.warnings})
 
 
@@ -68,7 +76,9 @@ def advise(
     """`setpoints` and `time` say where and when the plant is, if not as in the history's last row."""
     required(inputs, problem.inputs, "input")
     present, source = _present(problem, rows.frame, setpoints or {})
-    time, warnings = _time(problem, rows.frame, time)
+    time, stale = _time(problem, rows.frame, time)
+    rows, warnings = screened(problem, rows, inputs)
+    warnings += far_inputs(problem, rows, inputs) + stale
     seeds = rows.frame[rows.usable]
     # No unknown depends on an input that is still missing here.
     seeds = seeds.assign(**{name: value for name, value in inputs.items() if name not in seeds}).fillna(

@@ -7,6 +7,7 @@ from dataclasses import astuple
 from typing import Any
 
 from arteo.case_studies.offline.advice import Advice
+from arteo.case_studies.offline.benefit import benefit_figures
 from arteo.rto.data.summary import aligned
 
 _STATUSES = {
@@ -28,8 +29,9 @@ def describe(advice: Advice) -> str:
         ]
         lines += [decision.reason, "All figures below are for the present setpoints."]
         lines += _table(["decision", "present"], present.items())
-    bands = [(name, *astuple(band)) for name, band in decision.predictions.items()]
-    lines += _table(["unknown", "mean", "std", "lower", "upper"], bands)
+    counts = advice.measurements
+    bands = [(name, *astuple(band), f"{counts[name]:,}") for name, band in decision.predictions.items()]
+    lines += _table(["unknown", "mean", "std", "lower", "upper", "values"], bands)
     limits = [
         (name, margin, decision.backoffs[name], decision.shadow_prices[name], _state(advice, name))
         for name, margin in decision.margins.items()
@@ -42,14 +44,15 @@ def describe(advice: Advice) -> str:
 
 def _state(advice: Advice, limit: str) -> str:
     if not advice.decision.margins[limit] >= 0:
-        return "BROKEN"
+        at_mean = advice.decision.margins[limit] + advice.decision.backoffs[limit]
+        return "NOT SHOWN TO HOLD" if at_mean >= 0 else "PREDICTED BROKEN"
     return "active" if limit in advice.decision.active else ""
 
 
 def _facts(advice: Advice) -> list[list[str]]:
     facts = []
     if benefit := advice.benefit:
-        mean, lower, upper = (f"{x:.4g}" for x in (benefit.mean, benefit.lower, benefit.upper))
+        mean, lower, upper = benefit_figures(benefit.mean, benefit.lower, benefit.upper)
         facts.append(["Predicted objective", f"{benefit.objective_advised:.6g}"])
         facts.append(
             ["Predicted benefit", f"{mean} over the present setpoints (95 % interval {lower} to {upper})"]

@@ -28,6 +28,13 @@ class Benefit:
     predictions_done: Mapping[str, tuple[float, float]]  # mean and standard deviation
 
 
+def benefit_figures(mean: float, lower: float, upper: float) -> list[str]:
+    """With four digits, or as many more as tell the interval's ends apart."""
+    ratio = abs(mean) / (upper - lower) if upper > lower else 0.0
+    digits = min(max(4, 2 + len(f"{ratio:.0f}"), len(f"{abs(mean):.0f}")), 12)
+    return [f"{x:,.{digits}g}" for x in (mean, lower, upper)]
+
+
 class Comparison:
     """Both points are judged by the same model, so that noise in a measurement is not taken for a gain."""
 

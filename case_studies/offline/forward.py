@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import binom
 
 from arteo.case_studies.offline.benefit import LEVEL, Z
 from arteo.models import GaussianProcess, Posterior
@@ -95,6 +96,8 @@ class Fit:
                 f"The 95 % band holds only {100 * coverage:.1f} % of the later measurements. "
                 f"It would have to be {factor:.2g} times as wide."
             )
+            if (chance := binom.cdf(round(coverage * count), count, LEVEL)) > 0.01:
+                found[-1] += f" With {count} rows, a sound band does as badly in {chance:.0%} of tests."
         return found + self._lasting_errors()
 
     def _lasting_errors(self) -> list[str]:

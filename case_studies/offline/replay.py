@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.offline.benefit import Comparison, Z
+from arteo.case_studies.offline.doubts import screened
 from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, taught, times_of
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.data import TableError
@@ -33,6 +34,7 @@ class Replay:
     warm_up: int
     flags: Mapping[str, int]
     beta: float | None
+    warnings: list[str]
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -45,6 +47,7 @@ class Replay:
             "statuses": {status: int(count) for status, count in table["status"].value_counts().items()},
             "cautious": int(table["cautious"].sum()),
             "beta": self.beta,
+            "warnings": self.warnings,
             "done_outside_limits": int((~table["done_within_limits"]).sum()),
             "predicted_benefit": _benefit(table),
             "predicted_benefit_where_done_within_limits": _benefit(table[table["done_within_limits"]]),
@@ -90,6 +93,8 @@ def replay(
             f'no column for {absent[0]!r}: give --tag "{absent[0]}=COLUMN" or --input "{absent[0]}=VALUE"'
         )
     rows = rows.without(frame[list(problem.inputs)].isna().any(axis=1).to_numpy(), "lack an input")
+    rows, warnings = screened(problem, rows, {})
+    frame = rows.frame
     usable = np.flatnonzero(rows.usable)
     if len(usable) > warm_up:
         warm_up = max(warm_up, fewest_seeds(problem, frame.iloc[usable]))
@@ -116,7 +121,7 @@ def replay(
         if tick:
             tick(1 / (len(usable) - warm_up))
     flags = flagged(problem, controller)
-    return Replay(problem, rows, pd.DataFrame(records), warm_up, flags, options.get("beta"))
+    return Replay(problem, rows, pd.DataFrame(records), warm_up, flags, options.get("beta"), warnings)
 
 
 class _Shadow:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.dates import ConciseDateFormatter
 
+from arteo.case_studies.offline.benefit import benefit_figures
 from arteo.case_studies.offline.fit_report import thinned
 from arteo.case_studies.offline.forward import FEWEST_TEST_ROWS, LEAST_COVERAGE
 from arteo.case_studies.offline.replay import Replay
@@ -20,7 +21,11 @@ _MOST_PANELS = 12
 
 
 def interval(mean: float, lower: float, upper: float) -> str:
-    return f"{shown(mean)} (95 % interval {shown(lower)} to {shown(upper)})"
+    return "{} (95 % interval {} to {})".format(*benefit_figures(mean, lower, upper))
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row" + "s" * (count != 1)
 
 
 def _per_row(benefit: Mapping[str, float]) -> str:
@@ -33,14 +38,14 @@ def headline(replay: Replay) -> list[tuple[str, str]]:
     rows = [
         ("Rows", str(replay.rows)),
         ("Steady-state test", replay.rows.steady_test),
-        ("Advice", f"for {s['advised']:,} rows, after a warm-up of {s['warm_up']:,}"),
+        ("Advice", f"for {_rows(s['advised'])}, after a warm-up of {s['warm_up']:,}"),
         ("Statuses", ", ".join(f"{count:,} {status}" for status, count in s["statuses"].items())),
-        ("Done outside a limit or bound", f"{s['done_outside_limits']:,} rows, as measured"),
+        ("Done outside a limit or bound", f"{_rows(s['done_outside_limits'])}, as measured"),
     ]
     if not (benefit := s["predicted_benefit"]):
         return [*rows, ("Predicted benefit", "none: no row had a safe point")]
     total = interval(benefit["total"], benefit["total_lower"], benefit["total_upper"])
-    rows += [("Predicted benefit", _per_row(benefit)), (f"Summed over {benefit['rows']:,} rows", total)]
+    rows += [("Predicted benefit", _per_row(benefit)), (f"Summed over {_rows(benefit['rows'])}", total)]
     rows.append(("In the median row", shown(benefit["median"])))
     if s["done_outside_limits"] and (within := s["predicted_benefit_where_done_within_limits"]):
         rows.append(("Where done within the limits", _per_row(within)))
@@ -57,14 +62,14 @@ def verdict(replay: Replay) -> list[str]:
                 f"{100 * forward['coverage']:.1f} % of its measurements lay in the 95 % band."
             )
     if count := s["statuses"].get("no_safe_point"):
-        lines.append(f"NO SAFE POINT was found at {count:,} rows. They have no advice and no benefit.")
+        lines.append(f"NO SAFE POINT was found at {_rows(count)}, so there is no advice or benefit for them.")
     if s["cautious"]:
         lines.append(
-            f"At {s['cautious']:,} rows the data contradicted a prior; the interval does not allow for that."
+            f"At {_rows(s['cautious'])} the data contradicted a prior; the interval does not allow for that."
         )
     if s["beta"] is not None:
         lines.append(f"The confidence width is fixed at {s['beta']:g}, which carries no guarantee.")
-    return lines
+    return lines + [f"Warning: {warning}" for warning in replay.warnings]
 
 
 def write_replay(replay: Replay, plant: str, folder: Path) -> None:

@@ -18,7 +18,7 @@ FILES = ("certificate", "private_key", "server_certificate")
 
 def require_asyncua() -> None:
     if find_spec("asyncua") is None:
-        raise ValueError('OPC UA needs the extra opcua: in the checkout, run pip install ".[opcua]"')
+        raise ValueError('OPC UA needs the extra opcua: pip install "asyncua>=2.1"')
 
 
 @dataclass(frozen=True, kw_only=True)

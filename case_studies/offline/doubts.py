@@ -1,0 +1,108 @@
+"""Signs that a history reads well, yet is not what the problem takes it for: dead sensors, other units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pyomo.core.expr import is_constant
+
+from arteo.case_studies.offline.history import row_name
+from arteo.case_studies.scoring import Scorer
+from arteo.models import GaussianProcess
+from arteo.rto import Problem
+from arteo.rto.data.selection import Rows
+
+_FEWEST_ROWS = 10
+_EXPECTED_CHANGE = 20  # in units of the noise
+
+
+def screened(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> tuple[Rows, list[str]]:
+    """The rows without the values of stuck sensors, and what else looks wrong. `inputs` fill gaps."""
+    frame, warnings = rows.frame.copy(), []
+    for name, unknown in problem._unknowns.items():
+        where = np.flatnonzero(rows.usable & frame[name].notna())
+        values = frame[name].to_numpy()[where]
+        stuck = _stuck(unknown.prior, frame[list(unknown.of)].to_numpy()[where], values)
+        if stuck.any():  # a sensor at the end of its range still tells of a breach
+            stuck[stuck] = ~_breaks_a_limit(problem, name, rows.frame.iloc[where[stuck]], inputs)
+        if stuck.any():
+            frame.iloc[where[stuck], frame.columns.get_loc(name)] = np.nan
+            warnings.append(
+                f"{name} repeats one value while its arguments move, as a stuck sensor does. "
+                f"{stuck.sum():,} of its values are not learned, the first at "
+                f"{row_name(frame, where[stuck][0])}"
+            )
+        elif len(values) >= _FEWEST_ROWS and values.std() < unknown.prior.noise / 5:
+            warnings.append(
+                f"{name} varies by {values.std():.2g}, far less than its stated noise of "
+                f"{unknown.prior.noise:g}. Is it in the problem's units?"
+            )
+    used = frame[rows.usable]
+    warnings += [*_ended(problem, used), *_outside_bounds(problem, used)]
+    return replace(rows, frame=frame), warnings
+
+
+def far_inputs(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> list[str]:
+    """The inputs that lie further from the history's range than that range is wide."""
+    arguments = {name for unknown in problem._unknowns.values() for name in unknown.of}
+    used = rows.frame[rows.usable]
+    return [
+        f"{name}={value:g} lies far from the history's {low:g} to {high:g}. Are the units the same?"
+        for name, value in inputs.items()
+        if name in arguments
+        for low, high in [(used[name].min(), used[name].max())]
+        if not 2 * low - high <= value <= 2 * high - low
+    ]
+
+
+def _stuck(prior: GaussianProcess, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """All but the first of a long run of one value, over which the prior expects a clear change."""
+    stuck = np.zeros(len(values), dtype=bool)
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(values))
+    for start, length in zip(starts[lengths >= _FEWEST_ROWS], lengths[lengths >= _FEWEST_ROWS], strict=True):
+        run = points[start : start + length]
+        own = prior.kernel.diagonal(run)
+        change = own + own[0] - 2 * prior.kernel(run, run[:1])[:, 0]
+        stuck[start + 1 : start + length] = change.max() > (_EXPECTED_CHANGE * prior.noise) ** 2
+    return stuck
+
+
+def _breaks_a_limit(
+    problem: Problem, name: str, frame: pd.DataFrame, inputs: Mapping[str, float]
+) -> np.ndarray:
+    scorer, limits = Scorer(problem), [limit.name for limit in problem._limits if name in limit.worse]
+    records = frame.reindex(columns=list({*frame, *inputs})).fillna(dict(inputs)).to_dict("records")
+    margins = (scorer.score(row, row)[1] for row in records)
+    return np.array([any(margin[limit] < 0 for limit in limits) for margin in margins])
+
+
+def _ended(problem: Problem, used: pd.DataFrame) -> list[str]:
+    found = []
+    for name in problem.unknowns:
+        measured = np.flatnonzero(used[name].notna())
+        if len(measured) and (since := len(used) - 1 - measured[-1]) >= max(len(used) / 4, _FEWEST_ROWS):
+            found.append(
+                f"{name} has {len(measured):,} value(s), and none in the last {since:,} rows: "
+                f"the latest is at {row_name(used, measured[-1])}"
+            )
+    return found
+
+
+def _outside_bounds(problem: Problem, used: pd.DataFrame) -> list[str]:
+    found = []
+    for name, variable in problem._decisions.items():
+        if not (is_constant(variable.lower) and is_constant(variable.upper)):
+            continue
+        low, high = variable.bounds
+        # A unit that is switched off stands at zero, whatever its bounds.
+        running = used[name][used[name] != 0]
+        if (outside := (~running.between(low, high)).sum()) > len(running) / 2:
+            found.append(
+                f"{name} lies outside its bounds of {low:g} to {high:g} in {outside:,} of "
+                f"{len(used):,} rows. Is it in the problem's units?"
+            )
+    return found
