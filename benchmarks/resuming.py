@@ -11,13 +11,22 @@ from sharing import Arteo
 from threadpoolctl import threadpool_limits
 
 
+def journal_cost(path: Path) -> float:
+    """The two take turns, so that a busy machine slows both alike."""
+    methods, times = (Arteo(MOTORS, journal=path), Arteo(MOTORS)), ([], [])
+    for block in np.array_split(MOTORS.references(1000), 100):
+        for method, seconds in zip(methods, times, strict=True):
+            seconds.extend(run(method, block.tolist()))
+    methods[0].controller.close()
+    return np.median(times[0]) / np.median(times[1])
+
+
 def main(count: int, path: Path) -> None:
     writer, references = Arteo(MOTORS, journal=path, history_limit=0), MOTORS.references(count)
     seconds = run(writer, references)
     writer.controller.close()
-    plain = np.median(run(Arteo(MOTORS), references[:1000]))
     print(f"{count:,} triggers took {sum(seconds):.0f} s and {path.stat().st_size / 1e6:.0f} MB")
-    print(f"a trigger with the journal takes {np.median(seconds) / plain:.1f} × one without")
+    print(f"a trigger with the journal takes {journal_cost(path.with_name('short.db')):.1f} × one without")
     for limit in (None, 1000):
         began = perf_counter()
         Arteo(MOTORS, journal=path, history_limit=limit).controller.close()
