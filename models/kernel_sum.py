@@ -23,6 +23,7 @@ class KernelSum:
     factor: np.ndarray  # lower triangular
     gain: float  # the information gain, ½ log det(I + K / noise²)
     norm: float  # the mean's RKHS norm
+    drift_width: float = 0.0  # what the data's age adds to beta
 
     @property
     def floor(self) -> float:

@@ -70,7 +70,7 @@ class Posterior:
         # What a basis leaves unexplained biases the mean. The usual formula's slack mostly covers that.
         bias = self.prior.rkhs_bound * math.sqrt(self._basis.unexplained) if self._basis else 0.0
         noise = max(math.sqrt(2 * (exponent + 1)), math.sqrt(2 * exponent) + bias)
-        return self.prior.rkhs_bound + noise + self.drift_width
+        return self.prior.rkhs_bound + noise + self.kernel_sum.drift_width
 
     def updated(self, points: Any, values: Any, times: Any = None) -> Posterior:
         """The posterior with more measurements. `times` is needed with drift."""
@@ -97,10 +97,6 @@ class Posterior:
         if self._basis:
             return self._basis.kernel_sum(self.prior)
         return self._samples.kernel_sum(self.prior, self._time)
-
-    @cached_property
-    def drift_width(self) -> float:
-        return self._samples.drift_width(self.prior, self._time) if self.prior.drift else 0.0
 
     @property
     def _time(self) -> float:

@@ -106,13 +106,6 @@ class Samples:
             noise = self._noise(prior, now, leverage / leverage.sum())
         return noise
 
-    def drift_width(self, prior: GaussianProcess, now: float) -> float:
-        """What drift adds to beta. A row is off by at most drift × age; Cauchy-Schwarz bounds the effect."""
-        if not len(self):
-            return 0.0
-        noise = self._shared_noise(prior, now, prior.kernel(self.points, self.points))
-        return float(np.sqrt(((prior.drift * (now - self.times)) ** 2 / noise).sum()))
-
     def kernel_sum(self, prior: GaussianProcess, now: float) -> KernelSum:
         if not len(self):
             return KernelSum(prior, self.points, self.values, np.empty((0, 0)), 0.0, 0.0)
@@ -122,7 +115,9 @@ class Samples:
         weights = factor.T @ (factor @ self.values)
         gain = -np.log(np.diag(factor) * np.sqrt(noise)).sum()
         norm = np.sqrt(max(weights @ gram @ weights, 0))
-        return KernelSum(prior, self.points, weights, factor, float(gain), float(norm))
+        # A row is off by at most drift × age; Cauchy-Schwarz bounds the effect.
+        drift_width = np.sqrt(((prior.drift * (now - self.times)) ** 2 / noise).sum())
+        return KernelSum(prior, self.points, weights, factor, float(gain), float(norm), float(drift_width))
 
     def blurred(self, variance: float | np.ndarray) -> Samples:
         return replace(self, variances=self.variances + variance)

@@ -52,7 +52,9 @@ class Learner:
 
     @property
     def stated_beta(self) -> float:
-        return self._width if self.fixed_beta is None else self.fixed_beta + self.posterior.drift_width
+        if self.fixed_beta is None:
+            return self._width
+        return self.fixed_beta + self.posterior.kernel_sum.drift_width
 
     @property
     def refuted(self) -> bool:
