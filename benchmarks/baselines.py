@@ -1,6 +1,6 @@
 """What a user would otherwise write, with the same prior, width, limit and exploration rule.
 
-Both keep the hyperparameters fixed and start from the last optimum. When exploring, they pick their start
+All keep the hyperparameters fixed and start from the last optimum. When exploring, they pick their start
 from a few candidates in one vectorised prediction, as arteo does.
 """
 

@@ -8,13 +8,9 @@ import pytest
 import typer.main
 
 from arteo.cli.app import app
-from support import ROOT
+from support import ROOT, blocks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 def pages(language):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -172,8 +171,11 @@ class Optimizer:
         if situation.weight and len(layout.state_rows):
             # Candidates have stale states and cannot be ranked against the present point, so solve from both.
             yield x, multipliers, True
-            settle = partial(self.settled, rows=layout.state_rows)
-            yield screen(program, x, low, high, layout.decision_columns, lambda c: settle(c)[0]), None, False
+
+            def with_states(candidate: np.ndarray) -> np.ndarray:
+                return self.settled(candidate, layout.state_rows)[0]
+
+            yield screen(program, x, low, high, layout.decision_columns, with_states), None, False
         elif situation.weight:
             # The present point is often a stationary point of the uncertainty, where a solver would stay.
             start = screen(program, x, low, high, layout.decision_columns)

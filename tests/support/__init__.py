@@ -1,5 +1,6 @@
 """Helpers that several test folders share."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,11 @@ def shared_data(name):
     if not path.exists():
         pytest.skip(f"{name} is third-party data that is not part of the project")
     return path
+
+
+def blocks(page, language):
+    """A Markdown page's code blocks."""
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 def arteo(*arguments, cwd=None):

@@ -9,6 +9,7 @@ from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Problem
 
 CAP = 100.0
+PASSWORD = "correct-horse-7"
 START = {"a": 10.0, "b": 10.0, "demand": 30.0}
 SEEDS = [
     {"a": a, "b": b, "heat_a": 2.0 * a, "heat_b": 3.0 * b} for a, b in ((0, 30), (30, 0), (20, 20), (10, 10))

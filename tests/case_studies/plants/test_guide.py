@@ -1,17 +1,14 @@
 """The file that docs/your-plant.md builds runs as a study."""
 
-import re
-
 from arteo.case_studies.case import load_case
 from arteo.case_studies.runner import Settings
 from arteo.case_studies.study import run_study
-from support import ROOT
+from support import ROOT, blocks
 
 
 def test_the_heater_is_pushed_up_to_its_limit_and_not_beyond(tmp_path):
-    page = (ROOT / "docs" / "your-plant.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)
-    (tmp_path / "heater.py").write_text("\n".join(blocks[:3]), encoding="utf-8")
+    steps = blocks(ROOT / "docs" / "your-plant.md", "python")[:3]
+    (tmp_path / "heater.py").write_text("\n".join(steps), encoding="utf-8")
     study = run_study(load_case(tmp_path / "heater.py"), Settings(), [0])
     temperature = study.steps["temperature_true"]
     assert study.summary["statuses"] == {"optimal": 50} and not study.summary["cautious"]

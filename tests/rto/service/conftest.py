@@ -14,7 +14,6 @@ from arteo.rto.service.deploy import deploy
 from arteo.rto.service.opcua.client import EventThread
 from support import live_site
 
-PASSWORD = "correct-horse-7"
 T = ua.VariantType
 NODES = {
     **{name: (value, T.Double) for name, value in live_site.START.items()},
@@ -59,7 +58,7 @@ heat_b = "ns=2;s=heat_b"
 
 class Users:
     def get_user(self, iserver, username=None, password=None, certificate=None):
-        known = username is None or (username, password) == ("rto", PASSWORD)
+        known = username is None or (username, password) == ("rto", live_site.PASSWORD)
         return User(role=UserRole.User) if known else None
 
 

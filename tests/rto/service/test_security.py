@@ -2,7 +2,8 @@ import logging
 
 import pytest
 
-PASSWORD = "correct-horse-7"
+from support.live_site import PASSWORD
+
 LOGIN = 'user = "rto"\npassword_env = "RTO_PASSWORD"\n'
 
 
