@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 from joblib import Parallel, delayed
 
-from arteo.case_studies.random_plants import run_random_plant
+from arteo.case_studies.plants.random_plants import run_random_plant
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200

@@ -54,10 +54,10 @@ def advise(
 ) -> None:
     """Give the safe optimum now, with predictions and margins. Exits with 3 if no point is safe."""
     from arteo.case_studies.case import load_case
+    from arteo.case_studies.closed_loop.runner import Settings, controller_options
     from arteo.case_studies.offline import advice
     from arteo.case_studies.offline.advice_report import describe
     from arteo.case_studies.offline.history import history_rows
-    from arteo.case_studies.runner import Settings, controller_options
     from arteo.rto.data import parse_tags, read_table
 
     tags, moment = parse_tags(tag or (), tag_file), _moment(time)

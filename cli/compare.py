@@ -41,11 +41,11 @@ def compare(
 ) -> None:
     """Compare solvers or algorithms on a plant, and write comparison.csv, summary.json and report.html."""
     from arteo.case_studies.case import load_case
+    from arteo.case_studies.closed_loop.parallel import Workers
+    from arteo.case_studies.closed_loop.runner import Settings
     from arteo.case_studies.comparison.algorithms import compare_algorithms
     from arteo.case_studies.comparison.solvers import compare_solvers
-    from arteo.case_studies.parallel import Workers
     from arteo.case_studies.reports import comparison as reports
-    from arteo.case_studies.runner import Settings
     from arteo.rto.data import parse_tags
 
     if solvers is not None and algorithms is not None:

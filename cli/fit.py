@@ -43,9 +43,9 @@ def fit(
     options: "ReadOptions",
 ) -> None:
     """Fit a prior, test it on later data, and write prior.json, forward.csv, summary.json and report.html."""
+    from arteo.case_studies.closed_loop.study import plain
     from arteo.case_studies.offline.fit_report import headline, verdict, write_fit
     from arteo.case_studies.offline.forward import fit_forward, fit_rows
-    from arteo.case_studies.study import plain
     from arteo.rto.data import parse_tags, read_table
 
     tags, folder = parse_tags(tag or (), tag_file), output_folder(out, "fit")

@@ -44,10 +44,10 @@ def replay(
 ) -> None:
     """Advise at each row from the rows before it, and write replay.csv, summary.json and report.html."""
     from arteo.case_studies.case import load_case
+    from arteo.case_studies.closed_loop.runner import Settings, controller_options
     from arteo.case_studies.offline import replay as shadow
     from arteo.case_studies.offline.history import history_rows
     from arteo.case_studies.offline.replay_report import headline, verdict, write_replay
-    from arteo.case_studies.runner import Settings, controller_options
     from arteo.rto.data import parse_tags, read_table
 
     case, tags = load_case(plant), parse_tags(tag or (), tag_file)

@@ -50,10 +50,10 @@ def run(
     PLANT may also be bids, the bid optimization case, which writes bids.csv in place of scores.csv.
     """
     from arteo.case_studies.case import load_case
-    from arteo.case_studies.parallel import Workers
+    from arteo.case_studies.closed_loop.parallel import Workers
+    from arteo.case_studies.closed_loop.runner import Settings
+    from arteo.case_studies.closed_loop.study import run_study
     from arteo.case_studies.reports.study import headline, write_report
-    from arteo.case_studies.runner import Settings
-    from arteo.case_studies.study import run_study
     from arteo.rto.data import parse_tags
 
     if fouling and plant != "chillers":

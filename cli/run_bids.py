@@ -11,7 +11,7 @@ import typer
 from arteo.cli import study_options as study
 
 if TYPE_CHECKING:
-    from arteo.case_studies.parallel import Workers
+    from arteo.case_studies.closed_loop.parallel import Workers
     from arteo.rto.data import ReadOptions
 
 
@@ -25,9 +25,9 @@ def run_bids(
     foreign: Mapping[str, Any],
 ) -> None:
     """`choices` are the strategy's options and `foreign` those of other plants, each None unless given."""
-    from arteo.case_studies.bids.bidder import Strategy
-    from arteo.case_studies.bids.report import headline, write_report
-    from arteo.case_studies.bids.study import run_bid_study
+    from arteo.case_studies.plants.bids.bidder import Strategy
+    from arteo.case_studies.plants.bids.report import headline, write_report
+    from arteo.case_studies.plants.bids.study import run_bid_study
 
     if given := [option for option, value in foreign.items() if value is not None]:
         raise ValueError(f"{given[0]} does not apply to the plant bids")

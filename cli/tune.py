@@ -69,8 +69,8 @@ def tune(
         _refuse("does not go with --method grid", evaluations=evaluations)
 
     from arteo.case_studies.case import load_case
-    from arteo.case_studies.parallel import Workers
-    from arteo.case_studies.runner import Settings
+    from arteo.case_studies.closed_loop.parallel import Workers
+    from arteo.case_studies.closed_loop.runner import Settings
     from arteo.case_studies.tuning import offline
     from arteo.case_studies.tuning.online.study import tune_online
     from arteo.case_studies.tuning.reports import findings, pages

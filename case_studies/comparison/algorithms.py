@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
-from arteo.case_studies.parallel import Workers
-from arteo.case_studies.runner import Settings
-from arteo.case_studies.safe_ucb import priors_of
-from arteo.case_studies.study import Study, run_study, write_json
+from arteo.case_studies.closed_loop.parallel import Workers
+from arteo.case_studies.closed_loop.runner import Settings
+from arteo.case_studies.closed_loop.safe_ucb import priors_of
+from arteo.case_studies.closed_loop.study import Study, run_study, write_json
 from arteo.rto.data import write_table
 
 FORMAT_VERSION = 1

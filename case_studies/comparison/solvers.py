@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
+from arteo.case_studies.closed_loop.parallel import Failure, Workers
+from arteo.case_studies.closed_loop.runner import Settings, controller_options, parse_solver, run_once
+from arteo.case_studies.closed_loop.simulation import Simulation
+from arteo.case_studies.closed_loop.study import write_json
 from arteo.case_studies.comparison.triggers import STARTS, solve_recorded
-from arteo.case_studies.parallel import Failure, Workers
-from arteo.case_studies.runner import Settings, controller_options, parse_solver, run_once
-from arteo.case_studies.simulation import Simulation
-from arteo.case_studies.study import write_json
 from arteo.rto import Controller
 from arteo.rto.data import write_table
 from arteo.solvers import Solver

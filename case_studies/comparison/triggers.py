@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case
-from arteo.case_studies.runner import Settings, run_once
+from arteo.case_studies.closed_loop.runner import Settings, run_once
 from arteo.rto import Controller, Decision, Problem
 from arteo.rto.optimization.formulation import Situation
 from arteo.rto.state import State

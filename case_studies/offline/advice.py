@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arteo.case_studies.closed_loop.study import plain
 from arteo.case_studies.offline.benefit import Benefit, Comparison
 from arteo.case_studies.offline.doubts import far_inputs, screened
 from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, row_name, taught, times_of
-from arteo.case_studies.study import plain
 from arteo.rto import Controller, Decision, Problem, UsageError
 from arteo.rto.data.selection import Rows
 from arteo.rto.names import hours, required

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import norm
 
-from arteo.case_studies.scoring import Scorer
+from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.rto import Controller, Problem
 
 LEVEL = 0.95

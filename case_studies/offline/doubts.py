@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pyomo.core.expr import is_constant
 
+from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.offline.history import row_name
-from arteo.case_studies.scoring import Scorer
 from arteo.models import GaussianProcess
 from arteo.rto import Problem
 from arteo.rto.data.selection import Rows

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
+from arteo.case_studies.closed_loop.study import plain, write_json
 from arteo.case_studies.offline.forward import Fit
 from arteo.case_studies.offline.history import row_name
 from arteo.case_studies.reports.page import (
@@ -22,7 +23,6 @@ from arteo.case_studies.reports.page import (
     shown,
     write_page,
 )
-from arteo.case_studies.study import plain, write_json
 from arteo.models.prior_file import save_prior
 from arteo.rto.data import write_table
 

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.dates import ConciseDateFormatter
 
+from arteo.case_studies.closed_loop.study import write_json
 from arteo.case_studies.offline.benefit import benefit_figures
 from arteo.case_studies.offline.fit_report import thinned
 from arteo.case_studies.offline.forward import FEWEST_TEST_ROWS, LEAST_COVERAGE
 from arteo.case_studies.offline.replay import Replay
 from arteo.case_studies.reports.page import BLUE, GREY, RED, Section, legend, panels, shown, write_page
-from arteo.case_studies.study import write_json
 from arteo.rto.data import write_table
 
 _MOST_PANELS = 12

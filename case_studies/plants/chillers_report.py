@@ -11,8 +11,8 @@ from arteo.case_studies.plants import chillers_plant as true
 from arteo.case_studies.plants.chillers_plant import FIRST_DAY, LOADS, MAX_POWER, POWERS
 
 if TYPE_CHECKING:
+    from arteo.case_studies.closed_loop.study import Study
     from arteo.case_studies.reports.page import Section
-    from arteo.case_studies.study import Study
 
 
 def _hours(steps: pd.DataFrame, scores: pd.DataFrame, fouling: bool) -> pd.DataFrame:

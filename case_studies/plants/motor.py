@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from arteo.case_studies.closed_loop.safe_ucb import Priors
 from arteo.case_studies.plants.motor_drive import steady_current
-from arteo.case_studies.safe_ucb import Priors
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import ExploreOnTarget, Problem
 
 if TYPE_CHECKING:
+    from arteo.case_studies.closed_loop.study import Study
     from arteo.case_studies.reports.page import Section
-    from arteo.case_studies.study import Study
 
 STEPS = 200
 MAX_TORQUE, MAX_CURRENT = 38.0, 225.6

@@ -18,8 +18,8 @@ from arteo.models import GaussianProcess, Matern, SquaredExponential
 from arteo.rto import Problem
 
 if TYPE_CHECKING:
+    from arteo.case_studies.closed_loop.study import Study
     from arteo.case_studies.reports.page import Section
-    from arteo.case_studies.study import Study
 
 STEPS = 20
 FEED_A, HOLDUP = 1.8275, 2105.2  # kg/s, kg

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from arteo.case_studies.closed_loop.study import Study
 from arteo.case_studies.reports.page import (
     BLUE,
     GREEN,
@@ -20,7 +21,6 @@ from arteo.case_studies.reports.page import (
     shown,
     write_page,
 )
-from arteo.case_studies.study import Study
 
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", GREY, "black")
 TITLES = {"arteo": "ARTEO", "safe-ucb": "Safe-UCB"}

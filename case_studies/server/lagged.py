@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
-from arteo.case_studies.scoring import Scorer
-from arteo.case_studies.simulation import Simulation
+from arteo.case_studies.closed_loop.scoring import Scorer
+from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto.learning.seeds import column
 
 logger = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case
-from arteo.case_studies.runner import Settings, run_once
-from arteo.case_studies.simulation import Simulation
+from arteo.case_studies.closed_loop.runner import Settings, run_once
+from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.case_studies.tuning.trials import Bench, Outcome, Trial
 from arteo.models.basis import spread_points
 from arteo.rto import Controller, Problem

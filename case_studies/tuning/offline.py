@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arteo.case_studies.study import write_json
+from arteo.case_studies.closed_loop.study import write_json
 from arteo.case_studies.tuning.bayes import Search, minimize
 from arteo.case_studies.tuning.constant import Constant, hold_inputs
 from arteo.case_studies.tuning.noise import ROUNDING, contenders, difference

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from arteo.case_studies.case import Case, PlantError
-from arteo.case_studies.parallel import Failure, Workers
-from arteo.case_studies.runner import Run, Settings, run_once
+from arteo.case_studies.closed_loop.parallel import Failure, Workers
+from arteo.case_studies.closed_loop.runner import Run, Settings, run_once
 
 Tick = Callable[[float], None]
 

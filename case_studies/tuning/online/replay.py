@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arteo.case_studies.runner import with_weight
-from arteo.case_studies.scoring import Scorer
+from arteo.case_studies.closed_loop.runner import with_weight
+from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.rto import Controller, Problem, Trigger, UsageError
 
 Rule = Callable[[Trigger], float]

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from arteo.case_studies.case import Case
-from arteo.case_studies.runner import Settings, run_once
+from arteo.case_studies.closed_loop.runner import Settings, run_once
 from arteo.case_studies.tuning.noise import difference
 from arteo.case_studies.tuning.offline import steps_of, write_results
 from arteo.case_studies.tuning.online.tuner import OnlineTuner, Retuning, first_weight

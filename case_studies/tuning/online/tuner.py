@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arteo.case_studies.runner import with_weight
+from arteo.case_studies.closed_loop.runner import with_weight
 from arteo.case_studies.tuning.noise import contenders
 from arteo.case_studies.tuning.online.background import Background
 from arteo.case_studies.tuning.online.replay import Record, Replayed, Replayer, Rule

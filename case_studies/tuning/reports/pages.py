@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.ticker import LogLocator
 
+from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.case_studies.reports.page import (
     BLUE,
     GREY,
@@ -22,7 +23,6 @@ from arteo.case_studies.reports.page import (
     shown,
     write_page,
 )
-from arteo.case_studies.simulation import Simulation
 from arteo.case_studies.tuning.bayes import WIDTH, Search
 from arteo.case_studies.tuning.constant import Constant
 from arteo.case_studies.tuning.offline import Tuning

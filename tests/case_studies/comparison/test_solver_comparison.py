@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 from arteo.case_studies.case import load_case
+from arteo.case_studies.closed_loop.parallel import Workers
+from arteo.case_studies.closed_loop.runner import Settings, parse_solver, run_once
 from arteo.case_studies.comparison import solvers as comparing
 from arteo.case_studies.comparison.solvers import compare_solvers
-from arteo.case_studies.parallel import Workers
 from arteo.case_studies.reports.comparison import performance_ratios, solver_tables, write_solver_report
-from arteo.case_studies.runner import Settings, parse_solver, run_once
 from arteo.solvers import Solver, SolverError
 from arteo.solvers.backend import Answer
 from arteo.solvers.scipy_methods import Slsqp

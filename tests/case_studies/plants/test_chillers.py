@@ -11,11 +11,11 @@ from scipy.optimize import minimize
 from typer.testing import CliRunner
 
 from arteo.case_studies.case import load_case
+from arteo.case_studies.closed_loop.runner import Settings
+from arteo.case_studies.closed_loop.study import run_study
 from arteo.case_studies.plants import chillers
 from arteo.case_studies.plants import chillers_plant as true
 from arteo.case_studies.plants.chillers_plant import LOADS, POWERS, RATED
-from arteo.case_studies.runner import Settings
-from arteo.case_studies.study import run_study
 from arteo.cli.app import app
 
 WEEK = chillers.inputs(None, 168)

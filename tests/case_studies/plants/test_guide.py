@@ -1,8 +1,8 @@
 """The file that docs/your-plant.md builds runs as a study."""
 
 from arteo.case_studies.case import load_case
-from arteo.case_studies.runner import Settings
-from arteo.case_studies.study import run_study
+from arteo.case_studies.closed_loop.runner import Settings
+from arteo.case_studies.closed_loop.study import run_study
 from support import ROOT, blocks
 
 

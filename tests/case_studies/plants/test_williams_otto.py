@@ -9,10 +9,10 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import fsolve
 
 from arteo.case_studies.case import load_case
+from arteo.case_studies.closed_loop.runner import Settings
+from arteo.case_studies.closed_loop.study import run_study
 from arteo.case_studies.plants import williams_otto as reactor
 from arteo.case_studies.reports.study import write_report
-from arteo.case_studies.runner import Settings
-from arteo.case_studies.study import run_study
 from arteo.rto import Controller
 
 DECISIONS, NAMES = ["feed_b", "temperature"], ["profit", "x_a", "x_g"]

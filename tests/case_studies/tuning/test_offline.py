@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from arteo.case_studies.case import PlantError, load_case
-from arteo.case_studies.parallel import Workers
-from arteo.case_studies.runner import Settings
-from arteo.case_studies.study import run_study
+from arteo.case_studies.closed_loop.parallel import Workers
+from arteo.case_studies.closed_loop.runner import Settings
+from arteo.case_studies.closed_loop.study import run_study
 from arteo.case_studies.tuning.constant import hold_inputs
 from arteo.case_studies.tuning.offline import tune
 from arteo.case_studies.tuning.reports.findings import headline, warnings

@@ -10,7 +10,7 @@ import time
 import pandas as pd
 import pytest
 
-from arteo.case_studies.runner import Settings
+from arteo.case_studies.closed_loop.runner import Settings
 from arteo.case_studies.tuning import OnlineTuner
 from arteo.case_studies.tuning.online.study import tune_online
 from arteo.case_studies.tuning.trials import Bench

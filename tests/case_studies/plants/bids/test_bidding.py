@@ -6,10 +6,10 @@ from scipy.stats import logistic
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
 
-from arteo.case_studies.bids.bidder import Bidder, Strategy
-from arteo.case_studies.bids.features import Features
-from arteo.case_studies.bids.market import Ads, balanced, deal
-from arteo.case_studies.bids.study import run_campaigns, score
+from arteo.case_studies.plants.bids.bidder import Bidder, Strategy
+from arteo.case_studies.plants.bids.features import Features
+from arteo.case_studies.plants.bids.market import Ads, balanced, deal
+from arteo.case_studies.plants.bids.study import run_campaigns, score
 
 SIZE = 12
 

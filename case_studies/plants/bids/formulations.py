@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from arteo.case_studies.bids.features import Features
+from arteo.case_studies.plants.bids.features import Features
 from arteo.models import GaussianProcess, Matern, SquaredExponential
 from arteo.rto import Problem
 

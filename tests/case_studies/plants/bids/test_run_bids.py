@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from arteo.case_studies.bids import study
-from arteo.case_studies.bids.bidder import Strategy
-from arteo.case_studies.parallel import Workers
+from arteo.case_studies.closed_loop.parallel import Workers
+from arteo.case_studies.plants.bids import study
+from arteo.case_studies.plants.bids.bidder import Strategy
 from arteo.cli.app import app
 from support import shared_data
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from arteo.case_studies.bids.formulations import BUDGET
-from arteo.case_studies.bids.study import BidStudy
+from arteo.case_studies.plants.bids.formulations import BUDGET
+from arteo.case_studies.plants.bids.study import BidStudy
 from arteo.case_studies.reports.page import BLUE, GREY, RED, Section, legend, panels, shown, write_page
 from arteo.case_studies.reports.study import spread
 

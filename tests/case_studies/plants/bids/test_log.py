@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from arteo.case_studies.bids.features import Features
-from arteo.case_studies.bids.log import read_log, synthetic_log
-from arteo.case_studies.bids.market import balanced, deal
+from arteo.case_studies.plants.bids.features import Features
+from arteo.case_studies.plants.bids.log import read_log, synthetic_log
+from arteo.case_studies.plants.bids.market import balanced, deal
 from arteo.rto.data import ReadOptions, TableError
 
 HEADER = (

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arteo.case_studies.bids.features import Features
-from arteo.case_studies.bids.formulations import FORMULATIONS, bidding_problem
-from arteo.case_studies.bids.market import Ads
+from arteo.case_studies.plants.bids.features import Features
+from arteo.case_studies.plants.bids.formulations import FORMULATIONS, bidding_problem
+from arteo.case_studies.plants.bids.market import Ads
 from arteo.rto import Controller, Decision, Trigger
 from arteo.solvers.session import resolve
 

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case
-from arteo.case_studies.curves import Curves, curves_at, learned_curves
-from arteo.case_studies.safe_ucb import SafeUcb, priors_of
-from arteo.case_studies.scoring import Scorer
-from arteo.case_studies.simulation import Simulation
+from arteo.case_studies.closed_loop.curves import Curves, curves_at, learned_curves
+from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
+from arteo.case_studies.closed_loop.scoring import Scorer
+from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto import Controller, Decision, ExploreOnTarget, Problem, Trigger
 from arteo.solvers import Solver, SolverError
 from arteo.solvers.session import resolve

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arteo.case_studies.bids.features import Features
+from arteo.case_studies.plants.bids.features import Features
 
 CAMPAIGNS = 25
 SEED_ADS = 30

@@ -1,6 +1,6 @@
 import pytest
 
-from arteo.case_studies.bids.log import synthetic_log
+from arteo.case_studies.plants.bids.log import synthetic_log
 
 
 @pytest.fixture(scope="session")

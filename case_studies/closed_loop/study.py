@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
-from arteo.case_studies.parallel import Failure, Workers
-from arteo.case_studies.runner import Run, Settings, run_once
+from arteo.case_studies.closed_loop.parallel import Failure, Workers
+from arteo.case_studies.closed_loop.runner import Run, Settings, run_once
 from arteo.rto import Problem
 from arteo.rto.data import write_table
 

@@ -9,11 +9,11 @@ from threading import Lock
 import pytest
 from pandas.testing import assert_frame_equal
 
-from arteo.case_studies import parallel
 from arteo.case_studies.case import PlantError, load_case
-from arteo.case_studies.parallel import Failure, Workers
-from arteo.case_studies.runner import Settings
-from arteo.case_studies.study import run_study
+from arteo.case_studies.closed_loop import parallel
+from arteo.case_studies.closed_loop.parallel import Failure, Workers
+from arteo.case_studies.closed_loop.runner import Settings
+from arteo.case_studies.closed_loop.study import run_study
 from support.plant_files import heaters, on_seed
 
 DIED = Failure("its worker process died")

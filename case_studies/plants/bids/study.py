@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arteo.case_studies.bids.bidder import Bidder, Strategy
-from arteo.case_studies.bids.features import Features
-from arteo.case_studies.bids.formulations import BUDGET
-from arteo.case_studies.bids.log import read_log, synthetic_log
-from arteo.case_studies.bids.market import CAMPAIGNS, Ads, Market, balanced, deal
-from arteo.case_studies.parallel import Failure, Workers
-from arteo.case_studies.study import write_json
+from arteo.case_studies.closed_loop.parallel import Failure, Workers
+from arteo.case_studies.closed_loop.study import write_json
+from arteo.case_studies.plants.bids.bidder import Bidder, Strategy
+from arteo.case_studies.plants.bids.features import Features
+from arteo.case_studies.plants.bids.formulations import BUDGET
+from arteo.case_studies.plants.bids.log import read_log, synthetic_log
+from arteo.case_studies.plants.bids.market import CAMPAIGNS, Ads, Market, balanced, deal
 from arteo.rto.data import ReadOptions, write_table
 
 FORMAT_VERSION = 1

@@ -9,9 +9,9 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 from typer.testing import CliRunner
 
 from arteo.case_studies.case import PlantError, load_case
+from arteo.case_studies.closed_loop.runner import Settings, run_once
+from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
 from arteo.case_studies.plants import motor
-from arteo.case_studies.runner import Settings, run_once
-from arteo.case_studies.safe_ucb import SafeUcb, priors_of
 from arteo.cli.app import app
 from support import shared_data
 from support.plant_files import heaters

@@ -3,8 +3,8 @@ import pyomo.environ as pyo
 import pytest
 
 from arteo.case_studies.case import load_case
+from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.plants import starter
-from arteo.case_studies.scoring import Scorer
 from arteo.models import GaussianProcess, Linear
 from arteo.rto import Problem
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from arteo.case_studies.case import load_case
+from arteo.case_studies.closed_loop.runner import Settings
+from arteo.case_studies.closed_loop.study import run_study
 from arteo.case_studies.plants import motor_drive
-from arteo.case_studies.runner import Settings
-from arteo.case_studies.study import run_study
 from support import shared_data
 
 

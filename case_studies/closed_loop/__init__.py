@@ -1,0 +1,1 @@
+"""Running a case in closed loop: its simulation, scoring, workers and baselines."""
