@@ -1,4 +1,4 @@
-"""The file that docs/your-plant.md builds runs as a study."""
+"""The file that docs/guides/your-plant.md builds runs as a study."""
 
 from arteo.case_studies.case import load_case
 from arteo.case_studies.closed_loop.runner import Settings
@@ -7,7 +7,7 @@ from support import ROOT, blocks
 
 
 def test_the_heater_is_pushed_up_to_its_limit_and_not_beyond(tmp_path):
-    steps = blocks(ROOT / "docs" / "your-plant.md", "python")[:3]
+    steps = blocks(ROOT / "docs" / "guides" / "your-plant.md", "python")[:3]
     (tmp_path / "heater.py").write_text("\n".join(steps), encoding="utf-8")
     study = run_study(load_case(tmp_path / "heater.py"), Settings(), [0])
     temperature = study.steps["temperature_true"]

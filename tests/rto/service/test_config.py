@@ -82,7 +82,7 @@ def test_a_move_limit_in_the_config_keeps_the_plant_files_others(site, serve, co
 def test_the_manual_has_every_key_and_state():
     from arteo.rto.service.status import CODES
 
-    page = (ROOT / "docs" / "deployment.md").read_text()
+    page = (ROOT / "docs" / "reference" / "service.md").read_text()
     keys = [field.name for kind in (Endpoint, Tag, Tags, Timing) for field in fields(kind)]
     assert [key for key in keys if not re.search(rf"`(\[tags\.)?{key}\]?`", page)] == []
     assert [state for state, code in CODES.items() if f"| {code} | `{state}` |" not in page] == []
