@@ -1,11 +1,13 @@
 """The manual's examples run, its commands parse, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 from itertools import takewhile
 
 import pytest
 import typer.main
+from PIL import Image
 
 from arteo.cli.app import app
 from support import ROOT, blocks
@@ -48,3 +50,13 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
                 assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles], anchor
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
+
+
+def test_the_picture_shows_a_plant_that_nears_its_limit_and_keeps_it(tmp_path):
+    script = runpy.run_path(str(ROOT / "benchmarks" / "picture.py"))
+    run = script["run"]()
+    temperature = script["true_temperature"](run.measured["feed"])
+    assert script["LIMIT"] - 2 < temperature.iloc[-1] and temperature.max() <= script["LIMIT"]
+    script["draw"](run, tmp_path / "drawn.png")
+    with Image.open(tmp_path / "drawn.png") as drawn, Image.open(ROOT / "docs" / "learning.png") as shown:
+        assert drawn.size == shown.size
