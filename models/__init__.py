@@ -1,9 +1,9 @@
 """Gaussian processes that can stand in a Pyomo model."""
 
 from arteo.models.block import posterior_block
+from arteo.models.gaussian_process import GaussianProcess
 from arteo.models.kernels import Constant, Linear, Matern, SquaredExponential
 from arteo.models.posterior import Posterior
-from arteo.models.prior import GaussianProcess
 
 __all__ = [
     "Constant",

@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.base.param import ParamData
 from pyomo.core.expr import SumExpression
 
 from arteo.models.kernel_sum import ROUNDING, KernelSum
+from arteo.models.kernels import Term
 from arteo.models.posterior import Posterior
-from arteo.models.prior import GaussianProcess
+from arteo.models.prior import Prior
 
 
-def posterior_block(posterior: Posterior, of: Sequence[Any]) -> Any:
+def posterior_block(posterior: Posterior, of: Sequence[Term | IndexedComponent]) -> BlockData:
     """A Pyomo block whose expressions `mean` and `std` are the posterior at the arguments `of`."""
-    arguments = [a for item in of for a in (item.values() if _is_indexed(item) else [item])]
+    arguments = [argument for item in of for argument in _members(item)]
     expected = posterior.kernel_sum.centres.shape[1]
     if len(arguments) != expected:
         raise ValueError(f"the posterior takes {expected} argument(s), and `of` has {len(arguments)}")
@@ -30,11 +33,13 @@ def posterior_block(posterior: Posterior, of: Sequence[Any]) -> Any:
     return block
 
 
-def _is_indexed(item: Any) -> bool:
-    return hasattr(item, "is_indexed") and item.is_indexed()
+def _members(item: Term | IndexedComponent) -> list[Term]:
+    if hasattr(item, "is_indexed") and item.is_indexed():
+        return list(item.values())  # type: ignore[union-attr]
+    return [item]
 
 
-def empty_block(prior: GaussianProcess, arguments: Sequence[Any], size: int) -> Any:
+def empty_block(prior: Prior, arguments: Sequence[Term], size: int) -> BlockData:
     """The structure for up to `size` centres. Its numbers are mutable, so it is built once."""
     block = pyo.Block(concrete=True)
     centres, axes = range(size), range(len(arguments))
@@ -57,7 +62,7 @@ def empty_block(prior: GaussianProcess, arguments: Sequence[Any], size: int) -> 
     return block
 
 
-def block_parameters(block: Any) -> list[Any]:
+def block_parameters(block: BlockData) -> list[ParamData]:
     """The block's numbers, in the order of `block_numbers`."""
     return [*block.centre.values(), *block.weight.values(), *block.factor.values(), block.floor]
 

@@ -3,16 +3,16 @@
 import math
 from functools import reduce
 from operator import add
-from typing import Any
 
 import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from arteo.models.kernels import Constant, Kernel, Linear, Matern, SquaredExponential
+from arteo.models.prior import Prior
 
 
-def translate(regressor: Any) -> tuple[Kernel, float, float]:
-    """The kernel, noise and mean, in the units of the regressor's targets."""
+def translate(regressor: GaussianProcessRegressor, rkhs_bound: float = Prior.rkhs_bound) -> Prior:
+    """The prior, in the units of the regressor's targets."""
     if not isinstance(regressor, GaussianProcessRegressor):
         raise ValueError(f"expected a GaussianProcessRegressor, not {type(regressor).__name__}")
     fitted = hasattr(regressor, "kernel_")
@@ -20,6 +20,7 @@ def translate(regressor: Any) -> tuple[Kernel, float, float]:
         raise ValueError("a regressor with normalize_y=True has no prior in plant units until it is fitted")
     if np.ptp(regressor.alpha) > 0:
         raise ValueError("the regressor's alpha differs between samples; one noise level is needed")
+    # scikit-learn has no public name for what normalize_y took off the targets.
     mean, scale = getattr(regressor, "_y_train_mean", 0.0), getattr(regressor, "_y_train_std", 1.0)
     if np.size(mean) != 1:
         raise ValueError("the regressor has several targets; use one regressor for each unknown")
@@ -31,10 +32,10 @@ def translate(regressor: Any) -> tuple[Kernel, float, float]:
         raise ValueError("the regressor's kernel is noise alone")
     white = sum(part for part in parts if not isinstance(part, Kernel))
     noise = math.sqrt(white + variance * float(np.ravel(regressor.alpha)[0]))
-    return reduce(add, signal), noise, float(np.ravel(mean)[0])
+    return Prior(reduce(add, signal), noise, float(np.ravel(mean)[0]), rkhs_bound)
 
 
-def _parts(kernel: Any, variance: float) -> list[Kernel | float]:
+def _parts(kernel: kernels.Kernel, variance: float) -> list[Kernel | float]:
     """The summands of `variance * kernel`; a float is the variance of white noise."""
     kind, amplitude = type(kernel), math.sqrt(variance)
     if kind is kernels.Sum:

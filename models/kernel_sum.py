@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arteo.models.prior import GaussianProcess
+from arteo.models.prior import Prior
 
 # The variance is a difference of large numbers. These floors exceed its rounding, so it stays positive.
 ROUNDING = 1e-13
@@ -17,7 +17,7 @@ NOISE_FLOOR = 1e-6
 class KernelSum:
     """With k the kernel at the centres: mean = prior mean + weights·k, variance = k(x, x) − |factor k|²."""
 
-    prior: GaussianProcess
+    prior: Prior
     centres: np.ndarray
     weights: np.ndarray
     factor: np.ndarray  # lower triangular

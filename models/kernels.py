@@ -7,21 +7,26 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from types import ModuleType
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import NumericValue
 from scipy.spatial.distance import cdist
 
 # Keeps the Matérn distance differentiable on a data point; it moves the kernel by less than rounding does.
 _DISTANCE_FLOOR = 1e-18
-_FEW = 1000
+_FEW = 1000  # up to this many differences, NumPy alone is quicker than a call of cdist
+
+Term: TypeAlias = NumericValue | float  # a Pyomo variable, parameter or expression, or a plain number
+_Distance = TypeVar("_Distance", np.ndarray, Term)
 
 
-def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+def positive(name: str, value: object, *, or_zero: bool = False) -> float:
     """`value` as a float, refused by name unless it is finite and positive."""
     try:
-        number = float(value)
+        number = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number) or number < 0 or (number == 0 and not or_zero):
@@ -41,16 +46,20 @@ class Kernel(ABC):
         """The prior variance at each row."""
 
     @abstractmethod
-    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+    def expression(self, a: Sequence[Term], b: Sequence[Term]) -> Term:
         """The covariance of two points whose coordinates are Pyomo terms."""
 
     def check_arguments(self, count: int) -> None:  # noqa: B027 (most kernels have a scale to check)
         """Refuse a number of arguments that the length scales do not fit."""
 
+    @property
+    def summands(self) -> tuple[Kernel, ...]:
+        return (self,)
+
     def __add__(self, other: Kernel) -> Sum:
         if not isinstance(other, Kernel):
             return NotImplemented
-        return Sum(tuple(part for k in (self, other) for part in getattr(k, "parts", (k,))))
+        return Sum(self.summands + other.summands)
 
 
 @dataclass(frozen=True)
@@ -80,7 +89,7 @@ class _Scaled(Kernel):
 @dataclass(frozen=True)
 class _Stationary(_Scaled):
     @abstractmethod
-    def _correlation(self, squared_distance: Any, maths: Any) -> Any:
+    def _correlation(self, squared_distance: _Distance, maths: ModuleType) -> _Distance:
         """`maths` is NumPy or Pyomo, so that one formula serves both."""
 
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -94,7 +103,7 @@ class _Stationary(_Scaled):
     def diagonal(self, points: np.ndarray) -> np.ndarray:
         return np.zeros(len(points)) + self.amplitude**2
 
-    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+    def expression(self, a: Sequence[Term], b: Sequence[Term]) -> Term:
         if a is b:
             return self.amplitude**2
         squared = sum(((p - q) / s) ** 2 for p, q, s in zip(a, b, self._scale_list(len(a)), strict=True))
@@ -105,7 +114,7 @@ class _Stationary(_Scaled):
 class SquaredExponential(_Stationary):
     """For smooth curves. `amplitude` is a standard deviation in the unknown's units."""
 
-    def _correlation(self, squared_distance: Any, maths: Any) -> Any:
+    def _correlation(self, squared_distance: _Distance, maths: ModuleType) -> _Distance:
         return maths.exp(-0.5 * squared_distance)
 
 
@@ -120,7 +129,7 @@ class Matern(_Stationary):
         if self.nu not in (1.5, 2.5):
             raise ValueError(f"nu must be 1.5 or 2.5, not {self.nu!r}")
 
-    def _correlation(self, squared_distance: Any, maths: Any) -> Any:
+    def _correlation(self, squared_distance: _Distance, maths: ModuleType) -> _Distance:
         r = maths.sqrt(2 * self.nu * squared_distance + _DISTANCE_FLOOR)
         polynomial = 1 + r if self.nu == 1.5 else 1 + r + 5 / 3 * squared_distance
         return polynomial * maths.exp(-r)
@@ -136,7 +145,7 @@ class Linear(_Scaled):
     def diagonal(self, points: np.ndarray) -> np.ndarray:
         return self.amplitude**2 * ((points / self._scales) ** 2).sum(axis=1)
 
-    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+    def expression(self, a: Sequence[Term], b: Sequence[Term]) -> Term:
         scales = self._scale_list(len(a))
         return sum((self.amplitude / s) ** 2 * p * q for p, q, s in zip(a, b, scales, strict=True))
 
@@ -156,7 +165,7 @@ class Constant(Kernel):
     def diagonal(self, points: np.ndarray) -> np.ndarray:
         return np.zeros(len(points)) + self.amplitude**2
 
-    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+    def expression(self, a: Sequence[Term], b: Sequence[Term]) -> Term:
         return self.amplitude**2
 
 
@@ -164,13 +173,17 @@ class Constant(Kernel):
 class Sum(Kernel):
     parts: tuple[Kernel, ...]
 
+    @property
+    def summands(self) -> tuple[Kernel, ...]:
+        return self.parts
+
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return np.sum([part(a, b) for part in self.parts], axis=0)
 
     def diagonal(self, points: np.ndarray) -> np.ndarray:
         return np.sum([part.diagonal(points) for part in self.parts], axis=0)
 
-    def expression(self, a: Sequence[Any], b: Sequence[Any]) -> Any:
+    def expression(self, a: Sequence[Term], b: Sequence[Term]) -> Term:
         return sum(part.expression(a, b) for part in self.parts)
 
     def check_arguments(self, count: int) -> None:

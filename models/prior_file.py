@@ -5,46 +5,51 @@ from __future__ import annotations
 import json
 import logging
 import os
-from collections.abc import Mapping
-from dataclasses import MISSING, asdict, fields
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, asdict, fields, is_dataclass
 from functools import reduce
 from operator import add
 from pathlib import Path
-from typing import Any
+from typing import TypeVar, cast
 
 from arteo.models.kernels import Constant, Kernel, Linear, Matern, SquaredExponential
-from arteo.models.prior import GaussianProcess
+from arteo.models.prior import Prior
 
 logger = logging.getLogger(__name__)
 
 _FORMAT, _VERSION = "arteo-prior", 1
 _MAX_BYTES = 1_000_000
-_KERNELS = {
+_LARGEST = 1e300  # JSON holds whole numbers that no float does
+_KERNELS: dict[str, type[SquaredExponential | Matern | Linear | Constant]] = {
     "squared-exponential": SquaredExponential,
     "matern": Matern,
     "linear": Linear,
     "constant": Constant,
 }
+_Built = TypeVar("_Built", bound=Prior | SquaredExponential | Matern | Linear | Constant)
 
 
-def save_prior(
-    prior: GaussianProcess, path: str | os.PathLike[str], fit: Mapping[str, Any] | None = None
-) -> None:
+def save_prior(prior: Prior, path: str | os.PathLike[str], fit: Mapping[str, object] | None = None) -> None:
     """`fit` records where the prior came from. Of it, loading heeds only `trusted`."""
     names: dict[type, str] = {kind: name for name, kind in _KERNELS.items()}
-    parts: Any = getattr(prior.kernel, "parts", (prior.kernel,))
+    parts = prior.kernel.summands
     if foreign := [type(part).__name__ for part in parts if type(part) not in names]:
         raise ValueError(f"only arteo's own kernels can be saved, and {foreign[0]} is not one")
-    content = {"format": _FORMAT, "format_version": _VERSION}
+    content: dict[str, object] = {"format": _FORMAT, "format_version": _VERSION}
     content |= {field.name: getattr(prior, field.name) for field in fields(prior)}
-    content["kernel"] = [{"type": names[type(part)], **asdict(part)} for part in parts]
+    content["kernel"] = [{"type": names[type(part)], **_numbers(part)} for part in parts]
     if fit is not None:
         content["fit"] = fit
     text = json.dumps(content, indent=2, allow_nan=False, default=lambda number: number.item())
     Path(path).write_text(text + "\n", encoding="utf-8")
 
 
-def load_prior(path: str | os.PathLike[str]) -> GaussianProcess:
+def _numbers(kernel: Kernel) -> dict[str, object]:
+    assert is_dataclass(kernel)
+    return asdict(kernel)
+
+
+def load_prior(path: str | os.PathLike[str]) -> Prior:
     with open(path, "rb") as stream:
         raw = stream.read(_MAX_BYTES + 1)
     try:
@@ -55,7 +60,7 @@ def load_prior(path: str | os.PathLike[str]) -> GaussianProcess:
         parts = content.get("kernel")
         if not isinstance(parts, list) or not parts:
             raise ValueError('"kernel" must be a list of one or more kernels')
-        prior = _build(GaussianProcess, content, kernel=reduce(add, map(_kernel, parts)))
+        prior = _build(Prior, content, kernel=reduce(add, map(_kernel, parts)))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     if isinstance(fit, dict) and fit.get("trusted") is False:
@@ -65,7 +70,7 @@ def load_prior(path: str | os.PathLike[str]) -> GaussianProcess:
     return prior
 
 
-def _parse(raw: bytes) -> dict[str, Any]:
+def _parse(raw: bytes) -> dict[str, object]:
     try:
         content = json.loads(raw, object_pairs_hook=_without_repeats)
     except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
@@ -78,8 +83,8 @@ def _parse(raw: bytes) -> dict[str, Any]:
     return content
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    found: dict[str, object] = {}
     for key, value in pairs:
         if key in found:
             raise ValueError(f"{key!r} is given twice")
@@ -87,21 +92,26 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _kernel(part: Any) -> Kernel:
-    name = part.pop("type", None) if isinstance(part, dict) else None
+def _kernel(part: object) -> Kernel:
+    given = dict(part) if isinstance(part, dict) else {}
+    name = given.pop("type", None)
     if not isinstance(name, str) or name not in _KERNELS:
         raise ValueError(f'a kernel\'s "type" must be one of {", ".join(_KERNELS)}, not {name!r}')
-    return _build(_KERNELS[name], part)
+    return _build(_KERNELS[name], given)
 
 
-def _build(kind: Any, given: dict[str, Any], **built: Any) -> Any:
+def _is_number(item: object) -> bool:
+    return isinstance(item, int | float) and not isinstance(item, bool) and abs(item) < _LARGEST
+
+
+def _build(kind: type[_Built], given: dict[str, object], **built: object) -> _Built:
     """A misspelt or lost key must not fall back to a default, which would change the band unseen."""
     known = {field.name: field.default for field in fields(kind)}
     for key, value in given.items():
         if key not in known:
             raise ValueError(f"{key!r} is not a key here; there are {', '.join(known)}")
         items = value if key == "length_scale" and isinstance(value, list) else [value]
-        plain = all(type(item) in (int, float) and abs(item) < 1e300 for item in items)
+        plain = all(map(_is_number, items))
         if not (plain or key in built or (value is None and known[key] is None)):
             raise ValueError(f"{key} must be a finite number, not {value!r}")
     # Only what is switched off by default may be left out.
@@ -109,4 +119,4 @@ def _build(kind: Any, given: dict[str, Any], **built: Any) -> Any:
         key for key in known.keys() - given.keys() if known[key] is MISSING or known[key] or key == "mean"
     ]:
         raise ValueError(f"{min(lost)!r} is missing")
-    return kind(**(given | built))
+    return cast(Callable[..., _Built], kind)(**(given | built))

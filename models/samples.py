@@ -10,11 +10,13 @@ from scipy.linalg.lapack import dtrtri
 
 from arteo.models.kernel_sum import ROUNDING, KernelSum
 from arteo.models.kernels import Kernel
-from arteo.models.prior import GaussianProcess
+from arteo.models.prior import Prior
 
 # Drift adds at most this to the confidence width. A smaller share would discount old data harder.
 _DRIFT_WIDTH = 8.0
-_DRIFT_PASSES = 3
+_DRIFT_PASSES = 3  # of sharing that width out among the rows; more change little
+_LEAST_LEVERAGE = 1e-9  # so that no row's share is zero
+_SAME_TIME = 1 / 4  # repeats are merged while the plant drifts by less than this share of the noise
 
 
 def pivoted_cholesky(
@@ -70,10 +72,10 @@ class Samples:
     def columns(self) -> tuple[np.ndarray, ...]:
         return self.points, self.values, self.variances, self.times
 
-    def merged(self, prior: GaussianProcess) -> Samples:
+    def merged(self, prior: Prior) -> Samples:
         """Repeats of a point as one row with their mean. Without drift this loses nothing."""
         # Under drift, only repeats so close in time that the plant moved much less than the noise.
-        period = np.floor(self.times * 4 * prior.drift / prior.noise)
+        period = np.floor(self.times * prior.drift / (_SAME_TIME * prior.noise))
         keys = np.column_stack([self.points, period]) + 0.0  # adding zero unifies -0.0 and 0.0
         rows = np.ascontiguousarray(keys[::-1]).view(f"V{8 * keys.shape[1]}").ravel()
         _, newest, group = np.unique(rows, return_index=True, return_inverse=True)
@@ -84,7 +86,7 @@ class Samples:
         values, times = (np.bincount(group, weight * column) / total for column in (self.values, self.times))
         return Samples(self.points[::-1][newest], values, 1 / total, times)[np.argsort(-newest)]
 
-    def thinned(self, prior: GaussianProcess, size: int, now: float) -> Samples:
+    def thinned(self, prior: Prior, size: int, now: float) -> Samples:
         """The newest quarter, and the most informative of the rest. The values play no part in the choice."""
         # Leaving an eighth free spreads the cost of choosing over the measurements that fill it.
         keep = size - size // 8
@@ -93,20 +95,22 @@ class Samples:
         rows, _, _ = pivoted_cholesky(prior.kernel, ordered.points, keep, -np.inf, noise, size // 4)
         return ordered[np.sort(rows)]
 
-    def _noise(self, prior: GaussianProcess, now: float, shares: float | np.ndarray) -> np.ndarray:
+    def _noise(self, prior: Prior, now: float, shares: float | np.ndarray) -> np.ndarray:
         """Age as noise, such that each row uses at most its share of the squared drift width."""
         stale = (prior.drift * (now - self.times) / _DRIFT_WIDTH) ** 2 / shares
         return self.variances + stale + ROUNDING * prior.kernel.diagonal(self.points)
 
-    def _shared_noise(self, prior: GaussianProcess, now: float, gram: np.ndarray) -> np.ndarray:
+    def _shared_noise(self, prior: Prior, now: float, gram: np.ndarray) -> np.ndarray:
         """Shares by leverage: an old row counts for longer where no newer one stands in for it."""
         noise = self._noise(prior, now, 1 / len(self))
         for _ in range(_DRIFT_PASSES if prior.drift else 0):
-            leverage = np.maximum(1 - noise * (_inverse_factor(gram, noise) ** 2).sum(axis=0), 1e-9)
+            leverage = np.maximum(
+                1 - noise * (_inverse_factor(gram, noise) ** 2).sum(axis=0), _LEAST_LEVERAGE
+            )
             noise = self._noise(prior, now, leverage / leverage.sum())
         return noise
 
-    def kernel_sum(self, prior: GaussianProcess, now: float) -> KernelSum:
+    def kernel_sum(self, prior: Prior, now: float) -> KernelSum:
         if not len(self):
             return KernelSum(prior, self.points, self.values, np.empty((0, 0)), 0.0, 0.0)
         gram = prior.kernel(self.points, self.points)

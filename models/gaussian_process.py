@@ -1,0 +1,72 @@
+"""The prior that users hold: every way to make one, to store it and to condition it on data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from os import PathLike
+from typing import TYPE_CHECKING, Self
+
+from numpy.typing import ArrayLike
+
+from arteo.models.points import Bounds, as_points
+from arteo.models.posterior import Posterior
+from arteo.models.prior import Prior
+from arteo.models.prior_file import load_prior, save_prior
+
+if TYPE_CHECKING:
+    from sklearn.gaussian_process import GaussianProcessRegressor
+
+
+@dataclass(frozen=True)
+class GaussianProcess(Prior):
+    """An immutable prior.
+
+    `noise` is the measurement's standard deviation and `mean` the prior mean, both in the unknown's units.
+    `rkhs_bound` bounds the RKHS norm of the unknown less `mean`, under the kernel with its amplitude.
+    `drift` is the most that the unknown changes per unit of time, at any fixed arguments.
+    `max_points` caps the length of the kernel sum: 200 by default, 64 with drift.
+    """
+
+    @classmethod
+    def from_sklearn(cls, regressor: GaussianProcessRegressor, *, rkhs_bound: float = 2.0) -> Self:
+        """The prior of a `GaussianProcessRegressor`, with its fitted hyperparameters if it has them."""
+        from arteo.models.from_sklearn import translate  # scikit-learn is slow to import
+
+        return cls._of(translate(regressor, rkhs_bound))
+
+    @classmethod
+    def fit(cls, points: ArrayLike, values: ArrayLike, *, kernel: str = "squared-exponential") -> Self:
+        """The likeliest prior for `values` at the rows of `points`, judged on at most 500 of them.
+
+        `kernel` may also be "matern-2.5" or "matern-1.5". `rkhs_bound` is twice the fitted curve's norm.
+        """
+        from arteo.models.fitting import fit_prior  # scikit-learn is slow to import
+
+        return cls._of(fit_prior(points, values, kernel))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """The prior in a JSON file that `save` or `arteo fit` wrote."""
+        return cls._of(load_prior(path))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        save_prior(self, path)
+
+    def condition(
+        self,
+        points: ArrayLike,
+        values: ArrayLike,
+        *,
+        times: ArrayLike | None = None,
+        bounds: Bounds | None = None,
+    ) -> Posterior:
+        """The posterior after measuring `values` at the rows of `points`.
+
+        `times` is needed with drift. `bounds`, a (low, high) pair per argument, is where it will be used.
+        """
+        rows = as_points(points)
+        return Posterior.start(self, rows.shape[1], bounds).updated(rows, values, times)
+
+    @classmethod
+    def _of(cls, prior: Prior) -> Self:
+        return cls(**{field.name: getattr(prior, field.name) for field in fields(prior)})
