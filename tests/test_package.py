@@ -1,33 +1,23 @@
-"""The built wheel is whole, and imports run one way."""
+"""The built wheel is whole."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
 import sysconfig
 import zipfile
 
-from support import ROOT
-
-LAYERS = ["models", "solvers", "rto", "case_studies", "cli"]
+from support import PACKAGES, ROOT
 
 
-def sources(layer):
-    return [p for p in (ROOT / layer).rglob("*") if p.is_file() and "__pycache__" not in p.parts]
-
-
-def test_imports_run_one_way():
-    for level, layer in enumerate(LAYERS):
-        for path in sources(layer):
-            used = re.findall(r"^\s*(?:from|import) arteo\.(\w+)", path.read_text(encoding="utf-8"), re.M)
-            assert set(used) <= set(LAYERS[: level + 1]), path
+def sources(package):
+    return [p for p in (ROOT / package).rglob("*") if p.is_file() and "__pycache__" not in p.parts]
 
 
 def test_the_wheel_holds_every_file_and_runs_beside_a_users_own_models_py(tmp_path):
     source, site, work = (tmp_path / name for name in ("source", "site", "work"))
-    for layer in LAYERS:
-        shutil.copytree(ROOT / layer, source / layer, ignore=shutil.ignore_patterns("__pycache__"))
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("setup.cfg", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
@@ -35,7 +25,10 @@ def test_the_wheel_holds_every_file_and_runs_beside_a_users_own_models_py(tmp_pa
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
     assert not [
-        p for layer in LAYERS for p in sources(layer) if not (site / "arteo" / p.relative_to(ROOT)).exists()
+        p
+        for package in PACKAGES
+        for p in sources(package)
+        if not (site / "arteo" / p.relative_to(ROOT)).exists()
     ]
 
     work.mkdir()

@@ -34,12 +34,6 @@ RKHS_BOUND = {1: 4.5, 2: 5.4, 3: 6.4, 4: 9.5, 5: 6.8}
 DRIFT = {3: 0.2, 5: 0.25}  # kW an hour: 15 % a week of the most that the chiller draws
 
 
-class _Model(pyo.ConcreteModel):
-    """Frees the name `load`, which Pyomo keeps for the method that fills an abstract model with data."""
-
-    _Block_reserved_words = set(dir(pyo.ConcreteModel())) - {"load"}
-
-
 def prior(chiller: int, drifts: bool = False) -> GaussianProcess:
     """One shape for all, in proportion to the rating: a broad trend, and small departures from it."""
     rated = RATED[chiller - 1]
@@ -50,7 +44,7 @@ def prior(chiller: int, drifts: bool = False) -> GaussianProcess:
 
 
 def problem(fouling: bool = False, drift: bool = True) -> Problem:
-    m = _Model()
+    m = pyo.Block(concrete=True)  # a ConcreteModel keeps the name `load` for a method of its own
     m.load = pyo.Var(CHILLERS, bounds=lambda _, i: (float(LOWEST[i - 1]), float(HIGHEST[i - 1])))
     m.demand = pyo.Param(mutable=True, initialize=4500.0)
     m.condenser_temperature = pyo.Param(mutable=True, initialize=23.5)

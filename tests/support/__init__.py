@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+PACKAGES = ["models", "solvers", "rto", "case_studies", "cli"]
 
 
 def shared_data(name):

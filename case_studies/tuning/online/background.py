@@ -22,8 +22,8 @@ import cloudpickle
 # The priority comes first, since the imports are a good part of the work.
 _START = f"""import os
 hasattr(os, "nice") and os.nice({{nice}})
-from {__name__} import _serve
-_serve()"""
+from {__name__} import serve
+serve()"""
 
 
 class BackgroundError(RuntimeError):
@@ -100,7 +100,8 @@ def _pickled(thing: Any) -> bytes:
     return cloudpickle.dumps(thing)
 
 
-def _serve() -> None:
+def serve() -> None:
+    """The background process's main function."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to handle
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver or a rule prints must stay out of the answers
