@@ -18,7 +18,7 @@ lint: .venv/test-ready
 	mkdir -p build/typing/arteo
 	for p in $(PACKAGES); do ln -sfn ../../../$$p build/typing/arteo/$$p; done
 	$(BIN)/mypy -p arteo
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -42,9 +42,9 @@ class Case:
     name: str
     path: Path | None = None
     source: str | None = field(default=None, repr=False)
-    variant: Mapping[str, Any] = field(default_factory=dict)
+    variant: Mapping[str, object] = field(default_factory=dict)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Case, (self.name, self.path, self.source, self.variant)
 
     @cached_property
@@ -71,7 +71,7 @@ class Case:
     def get(self, name: str, default: Any = None) -> Any:
         return getattr(self._module, name, default)
 
-    def call(self, name: str, *arguments: Any) -> Any:
+    def call(self, name: str, *arguments: object) -> Any:
         function = self.get(name)
         if not callable(function):
             raise PlantError(f"{self.name} defines no function {name}(); `arteo new` writes an example")
@@ -111,7 +111,7 @@ class Case:
         return PlantError(f"{self.name}{where}: {kind}{next(hints, error)}")
 
 
-def load_case(plant: str | Path, **variant: Any) -> Case:
+def load_case(plant: str | Path, **variant: object) -> Case:
     """A built-in case by name, or a `.py` file that defines `problem()`."""
     if plant in BUILT_IN:
         return Case(str(plant), variant=variant)

@@ -55,7 +55,8 @@ def compare(
     case, workers = load_case(plant), Workers(jobs, dask)
     tables = study.read_tables(case.problem(), inputs, seed_data, parse_tags(tag or (), tag_file), options)
     folder = study.output_folder(out, f"{case.name.removesuffix('.py')}-{kind}")
-    work = case, Settings(steps, *tables, beta, zeta), names, range(seed, seed + seeds), workers
+    settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta)
+    work = case, settings, names, range(seed, seed + seeds), workers
     if algorithms is None:
         with study.progress(case.name, 2 * len(names) * seeds) as tick:
             by_solver = compare_solvers(*work, tick)

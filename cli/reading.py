@@ -20,7 +20,7 @@ Tags = Annotated[
 TagFile = Annotated[Path | None, typer.Option("--tag-file", help="A file with a NAME=COLUMN on each line.")]
 
 # Field of ReadOptions: type, metavar, help.
-_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
+_OPTIONS: dict[str, tuple[type, str | None, str]] = {
     "encoding": (str, "NAME", "Text encoding, like utf-8, utf-16 or cp1250."),
     "separator": (str, "CHARACTER", "What parts the cells: a character, tab, space or none."),
     "sheet": (str, "NAME", "The workbook's sheet to read."),
@@ -72,12 +72,12 @@ def reads_table(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def _resolve(annotation: Any, scope: dict[str, Any]) -> Any:
+def _resolve(annotation: object, scope: dict[str, object]) -> object:
     holder = SimpleNamespace(__annotations__={"it": annotation})
     return get_type_hints(holder, scope, include_extras=True)["it"]
 
 
-def _parameter(field: str, kind: Any, metavar: str | None, text: str) -> inspect.Parameter:
+def _parameter(field: str, kind: type, metavar: str | None, text: str) -> inspect.Parameter:
     option = typer.Option(
         _FLAGS.get(field, "--" + field.replace("_", "-")), metavar=metavar, help=text, show_default=False
     )

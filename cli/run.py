@@ -68,7 +68,7 @@ def run(
         raise ValueError(f"{'--formulation' if data is None else '--data'} belongs to the plant bids")
     case, workers = load_case(plant, **({"fouling": True} if fouling else {})), Workers(jobs, dask)
     tables = study.read_tables(case.problem(), inputs, seed_data, parse_tags(tag or (), tag_file), options)
-    settings = Settings(steps, *tables, beta, zeta, solver, algorithm)
+    settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta, solver, algorithm)
     folder = study.output_folder(out, case.name)
     chosen, rows, extra = range(seed, seed + seeds), [], []
     with study.progress(case.name, seeds * (1 + fouling)) as tick:

@@ -22,7 +22,7 @@ def run_bids(
     seeds: range,
     workers: Workers,
     out: Path | None,
-    foreign: Mapping[str, Any],
+    foreign: Mapping[str, object],
 ) -> None:
     """`choices` are the strategy's options and `foreign` those of other plants, each None unless given."""
     from arteo.case_studies.plants.bids.bidder import Strategy

@@ -66,7 +66,8 @@ def simulate(
         from arteo.case_studies.server.opcua import PlantServer
 
         case = load_case(plant)
-        rows, _ = study.read_tables(case.problem(), inputs, None, parse_tags(tag or (), tag_file), options)
+        tags = parse_tags(tag or (), tag_file)
+        rows = study.read_tables(case.problem(), inputs, None, tags, options).inputs
         lagged = LaggedPlant(case, seed=seed, lag=lag, period=period, steps=steps, inputs=rows)
         file = ConfigFile(config or study.output_folder(None, case.name) / "serve.toml")
         with closing(PlantServer(lagged, file.port(port))) as server:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -72,9 +72,14 @@ Out = Annotated[
 ]
 
 
+class Tables(NamedTuple):
+    inputs: pd.DataFrame | None
+    seeds: pd.DataFrame | None
+
+
 def read_tables(
     problem: Problem, inputs: Path | None, seeds: Path | None, tags: dict[str, str], options: ReadOptions
-) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+) -> Tables:
     """The files of --inputs and --seed-data, under the problem's names."""
     from arteo.rto.data import TableError, find_column, map_tags, read_table
     from arteo.rto.data.names import fold
@@ -104,7 +109,10 @@ def read_tables(
         except TableError as error:
             raise TableError(f"{path}: {error}") from None
 
-    return read(inputs, problem.inputs, ()), read(seeds, problem.decisions + problem.unknowns, problem.inputs)
+    return Tables(
+        inputs=read(inputs, problem.inputs, ()),
+        seeds=read(seeds, problem.decisions + problem.unknowns, problem.inputs),
+    )
 
 
 def output_folder(out: Path | None, name: str) -> Path:

@@ -79,7 +79,8 @@ def tune(
 
     case, workers = load_case(plant), Workers(jobs, dask)
     tables = study.read_tables(case.problem(), inputs, seed_data, parse_tags(tag or (), tag_file), options)
-    settings, chosen = Settings(steps, *tables, beta, zeta, solver), range(seed, seed + seeds)
+    settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta, solver)
+    chosen = range(seed, seed + seeds)
     folder = study.output_folder(out, case.name.removesuffix(".py") + "-tune" + "-online" * online)
     report = folder / "report.html"
     if online:

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.curves import Curves, curves_at, learned_curves
+from arteo.case_studies.closed_loop.judge import Judge
 from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
-from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto import Controller, Decision, ExploreOnTarget, Problem, Trigger
 from arteo.solvers import Solver, SolverError
@@ -59,12 +58,14 @@ class Run:
 
 
 def controller_options(case: Case, problem: Problem, settings: Settings) -> dict[str, Any]:
+    """The plant file's keywords for the Controller, with the study's changes."""
     options = case.controller_options(problem)
-    options |= {
-        name: getattr(settings, name) for name in ("beta", "solver") if getattr(settings, name) is not None
-    }
+    if settings.beta is not None:
+        options["beta"] = settings.beta
     if isinstance(settings.solver, str):
         options["solver"] = parse_solver(settings.solver)
+    elif settings.solver is not None:
+        options["solver"] = settings.solver
     if settings.zeta is not None:
         options["exploration"] = with_weight(options.get("exploration"), settings.zeta)
     return options
@@ -73,7 +74,8 @@ def controller_options(case: Case, problem: Problem, settings: Settings) -> dict
 def parse_solver(text: str) -> Solver:
     """An installed solver from NAME, then any of +limited-memory and +OPTION=VALUE."""
     name, *parts = (part.strip() for part in re.split(r"\+(?=[A-Za-z_])", text))  # not the + of 1e+6
-    hessian, options = "exact", dict[str, Any]()
+    hessian = "exact"
+    options: dict[str, object] = {}
     for part in parts:
         key, _, value = part.partition("=")
         if part in ("exact", "limited-memory"):
@@ -81,11 +83,17 @@ def parse_solver(text: str) -> Solver:
         elif not value:
             raise SolverError(f"in {text!r}, {part!r} is neither limited-memory nor OPTION=VALUE")
         else:
-            options[key] = {"True": True, "False": False}.get(value, value)
-            with suppress(ValueError):
-                options[key] = float(value)
-                options[key] = int(value)
+            options[key] = _option_value(value)
     return resolve(Solver(name, hessian, options))
+
+
+def _option_value(text: str) -> bool | int | float | str:
+    if text in ("True", "False"):
+        return text == "True"
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return text
 
 
 def with_weight(rule: Callable[[Trigger], float] | None, weight: float) -> Callable[[Trigger], float]:
@@ -113,13 +121,11 @@ def run_once(
     options = controller_options(case, problem, settings)
     controller: Controller | SafeUcb
     if settings.algorithm == "safe-ucb":
-        # A cost needs its context, so seeds that have none are costed at the first trigger's inputs.
-        costed = seeds.assign(**{name: inputs[name].iloc[0] for name in inputs if name not in seeds})
-        shared = {name: options[name] for name in ("delta", "beta", "max_move") if name in options}
-        controller = SafeUcb(problem, costed, priors_of(case, problem), **shared)
+        controller = _safe_ucb(case, problem, seeds, inputs, options)
     else:
         controller = make(problem, seeds, **options)
-    judge = _Judge(case, problem, simulation)
+    judge = Judge(case, problem, simulation)
+
     steps, scores, drawn = [], [], {}
     for step, (row, time) in enumerate(zip(inputs.to_numpy().tolist(), times.tolist(), strict=True), 1):
         given = dict(zip(problem.inputs, row, strict=True))
@@ -127,29 +133,41 @@ def run_once(
         point = given | dict(decision.setpoints)
         true = simulation.true_values(point, time)
         measured = simulation.measured(true)
-        controller.observe(measured)
-        steps.append({"seed": seed, "step": step} | _step(decision, point, measured, true))
-        scores.append({"seed": seed, "step": step, "time": time} | judge(decision, point, true, time))
+        controller.observe(measured)  # the controller sees this, and never `true`
+
+        steps.append({"seed": seed, "step": step, **_step_row(decision, point, measured, true)})
+        scores.append({"seed": seed, "step": step, "time": time, **judge.scores(decision, point, true, time)})
         if curves and step in (_EARLY, len(times)) and not isinstance(controller, SafeUcb):
             so_far = pd.concat([seeds, pd.DataFrame(steps)], ignore_index=True)
             truth = partial(simulation.true_values, time=time)
             drawn[step] = learned_curves(controller, problem, point, truth, so_far)
         if tick:
             tick(1 / len(times))
-    frame = pd.DataFrame(steps)
-    if isinstance(controller, SafeUcb):  # it has no model of the unknowns
-        frame, uncertainty = frame.assign(**{f"{name}_flag": "" for name in problem.unknowns}), math.nan
-    else:
-        flags = controller.history[[f"{name}_flag" for name in problem.unknowns]]
-        frame = frame.join(flags.set_axis(frame.index[len(frame) - len(flags) :]))
-        last = curves_at(controller, problem, point)
-        uncertainty = float(sum(curve["std"].mean() for curve in last.values()))
-    return Run(seed, frame, pd.DataFrame(scores), seeds, uncertainty, decision.solver, drawn)
+
+    return Run(
+        seed=seed,
+        steps=_with_flags(pd.DataFrame(steps), controller, problem),
+        scores=pd.DataFrame(scores),
+        seeds=seeds,
+        uncertainty=_uncertainty(controller, problem, point),
+        solver=decision.solver,
+        curves=drawn,
+    )
 
 
-def _step(
+def _safe_ucb(
+    case: Case, problem: Problem, seeds: pd.DataFrame, inputs: pd.DataFrame, options: Mapping[str, Any]
+) -> SafeUcb:
+    # A cost needs its context, so seeds that have none are costed at the first trigger's inputs.
+    context = {name: inputs[name].iloc[0] for name in inputs if name not in seeds}
+    shared = {name: options[name] for name in ("delta", "beta", "max_move") if name in options}
+    return SafeUcb(problem, seeds.assign(**context), priors_of(case, problem), **shared)
+
+
+def _step_row(
     decision: Decision, point: dict[str, float], measured: dict[str, float], true: dict[str, float]
-) -> dict[str, Any]:
+) -> dict[str, object]:
+    """The step's columns of steps.csv."""
     row = {"status": decision.status, "explored": decision.explored, "seconds": decision.seconds, **point}
     for name, band in decision.predictions.items():
         row |= {name: measured[name], f"{name}_true": true[name]}
@@ -157,45 +175,17 @@ def _step(
     return row | {"cautious": decision.cautious}
 
 
-class _Judge:
-    """Scores a step on the plant's true values."""
+def _with_flags(steps: pd.DataFrame, controller: Controller | SafeUcb, problem: Problem) -> pd.DataFrame:
+    columns = [f"{name}_flag" for name in problem.unknowns]
+    if isinstance(controller, SafeUcb):  # it has no watch
+        return steps.assign(**dict.fromkeys(columns, ""))
+    flags = controller.history[columns]
+    kept = steps.index[len(steps) - len(flags) :]  # a history_limit keeps only the last rows
+    return steps.join(flags.set_axis(kept))
 
-    def __init__(self, case: Case, problem: Problem, simulation: Simulation) -> None:
-        self._case, self._problem, self._simulation = case, problem, simulation
-        self._scorer = Scorer(problem)
-        self._best: dict[tuple[float, ...], float] = {}
 
-    def __call__(
-        self, decision: Decision, point: dict[str, float], true: dict[str, float], time: float
-    ) -> dict[str, Any]:
-        objective, margins = self._scorer.score(point, true)
-        if self._case.get("regret"):
-            regret = float(self._case.call("regret", point | true))
-        else:
-            regret = self._scorer.sense * (objective - self._optimum(point, time))
-        # A limit that cannot be evaluated is not known to hold.
-        violation = max([0.0, *(math.inf if math.isnan(m) else -m for m in margins.values())])
-        row = {
-            "objective": objective,
-            "regret": regret,
-            "violation": violation,
-            "iterations": decision.iterations,
-        }
-        for name, margin in margins.items():
-            row |= {f"margin[{name}]": margin, f"backoff[{name}]": decision.backoffs[name]}
-            row[f"shadow_price[{name}]"] = decision.shadow_prices[name]
-        return row
-
-    def _optimum(self, point: dict[str, float], time: float) -> float:
-        inputs = {name: point[name] for name in self._problem.inputs}
-        if self._case.get("optimum"):
-            best = inputs | dict(self._case.call("optimum", inputs, time))
-            return self._scorer.score(best, self._simulation.true_values(best, time))[0]
-        # A plant that answers as it did before, at the same inputs, has the same optimum.
-        if not self._best:
-            self._probe = point
-        probe = self._simulation.true_values(self._probe | inputs, time)
-        key = (*inputs.values(), *np.array(list(probe.values())).tolist())
-        if key not in self._best:
-            self._best[key] = self._scorer.best(lambda p: self._simulation.true_values(p, time), point)
-        return self._best[key]
+def _uncertainty(controller: Controller | SafeUcb, problem: Problem, point: dict[str, float]) -> float:
+    """The sum of each curve's mean standard deviation."""
+    if isinstance(controller, SafeUcb):  # it has no model of the unknowns
+        return math.nan
+    return float(sum(curve["std"].mean() for curve in curves_at(controller, problem, point).values()))

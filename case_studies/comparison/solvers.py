@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -72,7 +71,7 @@ class SolverComparison:
         write_json(summary, folder / "summary.json")
 
 
-def _row(label: str, mode: str, solves: pd.DataFrame) -> dict[str, Any]:
+def _row(label: str, mode: str, solves: pd.DataFrame) -> dict[str, object]:
     gaps, iterations = solves["gap"].dropna(), solves["iterations"][solves["success"]].dropna()
     return {
         "solver": label,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
-from typing import Any
 
 from arteo.case_studies.offline.advice import Advice
 from arteo.case_studies.offline.benefit import benefit_figures
@@ -65,6 +64,6 @@ def _facts(advice: Advice) -> list[list[str]]:
     return [*facts, ["Rows", str(advice.rows)], ["Steady-state test", advice.rows.steady_test]]
 
 
-def _table(headings: list[str], rows: Iterable[Sequence[Any]]) -> list[str]:
+def _table(headings: list[str], rows: Iterable[Sequence[object]]) -> list[str]:
     cells = [[x if isinstance(x, str) else f"{x:.6g}" if x == x else "-" for x in row] for row in rows]
     return ["", *aligned([headings, *cells])] if cells else []

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
+from matplotlib.figure import Figure
 
 from arteo.case_studies.closed_loop.study import write_json
 from arteo.case_studies.offline.benefit import benefit_figures
@@ -84,7 +85,7 @@ def write_replay(replay: Replay, plant: str, folder: Path) -> None:
     write_page(folder / "report.html", f"Replay of {plant} in shadow mode", sections)
 
 
-def _over_time(replay: Replay, labels: Sequence[str]) -> tuple[Any, list[Any], pd.DataFrame]:
+def _over_time(replay: Replay, labels: Sequence[str]) -> tuple[Figure, list[Axes], pd.DataFrame]:
     """A panel for each label, and the table indexed by what runs along them."""
     table = replay.table.set_index("time" if "time" in replay.table else "row", drop=False)
     dated = isinstance(table.index, pd.DatetimeIndex)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +60,7 @@ def problem(fouling: bool = False, drift: bool = True) -> Problem:
     return problem
 
 
-def controller_options(problem: Problem) -> dict[str, Any]:
+def controller_options(problem: Problem) -> dict[str, object]:
     # The first day shows each condenser temperature once. Varying the loads then pays for the whole week.
     return {"exploration": lambda trigger: 20.0 if trigger.step <= FIRST_DAY else 0.0}
 

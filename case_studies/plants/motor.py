@@ -34,7 +34,7 @@ def problem() -> Problem:
     return problem
 
 
-def controller_options(problem: Problem) -> dict[str, Any]:
+def controller_options(problem: Problem) -> dict[str, object]:
     total = problem["current_1"] + problem["current_2"]
     return {"exploration": ExploreOnTarget(problem.model.reference, total, tolerance=5, weight=25)}
 
@@ -68,7 +68,7 @@ def inputs(rng: np.random.Generator, steps: int) -> pd.DataFrame:
     return pd.DataFrame({"reference": np.repeat(levels, 10)[:steps]})
 
 
-def regret(values: Any) -> Any:
+def regret(values: Mapping[str, float] | pd.DataFrame) -> Any:
     """In amperes, as the paper has it, where the objective is in their square."""
     return abs(np.minimum(values["reference"], MAX_CURRENT) - values["current_1"] - values["current_2"])
 

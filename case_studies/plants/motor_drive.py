@@ -1,8 +1,13 @@
 """The motors themselves: gym-electric-motor's simulator, under a PI torque controller."""
 
+from __future__ import annotations
+
 import math
 import threading
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gym_electric_motor.core import ElectricMotorEnvironment
 
 import numpy as np
 
@@ -18,7 +23,7 @@ _MOST_STEPS = 5000
 _local = threading.local()  # a simulator has state, and Dask runs studies in threads
 
 
-def _simulator(motor: int) -> Any:
+def _simulator(motor: int) -> ElectricMotorEnvironment:
     simulators = vars(_local)
     if str(motor) not in simulators:
         import gym_electric_motor as gem

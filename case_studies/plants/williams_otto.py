@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 from scipy.optimize import brentq
 
 from arteo.models import GaussianProcess, Matern, SquaredExponential
@@ -37,7 +38,10 @@ PRIORS = {
 }
 
 
-def _profit(feed_b: Any, x_p: Any, x_e: Any) -> Any:
+Quantity: TypeAlias = float | NumericValue  # a number in the plant, an expression in the model
+
+
+def _profit(feed_b: Quantity, x_p: Quantity, x_e: Quantity) -> Quantity:
     return (FEED_A + feed_b) * (1043.38 * x_p + 20.92 * x_e) - 79.23 * FEED_A - 118.34 * feed_b
 
 
@@ -63,7 +67,7 @@ def problem() -> Problem:
     return problem
 
 
-def controller_options(problem: Problem) -> dict[str, Any]:
+def controller_options(problem: Problem) -> dict[str, object]:
     # Pure profit would creep along one limit. Rewarding the limits' uncertainty takes long steps instead.
     return {"exploration": lambda trigger: 12_000.0 if trigger.step <= EXPLORING_MOVES else 0.0}
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from arteo.case_studies.comparison.algorithms import AlgorithmComparison
@@ -125,7 +126,7 @@ def write_solver_report(comparison: SolverComparison, path: Path) -> None:
     write_page(path, f"Solvers on {comparison.case.name}", sections)
 
 
-def _profile(axis: Any, table: pd.DataFrame, least: float, colours: dict[str, str], label: str) -> None:
+def _profile(axis: Axes, table: pd.DataFrame, least: float, colours: dict[str, str], label: str) -> None:
     values = table.to_numpy(dtype=float)
     end = 2 * values[np.isfinite(values)].max(initial=least)
     for solver, mode in [(s, m) for s in colours for m in STARTS if (s, m) in table]:
@@ -138,7 +139,7 @@ def _profile(axis: Any, table: pd.DataFrame, least: float, colours: dict[str, st
     axis.xaxis.set(major_formatter=plain, minor_formatter=plain if end < 10 * least else NullFormatter())
 
 
-def _key(figure: Any, axis: Any) -> None:
+def _key(figure: Figure, axis: Axes) -> None:
     figure.legend(*axis.get_legend_handles_labels(), loc="outside upper left", ncols=3, frameon=False)
 
 

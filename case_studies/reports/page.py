@@ -15,6 +15,7 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -32,7 +33,9 @@ class Section:
     table: pd.DataFrame | None = None
 
 
-def panels(count: int = 1, columns: int = 1, height: float = 3.0, **sharing: Any) -> tuple[Figure, list[Any]]:
+def panels(
+    count: int = 1, columns: int = 1, height: float = 3.0, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
     """A figure as wide as the page, and its `count` axes, row by row."""
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(10, height * rows), layout="constrained")
@@ -47,12 +50,12 @@ def panels(count: int = 1, columns: int = 1, height: float = 3.0, **sharing: Any
     return figure, axes[:count]
 
 
-def legend(axis: Any) -> None:
+def legend(axis: Axes) -> None:
     """Above the axes, where it hides no data."""
     axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, borderaxespad=0.1)
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     if value is None or (isinstance(value, Real) and math.isnan(value)):
         return "–"
     if isinstance(value, float):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from arteo.case_studies.closed_loop.study import Study
 from arteo.case_studies.reports.page import (
@@ -55,7 +55,7 @@ def write_report(study: Study, path: Path, extra: Sequence[Section] = ()) -> Non
 
 
 def spread(
-    axis: Any, values: pd.Series, steps: pd.Series, colour: str = BLUE, label: str | None = None
+    axis: Axes, values: pd.Series, steps: pd.Series, colour: str = BLUE, label: str | None = None
 ) -> None:
     """The median over runs at each step, and the range of the middle 90 %."""
     by_step = values.groupby(steps)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-from asyncua import Server, ua
+from asyncua import Node, Server, ua
 
 from arteo.case_studies.server.lagged import LaggedPlant
 from arteo.rto.names import LARGEST
@@ -29,7 +29,7 @@ class PlantServer:
 
     def __init__(self, plant: LaggedPlant, port: int = 0) -> None:
         self.plant, self._thread = plant, EventThread()
-        self._nodes: dict[str, Any] = {}
+        self._nodes: dict[str, Node] = {}
         try:
             self.port = self._thread.post(self._start(port))
         except OSError as error:
@@ -70,12 +70,16 @@ class PlantServer:
         plant, problem = self.plant, self.plant.problem
         setpoints = {name: plant.point[name] for name in problem.decisions}
         inputs = {name: plant.point[name] for name in problem.inputs}
-        writable: dict[str, dict[str, Any]] = {"setpoint": setpoints, "advice": setpoints, "input": inputs}
+        writable: dict[str, Mapping[str, object]] = {
+            "setpoint": setpoints,
+            "advice": setpoints,
+            "input": inputs,
+        }
         writable["rto"] = _OPERATOR
         for folder, values in (writable | self._outputs()).items():
             parent = await server.nodes.objects.add_folder(index, folder)
             for name, value in values.items():
-                key: Any = f"{folder}.{name}"
+                key = ua.String(f"{folder}.{name}")
                 self._nodes[key] = node = await parent.add_variable(
                     ua.NodeId(key, index), ua.QualifiedName(name, index), value, _TYPES[type(value)]
                 )
@@ -84,12 +88,13 @@ class PlantServer:
         assert server.bserver is not None
         return server.bserver.port
 
-    def _outputs(self) -> dict[str, dict[str, Any]]:
+    def _outputs(self) -> dict[str, Mapping[str, object]]:
         plant = self.plant
         return {"measured": plant.measured, "true": plant.true, "score": {"violations": plant.violations}}
 
     async def _step(self) -> None:
-        plant, problem, given = self.plant, self.plant.problem, {}
+        plant, problem = self.plant, self.plant.problem
+        given = {}
         for folder, names in (("setpoint", problem.decisions), ("input", problem.inputs)):
             for name in names:
                 held = self._server.read_attribute_value(self._nodes[f"{folder}.{name}"].nodeid)

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import t
 
 ROUNDING = 1e-5  # a solver's tolerance makes differences of this relative size, alike in every seed
+
+
+class Difference(NamedTuple):
+    mean: float
+    half_width: float  # of its 95 % interval
 
 
 def contenders(costs: Mapping[float, Sequence[float]], risk: float = 0.05) -> list[float]:
@@ -30,10 +36,10 @@ def contenders(costs: Mapping[float, Sequence[float]], risk: float = 0.05) -> li
     return found
 
 
-def difference(costs: Sequence[float], others: Sequence[float]) -> tuple[float, float]:
-    """The mean of `costs` less `others`, seed by seed, and the half-width of its 95 % interval."""
+def difference(costs: Sequence[float], others: Sequence[float]) -> Difference:
+    """The mean of `costs` less `others`, seed by seed."""
     excess = np.subtract(costs, others)
     if len(excess) < 2:
-        return float(excess.mean()), np.nan
+        return Difference(float(excess.mean()), np.nan)
     error = excess.std(ddof=1) / np.sqrt(len(excess))
-    return float(excess.mean()), float(t.ppf(0.975, len(excess) - 1) * error)
+    return Difference(float(excess.mean()), float(t.ppf(0.975, len(excess) - 1) * error))

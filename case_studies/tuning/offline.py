@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ import pandas as pd
 from arteo.case_studies.closed_loop.study import write_json
 from arteo.case_studies.tuning.bayes import Search, minimize
 from arteo.case_studies.tuning.constant import Constant, hold_inputs
-from arteo.case_studies.tuning.noise import ROUNDING, contenders, difference
+from arteo.case_studies.tuning.noise import ROUNDING, Difference, contenders, difference
 from arteo.case_studies.tuning.trials import Bench, Trial, require_a_run
 from arteo.rto.data import write_table
 
@@ -64,12 +64,12 @@ class Tuning:
         """The allowed z that the seeds cannot tell from the best."""
         return contenders({z: t.regrets for z, t in sorted(self.trials.items()) if z not in self.faults})
 
-    def against_none(self, z: float) -> tuple[float, float]:
-        """The regret less that at z = 0, and the half-width of its 95 % interval."""
+    def against_none(self, z: float) -> Difference:
+        """The regret less that at z = 0."""
         own, none = self.trials[z], self.trials[0.0]
-        return (
-            (math.nan, math.nan) if own.failures or none.failures else difference(own.regrets, none.regrets)
-        )
+        if own.failures or none.failures:
+            return Difference(math.nan, math.nan)
+        return difference(own.regrets, none.regrets)
 
     def table(self) -> pd.DataFrame:
         tried = self.search.tried if self.search else []
@@ -136,7 +136,9 @@ def _faults(trials: dict[float, Trial], constant: Constant) -> dict[float, str]:
     return found
 
 
-def write_results(folder: Path, bench: Bench, trials: dict[Any, Trial], summary: dict[str, Any]) -> None:
+def write_results(
+    folder: Path, bench: Bench, trials: dict[Any, Trial], summary: Mapping[str, object]
+) -> None:
     """runs.csv, with a row for each z and seed, and summary.json."""
     rows = []
     for z, trial in trials.items():
@@ -154,7 +156,7 @@ def write_results(folder: Path, bench: Bench, trials: dict[Any, Trial], summary:
         "steps": steps_of(trials),
         "beta": bench.settings.beta,
     }
-    write_json(head | summary, folder / "summary.json")
+    write_json({**head, **summary}, folder / "summary.json")
 
 
 def steps_of(trials: dict[Any, Trial]) -> int:

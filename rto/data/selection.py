@@ -88,8 +88,8 @@ def select_rows(
     rows = rows.without(gaps.any(axis=1).to_numpy(), f"lack a value of {lacking}")
     if measured:
         rows = rows.without(frame[list(measured)].isna().all(axis=1).to_numpy(), "have no measurement")
-    steady, verdict = _settled(table, frame[[*arguments, *measured]], rows.usable, selection)
-    rows = replace(rows, steady_test=verdict).without(~steady, "had not settled")
+    settled = _settled(table, frame[[*arguments, *measured]], rows.usable, selection)
+    rows = replace(rows, steady_test=settled.verdict).without(~settled.rows, "had not settled")
     if not rows.usable.any():
         hint = "; if tags have times of their own, --hold carries values forward" * bool(lacking)
         raise TableError(f"no row is left to learn from: {rows}{hint}")
@@ -111,14 +111,19 @@ def _is_trend(column: pd.Series) -> bool:
     return isinstance(times, pd.DatetimeIndex) and len(times) > 1 and times.diff().median() <= _LONGEST_STEP
 
 
-def _settled(
-    table: Table, frame: pd.DataFrame, usable: np.ndarray, selection: Selection
-) -> tuple[np.ndarray, str]:
-    """Which rows have settled, and how that is known. The test sees every row, so also a start-up."""
-    steady, asked = np.ones(len(frame), dtype=bool), selection.steady or selection.test
+@dataclass(frozen=True, eq=False)
+class _Settled:
+    rows: np.ndarray
+    verdict: str  # how that is known
+
+
+def _settled(table: Table, frame: pd.DataFrame, usable: np.ndarray, selection: Selection) -> _Settled:
+    """The test sees every row, so also a start-up."""
+    every_row = np.ones(len(frame), dtype=bool)
+    asked = selection.steady or selection.test
     trends = [name for name in frame if _is_trend(frame[name])]
     if selection.steady is False:
-        return steady, "not run, as --no-steady asks"
+        return _Settled(every_row, "not run, as --no-steady asks")
     if not asked:
         reasons = {
             "a journal's rows have settled already": table.settled,
@@ -127,7 +132,7 @@ def _settled(
             f"rows over {_LONGEST_STEP.seconds // 60} minutes apart are taken as settled": not trends,
         }
         if reason := next((reason for reason, holds in reasons.items() if holds), None):
-            return steady, f"not run: {reason}; --steady runs it"
+            return _Settled(every_row, f"not run: {reason}; --steady runs it")
 
     test = dict(selection.test)
     tolerance = {find_column(name, frame.columns): size for name, size in test.pop("tolerance", {}).items()}
@@ -139,11 +144,12 @@ def _settled(
     settled = np.all(list(passed.values()), axis=0)
     kept, count = int((settled & usable).sum()), int(usable.sum())
     if asked or kept >= _LEAST_SHARE * count:
-        return settled, f"Cao and Rhinehart's, passed by {kept:,} of {count:,} rows; --no-steady skips it"
+        verdict = f"Cao and Rhinehart's, passed by {kept:,} of {count:,} rows; --no-steady skips it"
+        return _Settled(settled, verdict)
     worst = min(passed, key=lambda name: passed[name][usable].sum())
     verdict = (
         f"set aside, since only {kept:,} of {count:,} rows pass ({worst!r} moves most), so all are taken as "
         "settled. If they hold transients, give --steady, and --steady-tolerance for slow tags"
     )
     logger.warning("the steady-state test is %s", verdict)
-    return steady, verdict
+    return _Settled(every_row, verdict)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import MISSING, dataclass, fields
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from arteo.rto.service.opcua.endpoint import FILES, Endpoint
 from arteo.rto.service.seed_table import SEED_KEYS, SeedTable
@@ -19,7 +19,11 @@ from arteo.solvers.session import resolve
 VERSION = 1
 _MAX_BYTES = 1_000_000
 _REQUIRED = ("version", "journal", "server", "timing", "tags")
+_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 _CONTROLLER_KEYS = ("delta", "beta", "solver", "time_limit", "max_move")
+
+T = TypeVar("T")
+TomlTable = dict[str, Any]  # its values are checked by whatever is built from it
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ def read_config(path: str | os.PathLike[str]) -> Config:
         raise SettingError(f"{path}: {error}") from None
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> TomlTable:
     try:
         with path.open("rb") as stream:
             raw = stream.read(_MAX_BYTES + 1)
@@ -51,7 +55,7 @@ def _parse(path: Path) -> dict[str, Any]:
     if len(raw) > _MAX_BYTES:
         raise SettingError(f"a config file has at most {_MAX_BYTES:,} bytes")
     try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = raw.decode("utf-16" if raw[:2] in _UTF16_MARKS else "utf-8-sig")
         return tomllib.loads(re.sub(r"\r+\n?", "\n", text))
     except UnicodeError:
         raise SettingError("is not UTF-8 text; save it in that encoding") from None
@@ -60,7 +64,7 @@ def _parse(path: Path) -> dict[str, Any]:
         raise SettingError(f"is not valid TOML: {error}{hint}") from None
 
 
-def _config(top: dict[str, Any], folder: Path) -> Config:
+def _config(top: TomlTable, folder: Path) -> Config:
     version = top.get("version", VERSION)
     if type(version) is not int:
         raise SettingError(f"version must be a whole number without quotes, not {version!r}")
@@ -68,8 +72,9 @@ def _config(top: dict[str, Any], folder: Path) -> Config:
         raise SettingError(f"version is {version!r}, but this arteo reads version {VERSION}")
     _table("", top, (*_REQUIRED, "seeds", "controller"), _REQUIRED)
 
-    def path(key: str, value: Any) -> Path:
-        check_text(key, value)
+    def path(key: str, given: object) -> Path:
+        check_text(key, given)
+        value = str(given)
         if re.search(r"[\x00-\x1f]", value):  # "D:\new" holds a line break
             raise SettingError(f"{key} holds a control character; put a Windows path in 'single quotes'")
         return folder / os.path.expanduser(value)
@@ -81,25 +86,26 @@ def _config(top: dict[str, Any], folder: Path) -> Config:
         given = _table("seeds", top["seeds"], SEED_KEYS, ["file"])
         seeds = _build("seeds", SeedTable.of, given | {"file": path("seeds.file", given["file"])})
     return Config(
-        path("journal", top["journal"]),
-        _build("server", Endpoint, server),
-        _build("timing", Timing, _fields("timing", top["timing"], Timing)),
-        _tags(_fields("tags", top["tags"], Tags)),
-        seeds,
-        _controller(_table("controller", top.get("controller", {}), _CONTROLLER_KEYS)),
+        journal=path("journal", top["journal"]),
+        server=_build("server", Endpoint, server),
+        timing=_build("timing", Timing, _fields("timing", top["timing"], Timing)),
+        tags=_tags(_fields("tags", top["tags"], Tags)),
+        seeds=seeds,
+        controller=_controller(_table("controller", top.get("controller", {}), _CONTROLLER_KEYS)),
     )
 
 
-def _tags(table: dict[str, Any]) -> Tags:
+def _tags(table: TomlTable) -> Tags:
     for group, keys in TAG_KEYS.items():
         tags = table[group] = _table(f"tags.{group}", table.get(group, {}))
         for name, entry in tags.items():
-            where, entry = f"tags.{group}.{name}", entry if isinstance(entry, dict) else {"node": entry}
-            tags[name] = _build(where, Tag, _table(where, entry, keys, ["node"]))
+            where = f"tags.{group}.{name}"
+            given = entry if isinstance(entry, dict) else {"node": entry}
+            tags[name] = _build(where, Tag, _table(where, given, keys, required=["node"]))
     return _build("tags", Tags, table)
 
 
-def _controller(table: dict[str, Any]) -> dict[str, Any]:
+def _controller(table: TomlTable) -> TomlTable:
     for key, value in table.items():
         if key == "solver":
             check_text("controller.solver", value)
@@ -117,30 +123,35 @@ def _controller(table: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def _fields(where: str, table: Any, kind: Any) -> dict[str, Any]:
+def _fields(where: str, table: object, kind: type) -> TomlTable:
+    """A table whose keys are the fields of the dataclass `kind`."""
     required = [f.name for f in fields(kind) if f.default is MISSING and f.default_factory is MISSING]
     return _table(where, table, [f.name for f in fields(kind)], required)
 
 
 def _table(
-    where: str, table: Any, known: Collection[str] | None = None, required: Collection[str] = ()
-) -> dict[str, Any]:
+    where: str, table: object, known: Collection[str] | None = None, required: Collection[str] = ()
+) -> TomlTable:
     if not isinstance(table, dict):
         raise SettingError(f"{where} must be a table, as in [{where}]")
     prefix = where and f"{where}."
     for key in table:
         if known is not None and key not in known:
-            close = get_close_matches(key.lower(), known, n=1)
-            hint = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
-            if key.endswith("password"):
-                hint = "secrets come from the environment, through the variable in server.password_env"
-            raise SettingError(f"{prefix}{key} is not a key; {hint}")
+            raise SettingError(f"{prefix}{key} is not a key; {_hint(key, known)}")
     if missing := [key for key in required if key not in table]:
         raise SettingError(f"{prefix}{missing[0]} is missing")
     return dict(table)
 
 
-def _build(where: str, kind: Any, arguments: dict[str, Any]) -> Any:
+def _hint(key: str, known: Collection[str]) -> str:
+    if key.endswith("password"):
+        return "secrets come from the environment, through the variable in server.password_env"
+    if close := get_close_matches(key.lower(), known, n=1):
+        return f"did you mean {close[0]}?"
+    return f"the keys here are {', '.join(known)}"
+
+
+def _build(where: str, kind: Callable[..., T], arguments: TomlTable) -> T:
     try:
         return kind(**arguments)
     except SettingError as error:

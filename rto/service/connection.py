@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ import numpy as np
 class Reading:
     """`quality` is "good", or else says what is wrong. `time` is when the source took the value."""
 
-    value: Any
+    value: object
     quality: str = "good"
     time: datetime | None = None
 
@@ -29,7 +29,7 @@ class Connection(Protocol):
     def read(self, nodes: Sequence[str]) -> Mapping[str, Reading]:
         """The nodes' present values, in one request."""
 
-    def write(self, values: Mapping[str, Any]) -> Mapping[str, str] | None:
+    def write(self, values: Mapping[str, float | str]) -> Mapping[str, str] | None:
         """Write in one request, and return the nodes that were refused, each with its cause."""
 
     def close(self) -> None: ...

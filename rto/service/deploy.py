@@ -45,8 +45,8 @@ def deploy(
         seeds = _seeds(config, problem)
     except SettingError as error:
         raise SettingError(f"{path}: {error}") from None
-    # The journal has the history, which in memory would grow for as long as the service runs.
     moves = {**(options.get("max_move") or {}), **config.controller.get("max_move", {})}
+    # The journal has the history, which in memory would grow for as long as the service runs.
     options = {"history_limit": 0, **options, **config.controller, "max_move": moves}
     with Controller(problem, seeds, journal=config.journal, **options) as controller:
         connect = partial(OpcUaConnection, config.server, config.tags)

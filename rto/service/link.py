@@ -17,9 +17,13 @@ class Link:
     """Opens a new connection after each loss, and waits twice as long after each failure."""
 
     def __init__(self, connect: Callable[[], Connection], timing: Timing, clock: Callable[[], float]) -> None:
-        self._connect, self._timing, self._clock = connect, timing, clock
+        self._connect = connect
+        self._timing = timing
+        self._clock = clock
         self.connection: Connection | None = None
-        self._delay, self._retry_at, self._has_connected = timing.retry, -math.inf, False
+        self._delay = timing.retry
+        self._retry_at = -math.inf
+        self._has_connected = False
 
     def open(self) -> Connection | None:
         """The connection, or None until it is time to try again."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from numbers import Real
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from arteo.rto.service.connection import Connection, Reading
 from arteo.rto.service.settings import Tag, Tags
 
 _ABSENT = Reading(None, "missing from the answer")
+_SECONDS_AN_HOUR = 3600
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Sample:
     enabled: bool | None
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     try:
         return isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) <= LARGEST
     except OverflowError:
@@ -39,31 +40,37 @@ def _is_number(value: Any) -> bool:
 
 
 class _Signal:
+    """One tag, followed from poll to poll."""
+
     def __init__(self, tag: Tag, stale_after: float) -> None:
         self._tag = tag
-        self._max_age, self._frozen_after = tag.max_age or stale_after, tag.frozen_after or stale_after
+        self._max_age = tag.max_age or stale_after
+        self._frozen_after = tag.frozen_after or stale_after
         self._last: Reading | None = None
-        self._changed = self._stamped = 0.0
+        self._changed_at = 0.0
+        self._stamped_at = 0.0
 
     def fault(self, reading: Reading) -> str:
-        tag, value = self._tag, reading.value
+        """What is wrong with this reading by itself, if anything."""
         if reading.quality != "good":
             return f"has quality {reading.quality}"
-        if not _is_number(value):
-            return f"is {value!r:.40}, not a finite number"
-        if (tag.low is not None and value < tag.low) or (tag.high is not None and value > tag.high):
-            return f"is {value:g}, outside its range"
-        return ""
+        if not _is_number(reading.value):
+            return f"is {reading.value!r:.40}, not a finite number"
+        value = cast(float, reading.value)
+        too_low = self._tag.low is not None and value < self._tag.low
+        too_high = self._tag.high is not None and value > self._tag.high
+        return f"is {value:g}, outside its range" if too_low or too_high else ""
 
     def follow(self, reading: Reading, now: float) -> bool:
         """Take a good reading, and say whether it is a new measurement."""
-        last, self._last = self._last, reading
-        if last is None:
-            self._changed = self._stamped = now
+        last = self._last
+        self._last = reading
         changed = last is not None and reading.value != last.value
         stamped = last is not None and reading.time != last.time
-        self._changed = now if changed else self._changed
-        self._stamped = now if changed or stamped else self._stamped
+        if last is None or changed:
+            self._changed_at = now
+        if last is None or changed or stamped:
+            self._stamped_at = now
         # A frozen sensor is the steadiest of all, and gateways go on stamping it. So only a change counts,
         # unless the site says that this value may rest.
         if math.isfinite(self._frozen_after):
@@ -72,10 +79,11 @@ class _Signal:
 
     def staleness(self, reading: Reading, now: float) -> str:
         if (taken := hours(reading.time)) is not None:
-            age = max(now - self._stamped, datetime.now(UTC).timestamp() - 3600 * taken)
-            if age > self._max_age:
+            by_stamp = datetime.now(UTC).timestamp() - _SECONDS_AN_HOUR * taken
+            since_last_stamp = now - self._stamped_at  # holds even if the source's clock runs ahead
+            if max(since_last_stamp, by_stamp) > self._max_age:
                 return f"is stale: its timestamp is over {self._max_age:g} s old (max_age)"
-        if now - self._changed > self._frozen_after:
+        if now - self._changed_at > self._frozen_after:
             return (
                 f"is frozen: it has been {reading.value:g} for over {self._frozen_after:g} s (frozen_after)"
             )
@@ -84,7 +92,9 @@ class _Signal:
 
 class Monitor:
     def __init__(self, tags: Tags, stale_after: float, clock: Callable[[], float]) -> None:
-        self._clock, self._enable, self._tags = clock, tags.enable, tags.process
+        self._clock = clock
+        self._enable = tags.enable
+        self._tags = tags.process
         # Setpoints and inputs may rightly rest for ever, and many servers stamp only changes.
         self._signals = {
             name: _Signal(tag, stale_after if name in tags.unknowns else math.inf)
@@ -94,16 +104,21 @@ class Monitor:
         self.unproven = set(tags.unknowns)  # not yet seen to be alive
 
     def read(self, connection: Connection) -> Sample:
-        readings, now = connection.read(self._nodes), self._clock()
-        values, new, faults = {}, set(), []
+        readings = connection.read(self._nodes)
+        now = self._clock()
+        values: dict[str, float] = {}
+        new: set[str] = set()
+        faults: list[str] = []
         for name, signal in self._signals.items():
             reading = readings.get(self._tags[name].node, _ABSENT)
-            fault = signal.fault(reading)
-            renewed = not fault and signal.follow(reading, now)
-            if fault := fault or signal.staleness(reading, now):
+            if fault := signal.fault(reading):
                 faults.append(f"{name} {fault}")
                 continue
-            values[name] = float(reading.value)
+            renewed = signal.follow(reading, now)
+            if fault := signal.staleness(reading, now):
+                faults.append(f"{name} {fault}")
+                continue
+            values[name] = float(cast(float, reading.value))
             if renewed:
                 new.add(name)
         self.unproven -= new

@@ -11,7 +11,8 @@ from decimal import Decimal
 import numpy as np
 
 _SHARES = (1.0, 1 - 1e-6, 1 - 1e-4, 0.99, 0.9, 0.5)  # of the move; a shorter one backs away from a limit
-_MOST_CORNERS = 64
+_MOST_CORNERS = 64  # ways to round that are tried at each share; each costs a check
+_LARGEST_WHOLE = 2.0**53  # beyond this a float does not hold every integer
 
 
 @dataclass(frozen=True)
@@ -25,24 +26,40 @@ class Grid:
 
     def around(self, value: float) -> list[float]:
         """The nearest of them on either side, in rising order."""
-        kind, whole = self.data_type, self.data_type.kind in "iu"
-        limits = np.iinfo(kind) if whole else np.finfo(kind)
-        least, most = float(limits.min), float(limits.max)
-        if whole:  # beyond this a float does not hold every integer
-            least, most = max(least, -(2.0**53)), min(most, 2.0**53)
+        least, most = self._type_range()
         value = min(max(value, least), most)
-        if self.resolution or whole:
-            # In decimal, three steps of 0.1 are 0.3.
-            step = Decimal(str(self.resolution or 1))
-            step = Decimal(step.as_integer_ratio()[0]) if whole else step
-            count = Decimal(str(value)) / step
-            near = [float(step * n) for n in (math.floor(count), math.ceil(count))]
-            near = [float(kind.type(x)) for x in near if least <= x <= most]
+        if self.resolution or self._is_whole:
+            multiples = [x for x in self._multiples_around(value) if least <= x <= most]
+            near = [float(self.data_type.type(x)) for x in multiples]
         else:
-            held = kind.type(value)
-            beyond = kind.type(math.copysign(math.inf, value - float(held)))
-            near = [value] if float(held) == value else [float(held), float(np.nextafter(held, beyond))]
+            near = self._floats_around(value)
         return sorted({x for x in near if self.low <= x <= self.high})
+
+    @property
+    def _is_whole(self) -> bool:
+        return self.data_type.kind in "iu"
+
+    def _type_range(self) -> tuple[float, float]:
+        if self._is_whole:
+            whole = np.iinfo(self.data_type)
+            return max(float(whole.min), -_LARGEST_WHOLE), min(float(whole.max), _LARGEST_WHOLE)
+        real = np.finfo(self.data_type)
+        return float(real.min), float(real.max)
+
+    def _multiples_around(self, value: float) -> list[float]:
+        step = Decimal(str(self.resolution or 1))  # in decimal, three steps of 0.1 are 0.3
+        if self._is_whole:
+            numerator, _ = step.as_integer_ratio()  # the least whole multiple: 5 for 2.5
+            step = Decimal(numerator)
+        count = Decimal(str(value)) / step
+        return [float(step * math.floor(count)), float(step * math.ceil(count))]
+
+    def _floats_around(self, value: float) -> list[float]:
+        nearest = self.data_type.type(value)
+        if float(nearest) == value:
+            return [value]
+        other_side = self.data_type.type(math.copysign(math.inf, value - float(nearest)))
+        return [float(nearest), float(np.nextafter(nearest, other_side))]
 
 
 def rounded(
@@ -56,22 +73,27 @@ def rounded(
     for share in _SHARES:
         aim = [target[name] + (1 - share) * (present[name] - target[name]) for name in grids]
         options = [grid.around(value) for grid, value in zip(grids.values(), aim, strict=True)]
-        for corner in _corners(aim, options) if all(options) else ():
-            if corner not in tried:
-                tried.add(corner)
-                if not faults(setpoints := dict(zip(grids, corner, strict=True))):
-                    return setpoints
+        if not all(options):
+            continue
+        for corner in _corners(aim, options):
+            if corner in tried:
+                continue
+            tried.add(corner)
+            setpoints = dict(zip(grids, corner, strict=True))
+            if not faults(setpoints):
+                return setpoints
     return None if faults(present) else dict(present)
 
 
 def _corners(aim: list[float], options: list[list[float]]) -> Iterator[tuple[float, ...]]:
     """Ways to round, the nearest first."""
-    low, high = np.array([[pair[0], pair[-1]] for pair in options]).T
-    up = (np.array(aim) - low) / np.where(high > low, high - low, 1.0)
     if math.prod(map(len, options)) <= _MOST_CORNERS:
         yield from sorted(itertools.product(*options), key=lambda corner: math.dist(corner, aim))
         return
+    low, high = np.array([[pair[0], pair[-1]] for pair in options]).T
+    height = (np.array(aim) - low) / np.where(high > low, high - low, 1.0)  # 0 at low, 1 at high
     # Rounding up by chance, as often as the value lies high, keeps sums right on average.
     draws = np.random.default_rng(0).random((_MOST_CORNERS, len(aim)))
-    for threshold in (0.5, math.inf, -math.inf, *draws):
-        yield tuple(map(float, np.where(up > threshold, high, low)))
+    nearest, all_down, all_up = 0.5, math.inf, -math.inf
+    for threshold in (nearest, all_down, all_up, *draws):
+        yield tuple(map(float, np.where(height > threshold, high, low)))

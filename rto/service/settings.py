@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from arteo.rto.names import listed, not_one_of
 from arteo.rto.problem import Problem
@@ -18,20 +18,29 @@ TAG_KEYS = {
     "unknowns": (*_QUALITY, "tolerance"),
 }
 PUBLISHED = ("status", "code", "message", "alarm", "heartbeat")
+_LARGEST = 1e100  # a setting beyond this stands for infinity
+_SINGLE_PRECISION = 2e-7  # relative; a control system may keep a Double as a Float
 
 
 class SettingError(ValueError):
     """The message begins with the key at fault."""
 
 
-def check_number(key: str, value: Any, *, zero: bool = False, infinite: bool = False) -> None:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and (value > 0 or (zero and value == 0)) and (infinite or value < 1e100)):
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and value == value  # not NaN
+
+
+def check_number(key: str, value: object, *, zero: bool = False, infinite: bool = False) -> None:
+    """It must be positive and finite, unless `zero` or `infinite` allows that too."""
+    number = cast(float, value) if _is_number(value) else math.nan
+    large_enough = number >= 0 if zero else number > 0
+    small_enough = infinite or number < _LARGEST
+    if not (large_enough and small_enough):
         kind = "a number, zero or more" if zero else "a positive number"
         raise SettingError(f"{key} must be {kind}{' or inf' * infinite}, not {value!r}")
 
 
-def check_text(key: str, value: Any) -> None:
+def check_text(key: str, value: object) -> None:
     if not isinstance(value, str) or not value.strip():
         raise SettingError(f"{key} must be text in quotes, and not empty")
 
@@ -64,17 +73,19 @@ class Tag:
                 continue
             if key == "advice":
                 check_text(key, value)
-            elif key not in ("low", "high"):
-                zero, infinite = key in ("deadband", "tolerance"), key in ("max_age", "frozen_after")
+            elif key in ("low", "high"):
+                if not _is_number(value):
+                    raise SettingError(f"{key} must be a number, not {value!r}")
+            else:
+                zero = key in ("deadband", "tolerance")
+                infinite = key in ("max_age", "frozen_after")
                 check_number(key, value, zero=zero, infinite=infinite)
-            elif isinstance(value, bool) or not isinstance(value, Real) or value != value:
-                raise SettingError(f"{key} must be a number, not {value!r}")
         if self.low is not None and self.high is not None and self.low > self.high:
             raise SettingError("low must not be above high")
 
     def differs(self, value: float, other: float) -> bool:
-        # By default, allow for a control system that keeps a Double in single precision.
-        deadband = 2e-7 * abs(other) if self.deadband is None else self.deadband
+        """NaN differs from everything."""
+        deadband = _SINGLE_PRECISION * abs(other) if self.deadband is None else self.deadband
         return not abs(value - other) <= deadband
 
 
@@ -85,6 +96,7 @@ class Tags:
     `enable` is the operator's switch. The service publishes on the nodes after it.
     """
 
+    # Any, since a node may be given where a Tag is then read.
     decisions: Mapping[str, Any]
     inputs: Mapping[str, Any] = field(default_factory=dict)
     unknowns: Mapping[str, Any] = field(default_factory=dict)
@@ -135,9 +147,9 @@ class Tags:
             raise SettingError("tags.enable is needed in closed loop: it is the operator's switch")
 
 
-def check_distinct(nodes: Iterable[tuple[str, Any]]) -> None:
+def check_distinct(nodes: Iterable[tuple[str, Hashable]]) -> None:
     """A node with two uses is a slip, and one that could make a heartbeat or advice move the plant."""
-    keys: dict[Any, str] = {}
+    keys: dict[Hashable, str] = {}
     for key, node in nodes:
         if keys.setdefault(node, key) != key:
             raise SettingError(f"{key} is the same node as {keys[node]}")

@@ -8,6 +8,9 @@ from arteo.rto.data import SteadyStateDetector
 from arteo.rto.service.quality import Sample
 from arteo.rto.service.settings import Tags, Timing
 
+# The default tolerance, in standard deviations. Ten readings of pure noise span about three.
+_NOISE_RANGE = 4
+
 
 class Settling:
     """At rest means that no cause has moved for `settle` seconds, and the measurements since then are steady.
@@ -16,18 +19,21 @@ class Settling:
     """
 
     def __init__(self, tags: Tags, timing: Timing, causes: Collection[str], noise: Mapping[str, float]):
-        self._tags, self._timing, self._causes = tags, timing, causes
+        self._tags = tags
+        self._timing = timing
+        self._causes = causes
         self._tolerance = {
-            name: 4 * noise[name] if tag.tolerance is None else tag.tolerance
+            name: _NOISE_RANGE * noise[name] if tag.tolerance is None else tag.tolerance
             for name, tag in tags.unknowns.items()
         }
         self.restart()
 
     def restart(self) -> None:
         """The plant has moved, or may have."""
-        self._rest: dict[str, float] = {}
+        self._rest: dict[str, float] = {}  # where the causes stand, once all are known
         self._moved: list[str] = []
-        self._since, self._moving = 0.0, True
+        self._since = 0.0
+        self._moving = True
         self.learned = False  # at this point of rest
         self._clear()
 
@@ -43,7 +49,8 @@ class Settling:
             self.restart()
             self._moved = moved
             if all(name in sample.values for name in self._causes):
-                self._rest, self._since = {name: sample.values[name] for name in self._causes}, now
+                self._rest = {name: sample.values[name] for name in self._causes}
+                self._since = now
         self._moving = not self._rest or now - self._since < self._timing.settle
         if self._moving or sample.faults:
             self._clear()
@@ -59,7 +66,8 @@ class Settling:
             return f"waiting for {', '.join(self._moved)} to stay within the deadband"
         if self._moving:
             return "waiting for the settling time to pass"
-        return f"waiting for steady values of {', '.join(n for n, s in self._steady.items() if not s)}"
+        unsteady = [name for name, steady in self._steady.items() if not steady]
+        return f"waiting for steady values of {', '.join(unsteady)}"
 
     def _clear(self) -> None:
         self._steady = dict.fromkeys(self._tolerance, False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,11 @@ class Strategy:
         resolve(self.solver)
 
 
+class Bids(NamedTuple):
+    amounts: np.ndarray  # for each ad
+    decision: Decision
+
+
 class Bidder:
     """Bids on campaigns of `size` ads, having seen the outcomes of `seeds`."""
 
@@ -48,13 +54,13 @@ class Bidder:
             history_limit=0,
         )
 
-    def bid(self, features: np.ndarray, threshold: float) -> tuple[np.ndarray, Decision]:
+    def bid(self, features: np.ndarray, threshold: float) -> Bids:
         """Where no bids pass the check, it sits the campaign out."""
         inputs = dict(zip(self._problem.inputs, [*features.ravel().tolist(), threshold], strict=True))
         decision = self.controller.decide(inputs)
         self._threshold = threshold
         self._predicted_spend = sum(decision.predictions[f"price[{j}]"].mean for j in range(self._size))
-        return np.array(list(decision.setpoints.values())) * decision.safe, decision
+        return Bids(np.array(list(decision.setpoints.values())) * decision.safe, decision)
 
     def learn(self, won: np.ndarray, prices: np.ndarray, clicks: np.ndarray) -> None:
         """The prices and clicks of the last campaign's ads at the positions `won`."""

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
 
 from arteo.case_studies.plants.bids.features import Features
 from arteo.models import GaussianProcess, Matern, SquaredExponential
 from arteo.rto import Problem
+
+ByAd = Mapping[int, NumericValue]
 
 BUDGET = 180.0  # for each ad of a campaign
 HIGHEST_BID = 300.0  # as in the iPinYou logs
@@ -31,7 +35,7 @@ def bidding_problem(formulation: str, ads: int, features: Features) -> Problem:
     m.threshold = pyo.Param(mutable=True, initialize=0.0, within=pyo.NonNegativeReals)
     problem = Problem(m, decisions=[m.bid], inputs=[m.feature, m.threshold])
 
-    def unknown(name: str, prior: GaussianProcess) -> Any:
+    def unknown(name: str, prior: GaussianProcess) -> ByAd:
         columns = features.of(name)
         return problem.unknown(name, of={j: [m.feature[j, i] for i in columns] for j in m.ads}, prior=prior)
 
@@ -40,7 +44,7 @@ def bidding_problem(formulation: str, ads: int, features: Features) -> Problem:
     return problem
 
 
-def _weighted(problem: Problem, price: Any, click: Any) -> None:
+def _weighted(problem: Problem, price: ByAd, click: ByAd) -> None:
     """Each ad counts by its chance of being won, for only then is it paid for, clicked or learned from."""
     m, std = problem.model, problem.std
     chance = {j: _chance(m.bid[j], price[j], std(price[j])) for j in m.ads}
@@ -52,13 +56,13 @@ def _weighted(problem: Problem, price: Any, click: Any) -> None:
     problem.limit("roi", surplus >= 0, direction={"click": "lower", "price": "upper"})
 
 
-def _chance(bid: Any, price: Any, std: Any) -> Any:
+def _chance(bid: VarData, price: NumericValue, std: NumericValue) -> NumericValue:
     """That `bid` reaches a price which scatters about `price`, and is not negative."""
     spread = pyo.sqrt(std**2 + PRICE.noise**2) / _LOGISTIC
     return (1 - pyo.exp(-bid / spread)) / (1 + pyo.exp((price - bid) / spread))
 
 
-def _paper(problem: Problem, price: Any, click: Any) -> None:
+def _paper(problem: Problem, price: ByAd, click: ByAd) -> None:
     """As printed, but for the sign of c and a smooth distance. No bid changes its exploration term."""
     m = problem.model
     distance = sum(pyo.sqrt((m.bid[j] - price[j]) ** 2 + _SMOOTHING**2) for j in m.ads)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from arteo.case_studies.plants.bids.formulations import BUDGET
 from arteo.case_studies.plants.bids.study import BidStudy
@@ -47,7 +47,7 @@ def write_report(study: BidStudy, path: Path) -> None:
     write_page(path, title, [summary, _roi(steps), _bids(steps), _shares(steps), _campaigns(steps)])
 
 
-def _finish(axis: Any, label: str) -> None:
+def _finish(axis: Axes, label: str) -> None:
     axis.set(xlabel="campaign", ylabel=label)
     axis.set_ylim(0, 1.05 * axis.get_ylim()[1])
     legend(axis)

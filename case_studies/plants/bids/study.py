@@ -142,7 +142,7 @@ def run_campaigns(market: Market, strategy: Strategy, tick: Tick = None) -> Run:
     return pd.concat(placed, ignore_index=True), pd.DataFrame(steps)
 
 
-def score(ads: Ads, bids: np.ndarray) -> dict[str, Any]:
+def score(ads: Ads, bids: np.ndarray) -> dict[str, float]:
     """A campaign that spends nothing has no ROI, and breaks no limit."""
     won = ads[ads.won_by(bids)]
     clicks, spend = int(won.clicks.sum()), float(won.prices.sum())

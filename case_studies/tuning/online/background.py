@@ -15,9 +15,12 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import cloudpickle
+
+Argument = TypeVar("Argument")
+Result = TypeVar("Result")
 
 # The priority comes first, since the imports are a good part of the work.
 _START = f"""import os
@@ -30,20 +33,22 @@ class BackgroundError(RuntimeError):
     """The function raised, or its process ended."""
 
 
-class Background:
+class Background(Generic[Argument, Result]):
     """`make` runs once in each new process, and returns the function. One thread at a time may call."""
 
-    def __init__(self, make: Callable[[], Callable[[Any], Any]], nice: int) -> None:
-        self._make, self._nice = _pickled(make), nice
+    def __init__(self, make: Callable[[], Callable[[Argument], Result]], nice: int) -> None:
+        self._make = _pickled(make)
+        self._nice = nice
         self._process: subprocess.Popen[bytes] | None = None
-        self._lock, self._closed = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._closed = False
 
     @property
     def alive(self) -> bool:
         """Whether the next call meets a function that remembers the earlier ones."""
         return self._process is not None and self._process.poll() is None
 
-    def __call__(self, argument: Any, *, afresh: bool) -> Any:
+    def __call__(self, argument: Argument, *, afresh: bool) -> Result:
         if afresh:
             self._start()
         process = self._process
@@ -92,7 +97,7 @@ def _end(process: subprocess.Popen[bytes]) -> None:
             pipe and pipe.close()
 
 
-def _pickled(thing: Any) -> bytes:
+def _pickled(thing: object) -> bytes:
     # A plant file is run, not imported, so another process cannot look its functions up by name.
     plants = [module for name, module in list(sys.modules.items()) if name.startswith("arteo_plant_")]
     for module in plants:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,11 +13,11 @@ import pandas as pd
 
 from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.runner import Settings, run_once
-from arteo.case_studies.tuning.noise import difference
+from arteo.case_studies.tuning.noise import Difference, difference
 from arteo.case_studies.tuning.offline import steps_of, write_results
 from arteo.case_studies.tuning.online.tuner import OnlineTuner, Retuning, first_weight
 from arteo.case_studies.tuning.trials import Bench, Outcome, Trial, require_a_run
-from arteo.rto import Controller, Problem
+from arteo.rto import Controller, Problem, Trigger
 from arteo.rto.data import write_table
 
 
@@ -39,8 +39,8 @@ class OnlineStudy:
     def runs(self) -> dict[int, Tuned]:
         return {seed: run for seed, run in self.online.outcomes.items() if isinstance(run, Tuned)}
 
-    def against_fixed(self) -> tuple[float, float] | None:
-        """The regret less that with z fixed, and the half-width of its 95 % interval."""
+    def against_fixed(self) -> Difference | None:
+        """The regret less that with z fixed."""
         both = [(own, self.fixed.outcomes[s]) for s, own in self.runs.items() if s in self.fixed.outcomes]
         return difference([a.regret[-1] for a, _ in both], [b.regret[-1] for _, b in both]) if both else None
 
@@ -89,7 +89,12 @@ def tune_online(bench: Bench, grid: Sequence[float], every: int | None = None, *
 def _run(arguments: Mapping[str, Any], case: Case, settings: Settings, seed: int) -> Tuned:
     tuners, weights = [], [settings.zeta or 0.0]
 
-    def make(problem: Problem, seeds: pd.DataFrame, exploration: Any = None, **options: Any) -> Controller:
+    def make(
+        problem: Problem,
+        seeds: pd.DataFrame,
+        exploration: Callable[[Trigger], float] | None = None,
+        **options: Any,
+    ) -> Controller:
         tuner = OnlineTuner(problem, seeds, exploration, weight=weights[0], nice=0, **arguments, **options)
         tuners.append(stack.enter_context(tuner))
         return Controller(problem, seeds, exploration=tuner, **options)

@@ -37,7 +37,7 @@ def _result(tuning: Tuning, z: float) -> str:
     if z in tuning.faults:
         return f"{text}, ruled out"
     change = tuning.against_none(z)
-    return text if z == 0 or math.isnan(change[0]) else f"{text} ({signed(*change)} against z = 0)"
+    return text if z == 0 or math.isnan(change.mean) else f"{text} ({signed(*change)} against z = 0)"
 
 
 def signed(mean: float, half_width: float) -> str:
@@ -108,8 +108,10 @@ def online_headline(study: OnlineStudy) -> Rows:
         ("Mean cumulative regret", _both(study.online.regret, study.fixed.regret)),
     ]
     if change:
-        verdict = "beyond the seeds' noise" if abs(change[0]) > change[1] else "within the seeds' noise"
-        if math.isnan(change[1]):
+        verdict = (
+            "beyond the seeds' noise" if abs(change.mean) > change.half_width else "within the seeds' noise"
+        )
+        if math.isnan(change.half_width):
             verdict = "but one seed cannot tell a difference from noise"
         rows.append(("Online less fixed", f"{signed(*change)}, {verdict}"))
     return rows + [("Warning", text) for text in online_warnings(study)]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from arteo.case_studies.closed_loop.simulation import Simulation
@@ -94,14 +95,14 @@ def _styles(weights: Iterable[float]) -> dict[float, dict[str, Any]]:
     return {0.0: {"color": GREY, "linestyle": "--", "label": "z = 0"}} | styles
 
 
-def _cumulative(axis: Any, trial: Trial, **style: Any) -> None:
+def _cumulative(axis: Axes, trial: Trial, **style: Any) -> None:
     if trial.outcomes:
         mean = np.mean([outcome.regret for outcome in trial.outcomes.values()], axis=0)
         axis.plot(np.arange(1, len(mean) + 1), mean, **style)
     axis.set(xlabel="step", ylabel="cumulative regret")
 
 
-def _logarithmic(axis: Any) -> None:
+def _logarithmic(axis: Axes) -> None:
     axis.set_yscale("log", nonpositive="mask")
     low, high = axis.get_ylim()
     axis.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
@@ -114,7 +115,7 @@ def _grid(tuning: Tuning) -> Section:
     styles = _styles(tuning.grid)
     for z, style in styles.items():
         _cumulative(curves, tuning.trials[z], **style)
-    if curves.lines and all(line.get_ydata()[-1] > 0 for line in curves.lines):
+    if curves.lines and all(np.asarray(line.get_ydata())[-1] > 0 for line in curves.lines):
         _logarithmic(curves)
     curves.legend(frameon=False, ncols=2)
     totals = pd.DataFrame(

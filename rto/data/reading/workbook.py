@@ -6,13 +6,16 @@ import zipfile
 from collections.abc import Generator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from arteo.rto.data.names import fold
 from arteo.rto.data.reading import limits
 from arteo.rto.data.reading.cells import NumberCell, is_value
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.table import TableError
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _EXCEL_ROWS = 1_048_576
 
@@ -64,7 +67,7 @@ def _check_size(archive: zipfile.ZipFile, packed: int) -> None:
             limits.check(part.file_size, limits.WORKBOOK_PART_BYTES, f"bytes in {part.filename!r}")
 
 
-def _choose_sheet(sheets: list[Any], name: str | None) -> Any:
+def _choose_sheet(sheets: list["Worksheet"], name: str | None) -> "Worksheet":
     for sheet in sheets:
         sheet.reset_dimensions()  # exporters often declare a wrong range, which would cut the data short
     if name is not None:
@@ -78,11 +81,11 @@ def _choose_sheet(sheets: list[Any], name: str | None) -> Any:
     return (filled or sheets)[0]
 
 
-def _titles(sheets: list[Any]) -> str:
+def _titles(sheets: list["Worksheet"]) -> str:
     return ", ".join(repr(sheet.title) for sheet in sheets)
 
 
-def _has_values(sheet: Any) -> bool:
+def _has_values(sheet: "Worksheet") -> bool:
     """Tells a sheet of data from an empty one or a page of remarks."""
     rows = islice(sheet.iter_rows(values_only=True), 1000)
     return any(is_value(_as_text(value)) for row in rows for value in row if value is not None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TypeVar
 
 from asyncua import ua
 from asyncua.sync import ThreadLoop
@@ -18,6 +18,9 @@ from arteo.rto.service.settings import SettingError, Tags
 
 # A whole request that is answered with one of these was not carried out. After any other, nobody knows.
 _REFUSALS = ("BadUserAccessDenied", "BadNotWritable", "BadTooManyOperations", "BadServiceUnsupported")
+_NO_TIME_YEAR = 1601  # how OPC UA says that there is no time
+
+T = TypeVar("T")
 
 
 class EventThread(ThreadLoop):
@@ -44,8 +47,10 @@ class OpcUaConnection:
     """One session. It is not used again after a failure."""
 
     def __init__(self, endpoint: Endpoint, tags: Tags) -> None:
-        self._url, self._session = endpoint.url, Session(endpoint)
-        self._thread, self._healthy = EventThread(), False
+        self._url = endpoint.url
+        self._session = Session(endpoint)
+        self._thread = EventThread()
+        self._healthy = False  # whether the last request was answered
         try:
             self._call(self._session.open())
             self._variables = self._call(find_variables(self._session, tags))
@@ -65,7 +70,7 @@ class OpcUaConnection:
         answers = self._call(self._session.uaclient.read(request))
         return {node: _reading(answer) for node, answer in zip(nodes, answers, strict=False)}
 
-    def write(self, values: Mapping[str, Any]) -> dict[str, str]:
+    def write(self, values: Mapping[str, float | str]) -> dict[str, str]:
         variables = [self._variables[node] for node in values]
         encoded = [v.encode(value) for v, value in zip(variables, values.values(), strict=True)]
 
@@ -92,7 +97,7 @@ class OpcUaConnection:
             self._thread.post(leave())
             self._thread.stop()
 
-    def _call(self, request: Coroutine[Any, Any, Any]) -> Any:
+    def _call(self, request: Coroutine[object, object, T]) -> T:
         try:
             answer = self._thread.post(request)
         except SettingError:
@@ -109,6 +114,5 @@ def _reading(answer: ua.DataValue) -> Reading:
     code = answer.StatusCode
     quality = "good" if code is None or code.is_good() else code.name
     stamps = (answer.SourceTimestamp, answer.ServerTimestamp)
-    # The year 1601 is how OPC UA says that there is no time.
-    time = next((stamp for stamp in stamps if stamp and stamp.year > 1601), None)
+    time = next((stamp for stamp in stamps if stamp and stamp.year > _NO_TIME_YEAR), None)
     return Reading(answer.Value.Value if answer.Value else None, quality, time)

@@ -12,14 +12,7 @@ from arteo.rto.service.settings import SettingError, Tags, check_distinct
 
 NUMBERS = {"Double": "float64", "Float": "float32", "SByte": "int8", "Byte": "uint8"}
 NUMBERS |= {name: name.lower() for bits in (16, 32, 64) for name in (f"Int{bits}", f"UInt{bits}")}
-_SWITCH = ("Boolean", *NUMBERS)
-_TYPES = {
-    "enable": _SWITCH,
-    "alarm": _SWITCH,
-    "heartbeat": _SWITCH,
-    "status": ("String",),
-    "message": ("String",),
-}
+_PYTHON_TYPES: dict[str, type] = {"String": str, "Boolean": bool, "Double": float, "Float": float}
 
 
 @dataclass(frozen=True)
@@ -27,16 +20,16 @@ class Variable:
     id: ua.NodeId
     type: ua.VariantType
 
-    def encode(self, value: Any) -> ua.DataValue:
+    def encode(self, value: float | str) -> ua.DataValue:
         """In the node's own type, and bare: many servers refuse a write that has a timestamp or a status."""
-        name = self.type.name
-        cast: Any = {"String": str, "Boolean": bool, "Double": float, "Float": float}.get(name, int)
-        return ua.DataValue(ua.Variant(cast(value), self.type), None)
+        python_type = _PYTHON_TYPES.get(self.type.name, int)
+        return ua.DataValue(ua.Variant(python_type(value), self.type), None)
 
 
 async def find_variables(client: Client, tags: Tags) -> dict[str, Variable]:
     """Each node of `tags`, by the text that names it."""
-    nodes, namespaces = tags.nodes(), await client.get_namespace_array()
+    nodes = tags.nodes()
+    namespaces = await client.get_namespace_array()
     ids = {key: _node_id(key, text, namespaces) for key, text in nodes.items()}
     check_distinct((f"tags.{key}", node_id) for key, node_id in ids.items())  # a node has several spellings
     declared: Any = await client.uaclient.read_attributes(list(ids.values()), ua.AttributeIds.DataType)
@@ -54,13 +47,20 @@ async def find_variables(client: Client, tags: Tags) -> dict[str, Variable]:
         if kind == ua.VariantType.Variant:  # declared as any number or any value, so go by what it holds
             [held] = await client.uaclient.read_attributes([node_id], ua.AttributeIds.Value)
             kind = held.Value.VariantType if held.Value else ua.VariantType.Null
-        if kind.name not in (allowed := _TYPES.get(key, tuple(NUMBERS))):
-            needed = (
-                "a String" if "String" in allowed else "a Boolean or number" if key in _TYPES else "a number"
-            )
-            raise SettingError(f"tags.{key}: {nodes[key]} has type {kind.name}, but must be {needed}")
+        _check_type(key, nodes[key], kind)
         found[nodes[key]] = Variable(node_id, kind)
     return found
+
+
+def _check_type(key: str, node: str, kind: ua.VariantType) -> None:
+    if key in ("status", "message"):
+        allowed, needed = ["String"], "a String"
+    elif key in ("enable", "alarm", "heartbeat"):
+        allowed, needed = ["Boolean", *NUMBERS], "a Boolean or number"
+    else:
+        allowed, needed = list(NUMBERS), "a number"
+    if kind.name not in allowed:
+        raise SettingError(f"tags.{key}: {node} has type {kind.name}, but must be {needed}")
 
 
 def _node_id(key: str, text: str, namespaces: list[str]) -> ua.NodeId:

@@ -5,19 +5,24 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
+from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 
 from arteo.rto.service.opcua.endpoint import Endpoint
 from arteo.rto.service.settings import SettingError
 
 _MAX_FILE_BYTES = 1_000_000
 _LOGIN_FAULTS = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
+_SHORTEST_SESSION = 60  # seconds
+_TIMEOUTS_A_SESSION = 4  # so that one slow request does not end it
+
+T = TypeVar("T")
 
 # At DEBUG asyncua logs whole requests and answers, with the password and the session's token.
 for _name in ("ua_client.UASocketProtocol", "ua_client.UaClient", "ua_session.UaSession"):
@@ -31,7 +36,8 @@ class Session(Client):
         self._endpoint = endpoint
         self.name = self.description = "arteo"
         # A server has few sessions to give, and by default one that was lost stays taken for an hour.
-        self.session_timeout = int(1000 * max(60, 4 * endpoint.timeout))
+        seconds = max(_SHORTEST_SESSION, _TIMEOUTS_A_SESSION * endpoint.timeout)
+        self.session_timeout = int(1000 * seconds)
         if endpoint.user:
             self.set_user(endpoint.user)
             self.set_password(endpoint.secret("password_env") or "")
@@ -40,7 +46,8 @@ class Session(Client):
 
     def _secure(self) -> None:
         endpoint = self._endpoint
-        own, server = (_load(endpoint, key, _certificate) for key in ("certificate", "server_certificate"))
+        own = _load(endpoint, "certificate", _certificate)
+        server = _load(endpoint, "server_certificate", _certificate)
         password = endpoint.secret("private_key_password_env")
         key = _load(endpoint, "private_key", partial(_private_key, password=password))
         if not isinstance(key, RSAPrivateKey) or key.public_key() != own.public_key():
@@ -66,7 +73,7 @@ class Session(Client):
                 raise SettingError(f"the server refused {who} ({name})") from None
             raise
 
-    async def activate_session(self, *arguments: Any, **options: Any) -> Any:
+    async def activate_session(self, *arguments: Any, **options: Any) -> ua.ActivateSessionResult:
         endpoint = self._endpoint
         if endpoint.user and endpoint.mode == "Sign" and not endpoint.allow_exposed_password:
             uri = self.server_policy(ua.UserTokenType.UserName).SecurityPolicyUri
@@ -100,7 +107,7 @@ class Session(Client):
             raise SettingError("the server's certificate is not the one in server.server_certificate")
 
 
-def _load(endpoint: Endpoint, key: str, parse: Callable[[bytes], Any]) -> Any:
+def _load(endpoint: Endpoint, key: str, parse: Callable[[bytes], T]) -> T:
     path = getattr(endpoint, key)
     try:
         with open(path, "rb") as stream:
@@ -114,7 +121,7 @@ def _load(endpoint: Endpoint, key: str, parse: Callable[[bytes], Any]) -> Any:
         raise SettingError(f"server.{key}: {path} is not PEM or DER for {hint}") from None
 
 
-def _certificate(content: bytes) -> Any:
+def _certificate(content: bytes) -> x509.Certificate:
     if b"-----BEGIN" in content:
         return x509.load_pem_x509_certificate(content)
     if not content:
@@ -122,7 +129,7 @@ def _certificate(content: bytes) -> Any:
     return uacrypto.x509_from_der(content)
 
 
-def _private_key(content: bytes, password: str | None) -> Any:
+def _private_key(content: bytes, password: str | None) -> PrivateKeyTypes:
     pem = b"-----BEGIN" in content
     load = serialization.load_pem_private_key if pem else serialization.load_der_private_key
     return load(content, password.encode() if password else None)

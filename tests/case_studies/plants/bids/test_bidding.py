@@ -123,7 +123,7 @@ def test_exploration_needs_two_good_campaigns_in_a_row(market):
     )
     explored = []
     for outcome in (good, no_click, good, good, good, dear, good):
-        explored.append(bidder.bid(ads.features, 0.004)[1].explored)
+        explored.append(bidder.bid(ads.features, 0.004).decision.explored)
         bidder.learn(*map(np.array, outcome))
     assert explored == [False, False, False, False, True, True, False]
 

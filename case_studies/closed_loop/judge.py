@@ -1,0 +1,60 @@
+"""Scores each step of a run on the plant's true values, which the controller never sees."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+from arteo.case_studies.case import Case
+from arteo.case_studies.closed_loop.scoring import Scorer
+from arteo.case_studies.closed_loop.simulation import Simulation
+from arteo.rto import Decision, Problem
+
+Values = dict[str, float]
+
+
+class Judge:
+    def __init__(self, case: Case, problem: Problem, simulation: Simulation) -> None:
+        self._case = case
+        self._problem = problem
+        self._simulation = simulation
+        self._scorer = Scorer(problem)
+        self._optima: dict[tuple[float, ...], float] = {}
+        self._probe: Values = {}  # a fixed point, at which a change of the plant shows
+
+    def scores(self, decision: Decision, point: Values, true: Values, time: float) -> Values:
+        """The step's columns of scores.csv."""
+        objective, margins = self._scorer.score(point, true)
+        # A limit that cannot be evaluated is not known to hold.
+        excesses = [math.inf if math.isnan(margin) else -margin for margin in margins.values()]
+        row = {
+            "objective": objective,
+            "regret": self._regret(objective, point, true, time),
+            "violation": max([0.0, *excesses]),
+            "iterations": decision.iterations,
+        }
+        for name, margin in margins.items():
+            row[f"margin[{name}]"] = margin
+            row[f"backoff[{name}]"] = decision.backoffs[name]
+            row[f"shadow_price[{name}]"] = decision.shadow_prices[name]
+        return row
+
+    def _regret(self, objective: float, point: Values, true: Values, time: float) -> float:
+        if self._case.get("regret"):
+            return float(self._case.call("regret", point | true))
+        return self._scorer.sense * (objective - self._best_objective(point, time))
+
+    def _best_objective(self, point: Values, time: float) -> float:
+        inputs = {name: point[name] for name in self._problem.inputs}
+        plant = partial(self._simulation.true_values, time=time)
+        if self._case.get("optimum"):
+            best = inputs | dict(self._case.call("optimum", inputs, time))
+            objective, _ = self._scorer.score(best, plant(best))
+            return objective
+        # A plant that answers as it did before, at the same inputs, has the same optimum.
+        self._probe = self._probe or point
+        answer = plant(self._probe | inputs)
+        key = (*inputs.values(), *answer.values())
+        if key not in self._optima:
+            self._optima[key] = self._scorer.best(plant, point)
+        return self._optima[key]
