@@ -86,7 +86,7 @@ def named_numbers(
 ) -> dict[str, float]:
     """NAME=VALUE pairs. With `names`, each must be one of them, whatever its case and spaces."""
     from arteo.rto.data import TableError, find_column
-    from arteo.rto.names import not_one_of
+    from arteo.rto.errors import not_one_of
 
     found: dict[str, float] = {}
     for pair in pairs or ():

@@ -2,9 +2,9 @@
 
 from arteo.rto.controller import Controller
 from arteo.rto.decision import Decision, Prediction
-from arteo.rto.exploration import ExploreOnTarget, Trigger
+from arteo.rto.errors import UsageError
 from arteo.rto.journal import JournalError
-from arteo.rto.names import UsageError
+from arteo.rto.optimization.exploration import ExploreOnTarget, Trigger
 from arteo.rto.problem import Problem
 
 __all__ = [

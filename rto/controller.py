@@ -1,4 +1,7 @@
-"""The RTO loop: decide, let the plant settle, observe."""
+"""The RTO loop: decide, let the plant settle, observe.
+
+A `point` is the decisions and then the inputs. An `x` is the decisions and the model's states.
+"""
 
 from __future__ import annotations
 
@@ -8,28 +11,43 @@ from collections.abc import Callable, Mapping
 from datetime import datetime
 from os import PathLike
 from time import perf_counter
-from typing import Any
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
-from arteo.rto.cautions import Original, warn_of_limits_on_nominals
 from arteo.rto.decision import Decision
-from arteo.rto.exploration import Explorer, Trigger
+from arteo.rto.errors import UsageError, not_one_of
+from arteo.rto.journal.history import History
 from arteo.rto.journal.journal import Journal
-from arteo.rto.layout import Layout
-from arteo.rto.learning.measurements import Learners, Learning
-from arteo.rto.learning.seeds import names_needed, points_of, read_seeds
-from arteo.rto.names import Dated, UsageError, hours, listed, not_one_of, numbers, required
-from arteo.rto.optimization.formulation import Formulation, Situation
+from arteo.rto.learning.learner import Learners
+from arteo.rto.learning.learning import Learning
+from arteo.rto.learning.observation import observation_of, require_causes
+from arteo.rto.learning.seeds import points_of, read_seeds
+from arteo.rto.optimization.exploration import Explorer, Trigger
+from arteo.rto.optimization.export import pyomo_model
 from arteo.rto.optimization.optimizer import Optimizer
-from arteo.rto.problem import Problem
-from arteo.rto.records import History, Observation
-from arteo.rto.settings import check_settings, move_limits
+from arteo.rto.optimization.outcome import Outcome
+from arteo.rto.optimization.situation import Situation
+from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.builder import Problem, description_of
+from arteo.rto.problem.cautions import UnseenChanges, warn_of_limits_on_nominals
+from arteo.rto.problem.numbers import numbers, required
+from arteo.rto.problem.settings import check_settings, move_limits
+from arteo.rto.problem.times import Dated, hours
+from arteo.rto.state import State
 from arteo.solvers import Solver
-from arteo.solvers.session import resolve
+from arteo.solvers.registry import resolve
 
 logger = logging.getLogger(__name__)
+
+
+class Solved(NamedTuple):
+    """A trigger's NLP and its answer."""
+
+    situation: Situation
+    x: np.ndarray
 
 
 class Controller:
@@ -43,7 +61,7 @@ class Controller:
     `history_limit` caps the rows that `history` keeps.
     """
 
-    _needs_safe_seed = True
+    needs_safe_seed: ClassVar[bool] = True  # offline studies do without, since they move no plant
 
     def __init__(
         self,
@@ -59,90 +77,63 @@ class Controller:
         journal: str | PathLike[str] | None = None,
         history_limit: int | None = None,
     ) -> None:
-        check_settings(delta, beta, exploration, time_limit, journal, history_limit)
-        self._layout = layout = Layout(problem)
-        self._optimizer = Optimizer(layout, resolve(solver), time_limit, move_limits(layout, max_move))
-        self._learning = Learning(self._optimizer, delta, beta)
-        check = self._optimizer.check
-        self._explorer = None if exploration is None else Explorer(exploration, problem, layout, check)
-        self._time_limit = time_limit or math.inf
-        self._history = History(layout, history_limit)
-        self._observable = {*layout.position, *layout.unknown_position}
-        self._input_names = dict.fromkeys(layout.inputs)
-        self._last_trigger: tuple[Situation, np.ndarray, np.ndarray] | None = None
-        self._model: Any = None
-        rows = None if seeds is None and journal is not None else read_seeds(layout, seeds)
-        self._journal = None if journal is None else Journal(journal, layout, self._learning)
-        if self._journal:
-            self._state, rows = self._journal.start(rows, self._history)
-        elif rows:
-            self._state = self._learning.seeded(rows, strict=self._needs_safe_seed)
-        self._dated, self._original = rows and rows.dated, Original(problem)
-        warn_of_limits_on_nominals(layout)
-        fresh = self._needs_safe_seed and not (self._state.step or self._state.seen)
-        if max_move and fresh and rows and not np.array_equal(self._state.point, rows.points[-1]):
-            logger.warning(
-                "the last seed row is not within the limits, so the first move counts from an earlier one; "
-                "observe the plant's actual setpoints first"
-            )
+        check_settings(
+            delta=delta,
+            beta=beta,
+            exploration=exploration,
+            time_limit=time_limit,
+            journal=journal,
+            history_limit=history_limit,
+        )
+        self.description = description = description_of(problem)
+        solver = resolve(solver)
+        self.max_move = move_limits(description, max_move)
+        self.time_limit = time_limit or math.inf
+        self._algebra = Algebra(description)
+        self._explorer = None if exploration is None else Explorer(exploration, self._algebra)
+        self._observable = {*description.position, *description.unknowns}
+        self._history = History(description, history_limit)
+        self._unseen_changes = UnseenChanges(problem)
+        self.last_solved: Solved | None = None
+        self._model: pyo.ConcreteModel | None = None
+        warn_of_limits_on_nominals(description)
+
+        given = None if seeds is None and journal is not None else read_seeds(description, seeds)
+        self._journal = None if journal is None else Journal(journal, description)
         try:
-            self._prepare()
+            rows = self._journal.seeds(given) if self._journal else given
+            assert rows
+            self.learning = Learning(self._algebra, rows, delta, beta)
+            self.state = self._first_state()
+            typical = Situation(rows.points[-1], self.state.learners)
+            self.optimizer = Optimizer(self._algebra, typical, solver, time_limit, self.max_move)
         except BaseException:
             self.close()
             raise
-
-    @classmethod
-    def _from_history(cls, problem: Problem, frame: pd.DataFrame, **options: Any) -> Controller:
-        """For offline studies, where every row may have broken a limit."""
-        controller = cls.__new__(cls)
-        controller._needs_safe_seed = False
-        cls.__init__(controller, problem, frame, **options)
-        return controller
-
-    def close(self) -> None:
-        """Release the journal. Nothing is lost without this, since every call stores before it returns."""
-        if self._journal:
-            self._journal.close()
-
-    def __enter__(self) -> Controller:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def _prepare(self) -> None:
-        """Compile ahead of the next trigger, whose time limit it would otherwise use up."""
-        self._optimizer.prepare(self._state.learners)
+        if max_move:
+            self._warn_of_an_earlier_start(typical.point)
 
     def decide(
         self, inputs: Mapping[str, float] | None = None, *, time: float | datetime | None = None
     ) -> Decision:
         """The best safe setpoints for these inputs. `time` is needed if an unknown drifts."""
-        began, layout, state = perf_counter(), self._layout, self._state
-        point, now = self._point(inputs), self._time(time)
-        self._original.warn_if_changed()
-        learners = self._learners_at(point, now)
-        alarmed = any(learner.alarmed for learner in learners)
-        weight = self._explorer.weight(state, point, now) if self._explorer and not alarmed else 0.0
-        situation = Situation(point, learners, weight)
-        outcome = self._optimizer.run(
-            situation, state.x, state.multipliers, state.anchor, began + self._time_limit
-        )
+        began = perf_counter()
+        point = self._present_point_with(inputs)
+        now = self._checked_time(time)
+        self._unseen_changes.warn()
 
-        x, point = outcome.verdict.x, point.copy()
-        point[: len(layout.decisions)] = x[layout.decision_columns]
-        cautious = alarmed or any(learner.refuted for learner in learners)
-        solver, seconds = self._optimizer.solver.name, perf_counter() - began
-        decision = outcome.decision(layout, solver, weight > 0, cautious, seconds)
-        after = state.decided(decision, x, point, outcome.multipliers, now)
-        if self._journal:
-            self._journal.add_decision(after, decision)
-        self._state = after
-        self._history.add_decision(state.step + 1, now, point, decision)
-        self._last_trigger, self._model = (situation, state.x, x), None
-        if decision.status != "optimal":
-            level = logging.INFO if decision.safe else logging.WARNING
-            logger.log(level, "trigger %d: %s: %s", state.step + 1, decision.status, decision.reason)
+        learners = self._learners_at(point, now)
+        situation = Situation(point, learners, self._exploration_weight(learners, point, now))
+        outcome = self.optimizer.optimize(situation, self.state, deadline=began + self.time_limit)
+
+        decision = outcome.decision(
+            self.description,
+            solver=self.optimizer.solver.name,
+            exploring=situation.exploration_weight > 0,
+            cautious=any(learner.alarmed or learner.refuted for learner in learners),
+            seconds=perf_counter() - began,
+        )
+        self._record(decision, situation, outcome, now)
         return decision
 
     def observe(self, values: Mapping[str, float], *, time: float | datetime | None = None) -> None:
@@ -151,28 +142,21 @@ class Controller:
         `values` may also hold the decisions' and inputs' actual values, which default to the last ones known.
         Actual decisions become the present setpoints: the next move and any holding start from them.
         """
-        layout, state = self._layout, self._state
+        state = self.state
         given = numbers(values, self._observable, "an unknown, decision or input")
-        measured = np.array([given.get(name, math.nan) for name in layout.unknown_position])
-        point = state.point.copy()
-        for name, value in given.items():
-            if name in layout.position:
-                if math.isnan(value):
-                    raise UsageError(f"{name} is NaN; leave it out if it is as decided")
-                point[layout.position[name]] = value
         if not state.step:
-            needed = (names_needed(layout, int(i)) for i in np.flatnonzero(~np.isnan(measured)))
-            if missing := sorted(set().union(*needed) - given.keys()):
-                raise UsageError(f"nothing has been decided yet, so observe needs {listed(missing)} too")
-        seen = Observation(
-            point, measured, self._time(time) if time is not None or state.time is None else state.time
-        )
-        after, flags = self._learning.after(state, seen)
+            require_causes(self.description, given)
+        when = state.time if time is None and state.time is not None else self._checked_time(time)
+        seen = observation_of(self.description, given, state.point, when)
+
+        learned = self.learning.learn(state.learners, seen, state.x, at_a_limit=state.at_a_limit)
+        after = state.observed(self.description, seen, learned.learners)
+
         if self._journal:
-            self._journal.add_observation(after, seen, flags)
-        self._state = after
-        self._history.add_observation(state.step, seen, flags)
-        self._prepare()
+            self._journal.add_observation(after, seen, learned.flags)
+        self.state = after
+        self._history.add_observation(state.step, seen, learned.flags)
+        self.optimizer.prepare(after.learners)  # now, so that it does not use up the next trigger's time
 
     def check(
         self,
@@ -182,36 +166,27 @@ class Controller:
         time: float | datetime | None = None,
     ) -> list[str]:
         """Why these setpoints are not safe at these inputs; empty if they are. Move limits play no part."""
-        layout, optimizer = self._layout, self._optimizer
-        point = self._point(inputs)
-        point[: len(layout.decisions)] = required(setpoints, dict.fromkeys(layout.decisions), "decision")
-        situation = Situation(point, self._learners_at(point, self._time(time)))
-        bounds = optimizer.load(situation).bounds()
-        return optimizer.judge(situation, layout.placed(self._state.x, point), *bounds).faults
+        description, optimizer = self.description, self.optimizer
+        point = self._present_point_with(inputs)
+        point[: len(description.decisions)] = required(setpoints, description.decisions, "decision")
+        situation = Situation(point, self._learners_at(point, self._checked_time(time)))
+        optimizer.load(situation)
+        x = description.x_at(point, states_from=self.state.x)
+        return optimizer.check_as_it_stands(situation, x, optimizer.nlp.program.bounds()).faults
 
     def predict(self, name: str, frame: pd.DataFrame, *, band: bool = False) -> pd.DataFrame:
         """An unknown's `mean` and `std` at each row; with `band`, the `lower` and `upper` that limits use."""
-        layout, state = self._layout, self._state
-        if name not in layout.unknown_position:
-            raise not_one_of(name, layout.unknown_position, "an unknown")
-        index, frame = layout.unknown_position[name], pd.DataFrame(frame)
-        points = points_of(layout, frame, names_needed(layout, index), "the rows to predict", state.point)
-        unknown = layout.unknowns[index]
-        learner = next(learner for learner in state.learners if learner.name == unknown.process)
-        if state.time is not None:
-            learner = learner.using(learner.posterior.at(state.time))
-        mean, std = learner.posterior.predict(
-            points[:, [layout.position[argument] for argument in unknown.of]]
+        description, state = self.description, self.state
+        if name not in description.unknowns:
+            raise not_one_of(name, description.unknowns, "an unknown")
+        frame = pd.DataFrame(frame)
+        points = points_of(
+            description, frame, description.causes_of(name), "the rows to predict", state.point
         )
-        if unknown.nominal is not None:
-            mean = mean + self._learning.nominals(state.x, points, state.learners)[:, index]
-        columns = {"mean": mean, "std": std}
+        found = self.learning.predict(state.learners, name, points, state.x, state.time)
+        columns = {"mean": found.mean, "std": found.std}
         if band:
-            half_width = learner.beta * std
-            columns |= {
-                "lower": mean - half_width - learner.below,
-                "upper": mean + half_width + learner.above,
-            }
+            columns |= {"lower": found.lower, "upper": found.upper}
         return pd.DataFrame(columns, index=frame.index)
 
     @property
@@ -219,53 +194,81 @@ class Controller:
         return self._history.frame()
 
     @property
-    def model(self) -> Any:
+    def model(self) -> pyo.ConcreteModel:
         """The last trigger's NLP as a Pyomo model at its answer. Solving or changing it affects nothing."""
         if self._model is None:
-            state = self._state
-            situation, start, x = self._last_trigger or (
-                Situation(state.point, state.learners),
-                state.x,
-                state.x,
-            )
-            sizes = tuple(max(len(learner.posterior.kernel_sum.centres), 1) for learner in situation.learners)
-            formulation = Formulation(self._layout, situation.learners, sizes)
-            formulation.load(situation)
-            self._optimizer.load(situation)
-            low, high = self._optimizer.bounds(start)
-            for i, variable in enumerate(formulation.variables):
-                variable.set_value(float(x[i]), skip_validation=True)
-                if math.isfinite(self._optimizer.max_move[i]):
-                    variable.bounds = float(low[i]), float(high[i])
-            self._model = formulation.model
+            state = self.state
+            situation, x = self.last_solved or Solved(Situation(state.point, state.learners), state.x)
+            self._model = pyomo_model(self.description, situation, x, self.max_move)
         return self._model
 
-    def _bounds(self, decision: str) -> tuple[float, float]:
+    def bounds_of(self, decision: str) -> tuple[float, float]:
         """At the present inputs."""
-        self._optimizer.check.load_inputs(self._state.point)
-        return self._layout.problem._decisions[decision].bounds
+        self._algebra.load_inputs(self.state.point)
+        return self.description.decisions[decision].bounds
 
-    def _point(self, inputs: Mapping[str, float] | None) -> np.ndarray:
-        """The present setpoints with these inputs."""
-        point = self._state.point.copy()
-        point[len(self._layout.decisions) :] = required(inputs, self._input_names, "input")
-        self._optimizer.check.load_inputs(point)
+    def close(self) -> None:
+        """Release the journal. Nothing is lost without this, since every call stores before it returns."""
+        if self._journal:
+            self._journal.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _present_point_with(self, inputs: Mapping[str, float] | None) -> np.ndarray:
+        description = self.description
+        point = self.state.point.copy()
+        point[len(description.decisions) :] = required(inputs, description.inputs, "input")
+        self._algebra.load_inputs(point)  # which refuses one outside its domain
         return point
 
-    def _time(self, time: float | datetime | None) -> float | None:
-        if time is None and self._layout.drifts:
-            raise UsageError("an unknown drifts, so the call needs time=")
+    def _checked_time(self, time: float | datetime | None) -> float | None:
         now = hours(time)
-        if self._layout.drifts and isinstance(now, Dated) != self._dated:
-            raise UsageError(
-                f"time must be a {'datetime' if self._dated else 'number'}, as the seeds' times are"
-            )
+        if self.description.drifts:
+            if now is None:
+                raise UsageError("an unknown drifts, so the call needs time=")
+            if isinstance(now, Dated) != self.learning.seeds.dated:
+                kind = "datetime" if self.learning.seeds.dated else "number"
+                raise UsageError(f"time must be a {kind}, as the seeds' times are")
         return now
 
     def _learners_at(self, point: np.ndarray, time: float | None) -> Learners:
-        """The learners as of `time`, accurate at these inputs. They serve this trigger and are not kept."""
-        found = []
-        for process, learner in zip(self._layout.processes, self._state.learners, strict=True):
-            posterior = learner.posterior if time is None else learner.posterior.at(time)
-            found.append(learner.using(posterior.covering(point[process.arguments])))
-        return tuple(found)
+        """What is known as of `time`, accurate at these inputs. It serves this trigger and is not kept."""
+        pairs = zip(self.description.processes, self.state.learners, strict=True)
+        return tuple(learner.at(time, point[process.arguments]) for process, learner in pairs)
+
+    def _exploration_weight(self, learners: Learners, point: np.ndarray, time: float | None) -> float:
+        if self._explorer is None or any(learner.alarmed for learner in learners):
+            return 0.0
+        return self._explorer.weight(self.state, point, time)
+
+    def _record(self, decision: Decision, situation: Situation, outcome: Outcome, time: float | None) -> None:
+        """The journal comes first: if it cannot store the decision, the controller stays as it was."""
+        x = outcome.verdict.x
+        point = self.description.point_at(x, inputs_from=situation.point)
+        after = self.state.decided(decision, x, point, outcome.multipliers, time)
+        if self._journal:
+            self._journal.add_decision(after, decision)
+        self.state = after
+        self._history.add_decision(after.step, time, point, decision)
+        self.last_solved = Solved(situation, x)
+        self._model = None
+        if decision.status != "optimal":
+            level = logging.INFO if decision.safe else logging.WARNING
+            logger.log(level, "trigger %d: %s: %s", after.step, decision.status, decision.reason)
+
+    def _first_state(self) -> State:
+        if self._journal:
+            return self._journal.start(self.learning, self._history)
+        return State.seeded(self.learning, must_be_safe=self.needs_safe_seed)
+
+    def _warn_of_an_earlier_start(self, last_seed: np.ndarray) -> None:
+        fresh = self.needs_safe_seed and not (self.state.step or self.state.seen)
+        if fresh and not np.array_equal(self.state.point, last_seed):
+            logger.warning(
+                "the last seed row is not within the limits, so the first move counts from an earlier one; "
+                "observe the plant's actual setpoints first"
+            )

@@ -1,30 +1,46 @@
-"""All that a controller carries from one call to the next."""
+"""All that a controller carries from one call to the next, and how each call changes it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from arteo.rto.decision import Decision
-from arteo.rto.learning.learner import Learner
-from arteo.rto.optimization.outcome import Multipliers
-from arteo.rto.records import Observation
+from arteo.rto.learning.learner import Learners
+from arteo.rto.learning.learning import Learning
+from arteo.rto.learning.observation import Observation
+from arteo.rto.problem.description import Description
+from arteo.solvers.backend import Multipliers
 
 
 @dataclass(frozen=True, eq=False)
 class State:
     """Replaced as a whole when a call succeeds, so that one which fails changes nothing."""
 
-    learners: tuple[Learner, ...]
+    learners: Learners
     x: np.ndarray  # where the plant is, with the model's states
-    point: np.ndarray
-    anchor: np.ndarray  # x at the first safe point
-    multipliers: Multipliers | None = None
-    step: int = 0
+    point: np.ndarray  # the present setpoints, and the inputs last given
+    first_safe_x: np.ndarray
+    multipliers: Multipliers | None = None  # of the last optimum, for a warm start
+    step: int = 0  # triggers so far
     time: float | None = None
     decision: Decision | None = None
     seen: Observation | None = None  # since that decision
+
+    @classmethod
+    def starting(cls, learning: Learning, learners: Learners, point: np.ndarray) -> State:
+        x = learning.x_at(learners, point)
+        return cls(learners, x, point, first_safe_x=x)
+
+    @classmethod
+    def seeded(cls, learning: Learning, *, must_be_safe: bool) -> State:
+        learners = learning.from_seeds()
+        return cls.starting(learning, learners, learning.first_point(learners, must_be_safe=must_be_safe))
+
+    @property
+    def at_a_limit(self) -> bool:
+        return bool(self.decision and self.decision.active)
 
     def decided(
         self,
@@ -34,13 +50,10 @@ class State:
         multipliers: Multipliers | None,
         time: float | None,
     ) -> State:
-        return State(self.learners, x, point, self.anchor, multipliers, self.step + 1, time, decision)
+        return State(self.learners, x, point, self.first_safe_x, multipliers, self.step + 1, time, decision)
 
-    def observed(self, seen: Observation, learners: tuple[Learner, ...], x: np.ndarray) -> State:
+    def observed(self, description: Description, seen: Observation, learners: Learners) -> State:
         if self.seen is not None and np.array_equal(self.seen.point, seen.point):  # reported piece by piece
-            seen = Observation(
-                seen.point, np.where(np.isnan(seen.values), self.seen.values, seen.values), seen.time
-            )
-        return State(
-            learners, x, seen.point, self.anchor, self.multipliers, self.step, seen.time, self.decision, seen
-        )
+            seen = replace(seen, values=np.where(np.isnan(seen.values), self.seen.values, seen.values))
+        x = description.x_at(seen.point, states_from=self.x)
+        return replace(self, learners=learners, x=x, point=seen.point, time=seen.time, seen=seen)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class Solver:
 
 class SolverError(ValueError):
     """The solver does not exist, is not installed, or refuses its settings."""
+
+
+class Multipliers(NamedTuple):
+    rows: np.ndarray
+    bounds: np.ndarray  # positive on an upper bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,6 @@ class Answer:
 
 
 class Backend(Protocol):
-    """Made from a `Program`, a `Solver` and a time limit."""
+    """Made from a `ScaledProgram`, a `Solver` and a time limit."""
 
     def solve(self, task: Task) -> Answer: ...

@@ -6,8 +6,9 @@ import casadi as ca
 import numpy as np
 
 from arteo.solvers.backend import Answer, Solver, SolverError, Task
+from arteo.solvers.compiled import Compiled
 from arteo.solvers.ipopt import ipopt_options
-from arteo.solvers.program import Compiled, Program
+from arteo.solvers.scaled import ScaledProgram
 
 _QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False, "calc_lam_p": False}
 
@@ -15,8 +16,8 @@ _QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": Fal
 class _Plugin:
     plugin: str
 
-    def __init__(self, program: Program, solver: Solver, time_limit: float | None) -> None:
-        self._program, self._solver, self._time_limit = program, solver, time_limit
+    def __init__(self, scaled: ScaledProgram, solver: Solver, time_limit: float | None) -> None:
+        self._scaled, self._solver, self._time_limit = scaled, solver, time_limit
         self._functions: dict[bool, Compiled] = {}
         try:
             self._function(True)
@@ -29,11 +30,11 @@ class _Plugin:
 
     def _function(self, warm: bool) -> Compiled:
         if warm not in self._functions:
-            program = self._program
+            scaled = self._scaled
             options = _QUIET | self._options(warm)
-            function = ca.nlpsol("solve", self.plugin, program.symbolic, options)
+            function = ca.nlpsol("solve", self.plugin, scaled.symbolic, options)
             inputs = {name: np.zeros(function.nnz_in(name)) for name in function.name_in()}
-            inputs["p"], inputs["lbg"] = program.q, np.where(program.equality, 0.0, -np.inf)
+            inputs["p"], inputs["lbg"] = scaled.q, np.where(scaled.program.equality, 0.0, -np.inf)
             self._functions[warm] = Compiled(function, *inputs.values())
         return self._functions[warm]
 
@@ -57,7 +58,7 @@ class CasadiIpopt(_Plugin):
         limit = {"max_wall_time": self._time_limit} if self._time_limit else {}
         return {
             "ipopt": limit | ipopt_options(self._solver, warm),
-            "hess_lag": self._program.hessian.function,
+            "hess_lag": self._scaled.hessian.function,
         }
 
 
@@ -76,7 +77,7 @@ class Uno(_Plugin):
 
     def solve(self, task: Task) -> Answer:
         # Uno would stop at such a start, and CasADi would then print a warning.
-        self._program.u[:] = np.clip(task.u, task.low + 1e-6, task.high - 1e-6)
-        if not np.isfinite(np.concatenate(self._program.values())).all():
+        self._scaled.u[:] = np.clip(task.u, task.low + 1e-6, task.high - 1e-6)
+        if not np.isfinite(np.concatenate(self._scaled.values())).all():
             return Answer(task.u, False, "the model has no value at the start")
         return super().solve(task)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from arteo.solvers.backend import Answer, Solver, SolverError, Task
-from arteo.solvers.program import Program
+from arteo.solvers.scaled import ScaledProgram
 
 _OPTIONS = {
     "print_level": 0,
@@ -28,6 +28,8 @@ _OPTIONS = {
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
+_CONVERGED = (0, 1)  # IPOPT's return codes: solved, or solved to the acceptable level
+_STOPPED = 5  # by the callback, which watches the deadline
 _COLD = {"warm_start_init_point": "no", "mu_init": 0.1}
 _WARM = {
     "warm_start_init_point": "yes",
@@ -52,8 +54,8 @@ def ipopt_options(solver: Solver, warm: bool) -> dict[str, Any]:
 class Callbacks:
     """The program as cyipopt calls it. Objective and rows share their kernel sums, so come together."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, scaled: ScaledProgram) -> None:
+        self.scaled = scaled
         self.restart(np.inf)
 
     def restart(self, deadline: float) -> None:
@@ -62,15 +64,15 @@ class Callbacks:
 
     def _values(self, u: np.ndarray) -> list[np.ndarray]:
         if (key := u.tobytes()) != self._values_at:
-            self.program.u[:], self._values_at = u, key
-            return self.program.values()
-        return self.program.values.outputs
+            self.scaled.u[:], self._values_at = u, key
+            return self.scaled.values()
+        return self.scaled.values.outputs
 
     def _slopes(self, u: np.ndarray) -> list[np.ndarray]:
         if (key := u.tobytes()) != self._slopes_at:
-            self.program.u[:], self._slopes_at = u, key
-            return self.program.slopes()
-        return self.program.slopes.outputs
+            self.scaled.u[:], self._slopes_at = u, key
+            return self.scaled.slopes()
+        return self.scaled.slopes.outputs
 
     def objective(self, u: np.ndarray) -> float:
         return self._values(u)[0][0]
@@ -85,27 +87,27 @@ class Callbacks:
         return self._slopes(u)[1]
 
     def jacobianstructure(self) -> tuple[np.ndarray, ...]:
-        return self.program.jacobian_entries
+        return self.scaled.jacobian_entries
 
     def hessian(self, u: np.ndarray, multipliers: np.ndarray, factor: float) -> np.ndarray:
-        program = self.program
-        program.u[:], program.multipliers[:], program.objective_factor[0] = u, multipliers, factor
-        return program.hessian()[0]
+        scaled = self.scaled
+        scaled.u[:], scaled.multipliers[:], scaled.objective_factor[0] = u, multipliers, factor
+        return scaled.hessian()[0]
 
     def hessianstructure(self) -> tuple[np.ndarray, ...]:
-        return self.program.hessian_entries[::-1]
+        return self.scaled.hessian_entries[::-1]
 
-    def intermediate(self, _mode: int, iteration: int, *_: Any) -> bool:
+    def intermediate(self, _mode: int, iteration: int, *_: object) -> bool:
         self.iterations = iteration
         return perf_counter() < self.deadline
 
 
 class Cyipopt:
-    def __init__(self, program: Program, solver: Solver, _time_limit: float | None) -> None:
-        self._program, self._solver = program, solver
-        self._callbacks = Callbacks(program)
+    def __init__(self, scaled: ScaledProgram, solver: Solver, _time_limit: float | None) -> None:
+        self._scaled, self._solver = scaled, solver
+        self._callbacks = Callbacks(scaled)
         self._problems: dict[bool, tuple[bytes, Any]] = {}
-        count = len(program.variables)
+        count = len(scaled.program.variables)
         self._problem(True, np.zeros(count), np.ones(count))  # refuses bad options now, not at a trigger
 
     def _problem(self, warm: bool, low: np.ndarray, high: np.ndarray) -> Any:
@@ -114,7 +116,7 @@ class Cyipopt:
 
         key = low.tobytes() + high.tobytes()
         if warm not in self._problems or self._problems[warm][0] != key:
-            floor = np.where(self._program.equality, 0.0, -np.inf)
+            floor = np.where(self._scaled.program.equality, 0.0, -np.inf)
             problem = cyipopt.Problem(
                 len(low), len(floor), self._callbacks, low, high, floor, np.zeros_like(floor)
             )
@@ -135,9 +137,15 @@ class Cyipopt:
         self._callbacks.restart(task.deadline)
         u, info = self._problem(bool(duals), task.low, task.high).solve(task.u, **duals)
         status, message = info["status"], info["status_msg"]
-        reason = "time limit" if status == 5 else message.decode() if isinstance(message, bytes) else message
+        reason = (
+            "time limit"
+            if status == _STOPPED
+            else message.decode()
+            if isinstance(message, bytes)
+            else message
+        )
         bounds = info["mult_x_U"] - info["mult_x_L"]
-        return Answer(u, status in (0, 1), reason, self._callbacks.iterations, info["mult_g"], bounds)
+        return Answer(u, status in _CONVERGED, reason, self._callbacks.iterations, info["mult_g"], bounds)
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:

@@ -11,12 +11,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
+from pyomo.opt import OptSolver, SolverResults
 
 from arteo.solvers.backend import Answer, Solver, SolverError, Task
-from arteo.solvers.program import Program
+from arteo.solvers.components import Expression
+from arteo.solvers.scaled import ScaledProgram
 
 
-def find(name: str) -> Any:
+def find(name: str) -> OptSolver:
     """The solver `name`, which may also be the path of an AMPL-style executable."""
     if name == "pounce":
         with suppress(ImportError):
@@ -32,60 +37,60 @@ def find(name: str) -> Any:
 
 
 class PyomoPlugin:
-    def __init__(self, program: Program, solver: Solver, _time_limit: float | None) -> None:
-        self._program, self._plugin = program, find(solver.name.removeprefix("pyomo:"))
+    def __init__(self, scaled: ScaledProgram, solver: Solver, _time_limit: float | None) -> None:
+        self._scaled, self._plugin = scaled, find(solver.name.removeprefix("pyomo:"))
         self._options = dict(solver.options)
         if solver.hessian != "exact":
             self._options.setdefault("hessian_approximation", solver.hessian)
 
     def solve(self, task: Task) -> Answer:
-        program = self._program
-        program.store(True, program.offset + program.scale * task.u)
+        scaled = self._scaled
+        scaled.program.store(scaled.offset + scaled.scale * task.u)
         arguments: dict[str, Any] = {"options": self._options} if self._options else {}
         if math.isfinite(task.deadline):
             arguments["timelimit"] = max(task.deadline - perf_counter(), 1e-3)
-        scaled, u = self._scaled_model(task)
+        model, u = self._scaled_model(task)
         with LoggingIntercept(StringIO(), "pyomo", logging.WARNING):
-            results = self._plugin.solve(scaled, load_solutions=False, **arguments)
+            results = self._plugin.solve(model, load_solutions=False, **arguments)
             if len(results.solution):
                 results.solver.status, status = pyo.SolverStatus.ok, results.solver.status
-                scaled.solutions.load_from(results)
+                model.solutions.load_from(results)
                 results.solver.status = status
         found = np.array([v.value for v in u], dtype=float)
         converged = pyo.check_optimal_termination(results)
         return Answer(found, converged, str(results.solver.termination_condition), _iterations(results))
 
-    def _scaled_model(self, task: Task) -> tuple[Any, list[Any]]:
+    def _scaled_model(self, task: Task) -> tuple[BlockData, list[VarData]]:
         """The model in the scaled variables and rows that every other solver gets."""
-        program, scaled = self._program, pyo.ConcreteModel()
-        scaled.u = pyo.Var(range(len(task.u)), bounds=lambda _, i: (task.low[i], task.high[i]))
-        scaled.u.set_values(dict(enumerate(task.u.tolist())), skip_validation=True)
-        scaled.shared, scaled.rows = pyo.Expression(pyo.Any), pyo.ConstraintList()
-        pairs = zip(program.variables, program.offset.tolist(), program.scale.tolist(), strict=True)
-        known = {id(v): offset + scale * scaled.u[i] for i, (v, offset, scale) in enumerate(pairs)}
-        substitute = _Substitution(known, scaled.shared).walk_expression
+        scaled, model = self._scaled, pyo.ConcreteModel()
+        model.u = pyo.Var(range(len(task.u)), bounds=lambda _, i: (task.low[i], task.high[i]))
+        model.u.set_values(dict(enumerate(task.u.tolist())), skip_validation=True)
+        model.shared, model.rows = pyo.Expression(pyo.Any), pyo.ConstraintList()
+        pairs = zip(scaled.program.variables, scaled.offset.tolist(), scaled.scale.tolist(), strict=True)
+        known = {id(v): offset + scale * model.u[i] for i, (v, offset, scale) in enumerate(pairs)}
+        substitute = _Substitution(known, model.shared).walk_expression
         for row, weight, shift in zip(
-            program.rows, program.weight.tolist(), program.shift.tolist(), strict=True
+            scaled.program.rows, scaled.weight.tolist(), scaled.shift.tolist(), strict=True
         ):
             body = weight * substitute(row.expression) + shift
             if pyo.is_potentially_variable(body):
-                scaled.rows.add(body == 0 if row.equality else body <= 0)
-        objective = next(program.model.component_data_objects(pyo.Objective, active=True), None)
-        weight = program.sense * float(program.objective_weight[0])
-        scaled.objective = pyo.Objective(
+                model.rows.add(body == 0 if row.equality else body <= 0)
+        objective = scaled.program.objective
+        weight = scaled.program.sense * float(scaled.objective_weight[0])
+        model.objective = pyo.Objective(
             expr=0.0 if objective is None else weight * substitute(objective.expr)
         )
-        return scaled, list(scaled.u.values())
+        return model, list(model.u.values())
 
 
 class _Substitution(pyo.expr.ExpressionReplacementVisitor):
     """Replaces variables, and keeps each named expression one node so that kernel sums stay small."""
 
-    def __init__(self, known: dict[int, Any], shared: Any) -> None:
+    def __init__(self, known: dict[int, Expression], shared: pyo.Expression) -> None:
         super().__init__(known)
         self._shared = shared
 
-    def exitNode(self, node: Any, data: Any) -> Any:
+    def exitNode(self, node: NumericValue, data: list[Any]) -> Expression:
         if not node.is_named_expression_type():
             return super().exitNode(node, data)
         index = len(self._shared)
@@ -93,7 +98,7 @@ class _Substitution(pyo.expr.ExpressionReplacementVisitor):
         return self.substitute.setdefault(id(node), self._shared[index])
 
 
-def _iterations(results: Any) -> int:
+def _iterations(results: SolverResults) -> int:
     """Pyomo has no common field for it; 0 stands for not reported."""
     with suppress(AttributeError, TypeError, ValueError):
         return int(results.solver.statistics.black_box.number_of_iterations)

@@ -9,15 +9,15 @@ from scipy.optimize import BFGS, Bounds, NonlinearConstraint, OptimizeWarning, m
 
 from arteo.solvers.backend import Answer, Solver, SolverError, Task
 from arteo.solvers.ipopt import Callbacks
-from arteo.solvers.program import Program
+from arteo.solvers.scaled import ScaledProgram
 
 
 class _Method:
     method: str
     defaults: dict[str, Any]
 
-    def __init__(self, program: Program, solver: Solver, _time_limit: float | None) -> None:
-        self._program, self._solver, self._calls = program, solver, Callbacks(program)
+    def __init__(self, scaled: ScaledProgram, solver: Solver, _time_limit: float | None) -> None:
+        self._scaled, self._solver, self._calls = scaled, solver, Callbacks(scaled)
         self._options = self.defaults | dict(solver.options)
         # SciPy only warns of a misspelt option, and only in a solve.
         with warnings.catch_warnings():
@@ -35,8 +35,8 @@ class _Method:
         raise NotImplementedError
 
     def _jacobian(self, u: np.ndarray) -> np.ndarray:
-        matrix = np.zeros((len(self._program.rows), len(u)))
-        matrix[self._program.jacobian_entries] = self._calls.jacobian(u)
+        matrix = np.zeros((len(self._scaled.program.rows), len(u)))
+        matrix[self._scaled.jacobian_entries] = self._calls.jacobian(u)
         return matrix
 
     def solve(self, task: Task) -> Answer:
@@ -67,7 +67,7 @@ class Slsqp(_Method):
     defaults = {"maxiter": 300, "ftol": 1e-10}
 
     def _arguments(self, task: Task) -> dict[str, Any]:
-        equality = self._program.equality
+        equality = self._scaled.program.equality
         return {
             "constraints": [
                 {
@@ -90,18 +90,18 @@ class TrustConstr(_Method):
         return lambda u: np.zeros((1, 1))
 
     def _arguments(self, task: Task) -> dict[str, Any]:
-        program = self._program
+        scaled = self._scaled
 
         def hessian(u: np.ndarray, multipliers: np.ndarray | None = None) -> np.ndarray:
-            program.u[:] = u
-            return program.dense_hessian(*((1.0, 0.0) if multipliers is None else (0.0, multipliers)))
+            scaled.u[:] = u
+            return scaled.dense_hessian(*((1.0, 0.0) if multipliers is None else (0.0, multipliers)))
 
         exact = self._solver.hessian == "exact"
         rows = NonlinearConstraint(
             lambda u: self._calls.constraints(u).copy(),
-            np.where(program.equality, 0.0, -np.inf),
+            np.where(scaled.program.equality, 0.0, -np.inf),
             0.0,
             jac=self._jacobian,
             hess=hessian if exact else BFGS(),
         )
-        return {"hess": hessian if exact else BFGS(), "constraints": [rows] if program.rows else []}
+        return {"hess": hessian if exact else BFGS(), "constraints": [rows] if scaled.program.rows else []}

@@ -4,65 +4,22 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
 from time import perf_counter
-from typing import Any
 
-import casadi as ca
 import numpy as np
+from pyomo.core.base.block import BlockData
 from scipy.optimize import lsq_linear
 
-from arteo.solvers.backend import Answer, Backend, Solver, SolverError, Task
-from arteo.solvers.casadi_plugins import CasadiIpopt, Uno
-from arteo.solvers.ipopt import Cyipopt
-from arteo.solvers.program import Program
-from arteo.solvers.pyomo_plugin import PyomoPlugin, find
-from arteo.solvers.scipy_methods import Slsqp, TrustConstr
+from arteo.solvers.backend import Answer, Multipliers, Solver, Task
+from arteo.solvers.program import Bounds, Program
+from arteo.solvers.registry import backend_for, resolve
+from arteo.solvers.scaling import Scaling
 
 logger = logging.getLogger(__name__)
 
-_BACKENDS: dict[str, Callable[[Program, Solver, float | None], Backend]] = {
-    "cyipopt": Cyipopt,
-    "casadi-ipopt": CasadiIpopt,
-    "slsqp": Slsqp,
-    "trust-constr": TrustConstr,
-    "uno": Uno,
-}
 # A scaled row or bound this close to its end counts as active.
-ACTIVE = 1e-5
-
-
-@cache
-def _has_cyipopt() -> bool:
-    try:
-        import_module("cyipopt")
-    except (ImportError, OSError):
-        return False
-    return True
-
-
-def resolve(solver: str | Solver) -> Solver:
-    """The solver under its full name. Raises `SolverError`, saying how to get it, if it is missing."""
-    if not isinstance(solver, Solver):
-        solver = Solver(solver)
-    name = solver.name
-    if name == "ipopt":
-        return Solver("cyipopt" if _has_cyipopt() else "casadi-ipopt", solver.hessian, solver.options)
-    if isinstance(name, str) and name.startswith("pyomo:"):
-        find(name.removeprefix("pyomo:"))
-    elif name not in _BACKENDS:
-        raise SolverError(f"unknown solver {name!r}; choose ipopt, {', '.join(_BACKENDS)} or pyomo:NAME")
-    elif name == "cyipopt" and not _has_cyipopt():
-        raise SolverError(
-            "cyipopt is not installed: pip install cyipopt-wheels==1.7.0.dev0, "
-            "or conda install -c conda-forge cyipopt"
-        )
-    elif name == "uno" and not ca.has_nlpsol("uno"):
-        raise SolverError("this CasADi has no Uno: pip install 'casadi>=3.8'")
-    return solver
+_ACTIVE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,19 +36,26 @@ class Result:
     row_multipliers: np.ndarray | None = None  # of the minimization, in the model's units
     bound_multipliers: np.ndarray | None = None
 
+    @property
+    def multipliers(self) -> Multipliers | None:
+        if self.row_multipliers is None or self.bound_multipliers is None:
+            return None
+        return Multipliers(self.row_multipliers, self.bound_multipliers)
+
 
 class Session:
-    def __init__(self, program: Program, solver: str | Solver, time_limit: float | None = None) -> None:
-        self.program, self.solver = program, resolve(solver)
-        self._backend = _BACKENDS.get(self.solver.name, PyomoPlugin)(program, self.solver, time_limit)
+    def __init__(self, scaling: Scaling, solver: str | Solver, time_limit: float | None = None) -> None:
+        self.solver = resolve(solver)
+        self._scaling = scaling
+        self._scaled = scaling.scaled
+        self._backend = backend_for(self._scaled, self.solver, time_limit)
 
     def solve(
         self,
         x: np.ndarray,
-        low: np.ndarray,
-        high: np.ndarray,
+        bounds: Bounds,
         *,
-        multipliers: tuple[np.ndarray, np.ndarray] | None = None,
+        multipliers: Multipliers | None = None,
         tighten: np.ndarray | float = 0.0,
         coarse: float = 1.0,
         deadline: float = math.inf,
@@ -100,63 +64,81 @@ class Session:
 
         `coarse` loosens the tolerances on those rows and on the objective by that factor.
         """
-        program, rows, bounds = self.program, None, None
+        scaled = self._scaled
         with np.errstate(all="ignore"):
-            u, u_low, u_high = program.rescale(x, low, high)
-            program.shift[:] = tighten
+            start = self._scaling.rescale(x, bounds)
+            scaled.shift[:] = tighten
             if coarse != 1:
-                program.weight[program.shift > 0] /= coarse
-                program.objective_weight[0] /= coarse
-            unit = program.objective_weight[0]
-            if multipliers is not None:
-                rows, bounds = multipliers[0] * unit / program.weight, multipliers[1] * unit * program.scale
-            task = Task(u, u_low, u_high, deadline, rows, bounds)
+                scaled.weight[scaled.shift > 0] /= coarse
+                scaled.objective_weight[0] /= coarse
+            warm = (None, None) if multipliers is None else self._scaled_multipliers(multipliers)
+            task = Task(start.u, start.bounds.low, start.bounds.high, deadline, *warm)
             began = perf_counter()
-            try:
-                answer = self._backend.solve(task) if began < deadline else Answer(u, False, "time limit")
-                program.u[:] = np.reshape(answer.u, u.shape)
-            except Exception as error:  # whatever a solver does, the caller must get to hold the plant
-                logger.debug("%s raised", self.solver.name, exc_info=True)
-                answer = Answer(u, False, f"{type(error).__name__}: {error}")
-                program.u[:] = u
-            seconds = perf_counter() - began
-            objective = float(program.sense * program.values()[0][0] / unit)
-            x = program.offset + program.scale * program.u
-            finite = bool(np.isfinite(x).all()) and math.isfinite(objective)
-            reason = answer.reason if finite else f"{answer.reason} (the answer is NaN)"
-            rows = bounds = None
-            if answer.converged and finite:
-                rows, bounds = answer.row_multipliers, answer.bound_multipliers
-                if rows is None or bounds is None:
-                    rows, bounds = self._estimate_multipliers(task)
-                rows = rows * program.weight / unit
-                bounds = bounds / (unit * np.where(program.scale > 0, program.scale, np.inf))
-        converged = rows is not None
+            answer = self._answer(task)
+            return self._result(task, answer, perf_counter() - began)
+
+    def _answer(self, task: Task) -> Answer:
+        """Leaves the scaled program at the answer."""
+        try:
+            in_time = perf_counter() < task.deadline
+            answer = self._backend.solve(task) if in_time else Answer(task.u, False, "time limit")
+            self._scaled.u[:] = np.reshape(answer.u, task.u.shape)
+        except Exception as error:  # whatever a solver does, the caller must get to hold the plant
+            logger.debug("%s raised", self.solver.name, exc_info=True)
+            answer = Answer(task.u, False, f"{type(error).__name__}: {error}")
+            self._scaled.u[:] = task.u
+        return answer
+
+    def _result(self, task: Task, answer: Answer, seconds: float) -> Result:
+        scaled = self._scaled
+        x = scaled.x
+        objective = float(scaled.program.sense * scaled.values()[0][0] / scaled.objective_weight[0])
+        finite = bool(np.isfinite(x).all()) and math.isfinite(objective)
+        reason = answer.reason if finite else f"{answer.reason} (the answer is NaN)"
+        converged = bool(answer.converged) and finite
+        multipliers = self._multipliers(task, answer) if converged else (None, None)
         return Result(
-            x, converged, reason, objective, answer.iterations, seconds, self.solver.name, rows, bounds
+            x, converged, reason, objective, answer.iterations, seconds, self.solver.name, *multipliers
         )
 
-    def _estimate_multipliers(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
+    def _scaled_multipliers(self, multipliers: Multipliers) -> Multipliers:
+        scaled = self._scaled
+        unit = scaled.objective_weight[0]
+        return Multipliers(multipliers.rows * unit / scaled.weight, multipliers.bounds * unit * scaled.scale)
+
+    def _multipliers(self, task: Task, answer: Answer) -> Multipliers:
+        """In the model's units."""
+        scaled = self._scaled
+        rows, bounds = answer.row_multipliers, answer.bound_multipliers
+        if rows is None or bounds is None:
+            rows, bounds = self._estimated_multipliers(task)
+        unit = scaled.objective_weight[0]
+        step = np.where(scaled.scale > 0, scaled.scale, np.inf)
+        return Multipliers(rows * scaled.weight / unit, bounds / (unit * step))
+
+    def _estimated_multipliers(self, task: Task) -> Multipliers:
         """For solvers that report none: those that best make the Lagrangian stationary."""
-        program = self.program
-        side = (task.high - program.u < ACTIVE) * 1.0 - (program.u - task.low < ACTIVE)
-        normals = np.vstack([program.dense_jacobian(), np.diag(side)])
-        active = np.concatenate([program.equality | (program.values()[1] > -ACTIVE), side != 0])
-        free = np.concatenate([program.equality, np.zeros(len(side), dtype=bool)])
-        found, gradient = np.zeros(len(active)), program.slopes.outputs[0]
+        scaled = self._scaled
+        equality = scaled.program.equality
+        side = (task.high - scaled.u < _ACTIVE) * 1.0 - (scaled.u - task.low < _ACTIVE)
+        normals = np.vstack([scaled.dense_jacobian(), np.diag(side)])
+        gradient = scaled.slopes.outputs[0]
+        active = np.concatenate([equality | (scaled.values()[1] > -_ACTIVE), side != 0])
+        any_sign = np.concatenate([equality, np.zeros(len(side), dtype=bool)])
+        found = np.zeros(len(active))
         if active.any() and np.isfinite(normals).all() and np.isfinite(gradient).all():
-            signs = (np.where(free[active], -np.inf, 0.0), np.inf)
+            signs = (np.where(any_sign[active], -np.inf, 0.0), np.inf)
             found[active] = lsq_linear(normals[active].T, -gradient, signs, method="bvls").x
-        return found[: len(program.rows)], found[len(program.rows) :] * side
+        return Multipliers(found[: len(equality)], found[len(equality) :] * side)
 
 
-def solve(model: Any, solver: str | Solver = "ipopt", *, time_limit: float | None = None) -> Result:
+def solve(model: BlockData, solver: str | Solver = "ipopt", *, time_limit: float | None = None) -> Result:
     """Solve a smooth Pyomo NLP from its variables' values, and load the answer if the solver converged."""
     program = Program(model)
-    session = Session(program, solver, time_limit)
+    session = Session(Scaling(program), solver, time_limit)
     given = [variable.value for variable in program.variables]
     deadline = math.inf if time_limit is None else perf_counter() + time_limit
-    result = session.solve(program.initial, *program.bounds(), deadline=deadline)
+    result = session.solve(program.initial, program.bounds(), deadline=deadline)
     for i, variable in enumerate(program.variables):
         solved = result.converged and not program.unused[i]
         variable.set_value(float(result.x[i]) if solved else given[i], skip_validation=True)

@@ -1,44 +1,72 @@
 """Solves a program's constraints for its states, without any of the solvers, which may be what failed."""
 
+from __future__ import annotations
+
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import least_squares
 
-from arteo.solvers.program import Program
+from arteo.solvers.program import Bounds
+from arteo.solvers.scaling import Scaling
 
-_TOLERANCE = 1e-11
+_AIM = 1e-11  # for each scaled row
+_ENOUGH = 1e-8
+_NEWTON_STEPS = 12  # from the last states, two or three mostly do
+_OFF_THE_BOUNDS = 1e-3  # least_squares must start strictly inside them
+_LEAST_SQUARES = {"xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15, "max_nfev": 200}
 
 
-def settle(program: Program, x: np.ndarray, free: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Change only `x[free]` so that `rows` hold. Returns the point, and whether they do."""
-    low, high = x.copy(), x.copy()
-    low[free], high[free] = (bound[free] for bound in program.bounds())
+class Settled(NamedTuple):
+    x: np.ndarray
+    solved: bool
+
+
+def settle(scaling: Scaling, x: np.ndarray, free: np.ndarray, rows: np.ndarray) -> Settled:
+    """Change only `x[free]` so that `rows` hold; failing that, try again from the model's initial values."""
+    if not len(rows):
+        return Settled(x, True)
+    with np.errstate(all="ignore"):
+        found = _settle_from(scaling, x, free, rows)
+        if found.solved:
+            return found
+        afresh = x.copy()
+        afresh[free] = scaling.program.initial[free]
+        return _settle_from(scaling, afresh, free, rows)
+
+
+def _settle_from(scaling: Scaling, x: np.ndarray, free: np.ndarray, rows: np.ndarray) -> Settled:
+    program, scaled = scaling.program, scaling.scaled
     equality = program.equality[rows]
 
     def residual(states: np.ndarray) -> np.ndarray:
-        program.u[free] = states
-        g = program.values()[1][rows]
+        scaled.u[free] = states
+        g = scaled.values()[1][rows]
         return np.where(equality, g, np.maximum(g, 0))
 
     def jacobian(states: np.ndarray) -> np.ndarray:
         counted = equality | (residual(states) > 0)
-        return np.nan_to_num(program.dense_jacobian()[np.ix_(rows, free)]) * counted[:, None]
+        return np.nan_to_num(scaled.dense_jacobian()[np.ix_(rows, free)]) * counted[:, None]
 
-    with np.errstate(all="ignore"):
-        u, u_low, u_high = program.rescale(x, low, high)
-        program.u[:] = u
-        start, u_low, u_high = u[free], u_low[free], u_high[free]
-        states = start
-        for _ in range(12):  # Newton, from the last states, mostly needs two or three steps
-            error = residual(states)
-            if not np.abs(error).max(initial=0) > _TOLERANCE:
-                break
-            states = np.clip(states - np.linalg.lstsq(jacobian(states), error)[0], u_low, u_high)
-        if not np.abs(residual(states)).max(initial=0) <= _TOLERANCE:
-            inside = np.clip(start, u_low + 1e-3, u_high - 1e-3)
-            if np.isfinite(residual(inside)).all():
-                tight = {"xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15}
-                states = least_squares(residual, inside, jacobian, (u_low, u_high), max_nfev=200, **tight).x
-        solved = bool(np.abs(residual(states)).max(initial=0) <= 1e3 * _TOLERANCE)
-        x = x.copy()
-        x[free] = np.clip((program.offset + program.scale * program.u)[free], low[free], high[free])
-    return x, solved
+    def largest_error(states: np.ndarray) -> float:
+        return np.abs(residual(states)).max(initial=0)
+
+    only_free = Bounds(x.copy(), x.copy())
+    for held, own in zip(only_free, program.bounds(), strict=True):
+        held[free] = own[free]
+    start = scaling.rescale(x, only_free)
+    scaled.u[:] = start.u
+    low, high = start.bounds.low[free], start.bounds.high[free]
+
+    states = start.u[free]
+    for _ in range(_NEWTON_STEPS):
+        error = residual(states)
+        if not np.abs(error).max(initial=0) > _AIM:
+            break
+        states = np.clip(states - np.linalg.lstsq(jacobian(states), error)[0], low, high)
+    if not largest_error(states) <= _AIM:
+        inside = np.clip(start.u[free], low + _OFF_THE_BOUNDS, high - _OFF_THE_BOUNDS)
+        if np.isfinite(residual(inside)).all():
+            states = least_squares(residual, inside, jacobian, (low, high), **_LEAST_SQUARES).x
+    solved = bool(largest_error(states) <= _ENOUGH)
+    return Settled(only_free.clip(scaled.x), solved)

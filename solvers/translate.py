@@ -3,19 +3,23 @@
 import operator
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
 import casadi as ca
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as nodes
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.core.expr.numvalue import NumericValue
+
+from arteo.solvers.components import Expression, Leaf
 
 _SMOOTH_NAMES = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan")
 _SMOOTH = {name: getattr(ca, name) for name in (*_SMOOTH_NAMES, "sinh", "cosh", "tanh", "asinh", "acosh")}
 _SMOOTH["atanh"] = ca.atanh
-_ARITHMETIC: tuple[tuple[type, Callable[..., Any]], ...] = (
+_ARITHMETIC: tuple[tuple[type, Callable[..., ca.SX]], ...] = (
     (nodes.ProductExpression, operator.mul),
     (nodes.SumExpression, lambda *terms: reduce(operator.add, terms, 0.0)),
     (nodes.NegationExpression, operator.neg),
@@ -23,7 +27,7 @@ _ARITHMETIC: tuple[tuple[type, Callable[..., Any]], ...] = (
     (nodes.PowExpression, lambda a, b: ca.SX(a) ** b),
 )
 # Allowed where no variable enters them, since they are then constants of a solve.
-_NONSMOOTH: dict[str, Callable[..., Any]] = {
+_NONSMOOTH: dict[str, Callable[..., ca.SX]] = {
     "abs": ca.fabs,
     "floor": ca.floor,
     "ceil": ca.ceil,
@@ -40,7 +44,7 @@ class UnsupportedModel(ValueError):
     """The model is not a smooth NLP."""
 
 
-def refuse_unsupported_parts(model: Any) -> None:
+def refuse_unsupported_parts(model: BlockData) -> None:
     for component in model.component_objects(active=True):
         known = component.ctype in (pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix)
         if isinstance(component, ActiveComponent) and not known:
@@ -55,25 +59,25 @@ def refuse_unsupported_parts(model: Any) -> None:
 class Translator(nodes.StreamBasedExpressionVisitor):
     """Translates expressions in `variables` and `parameters`, each named subexpression once."""
 
-    def __init__(self, variables: list[Any], parameters: list[Any]) -> None:
+    def __init__(self, variables: list[VarData], parameters: list[Leaf]) -> None:
         super().__init__()
         self.x, self.p = ca.SX.sym("x", len(variables)), ca.SX.sym("p", len(parameters))
         self.used: set[int] = set()
         self._columns = {id(v): i for i, v in enumerate(variables)}
         self._slots = {id(q): i for i, q in enumerate(parameters)}
-        self._known: dict[int, Any] = {}
-        self._vectors: dict[tuple[int, ...], Any] = {}
+        self._known: dict[int, ca.SX] = {}
+        self._vectors: dict[tuple[int, ...], ca.SX] = {}
         self._where = ""
 
-    def __call__(self, expression: Any, where: str) -> Any:
+    def __call__(self, expression: Expression, where: str) -> ca.SX:
         self._where = where
         return ca.SX(self.walk_expression(expression))
 
-    def initializeWalker(self, expression: Any) -> tuple[bool, Any]:
+    def initializeWalker(self, expression: Expression) -> tuple[bool, ca.SX]:
         descend, result = self.beforeChild(None, expression, 0)
         return descend, expression if descend else result
 
-    def beforeChild(self, _parent: Any, node: Any, _index: int) -> tuple[bool, Any]:
+    def beforeChild(self, _parent: object, node: NumericValue, _index: int) -> tuple[bool, ca.SX]:
         if type(node) in native_numeric_types or isinstance(node, bool):
             return False, float(node)
         if node is None:
@@ -95,7 +99,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
             raise UnsupportedModel(f"{self._where} uses {node.name}, which is not part of the model")
         return False, float(pyo.value(node))  # a constant or a unit
 
-    def _weighted_sum(self, node: Any) -> Any:
+    def _weighted_sum(self, node: NumericValue) -> ca.SX | None:
         """Σ parameter × known term in one call. Kernel sums are mostly this, by the thousand."""
         if node.nargs() < 4 or any(type(term) is not nodes.ProductExpression for term in node.args):
             return None
@@ -109,7 +113,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         self._vectors[keys] = ca.vertcat(*terms) if head is None else ca.vertcat(head, terms[-1])
         return ca.dot(self.p[slots], self._vectors[keys])
 
-    def exitNode(self, node: Any, args: list[Any]) -> Any:
+    def exitNode(self, node: NumericValue, args: list[ca.SX]) -> ca.SX:
         if node.is_named_expression_type():
             return self._known.setdefault(id(node), args[0])
         for kind, operation in _ARITHMETIC:
@@ -128,7 +132,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         raise UnsupportedModel(f"{self._where} applies {what} to a variable, which is not smooth algebra")
 
 
-def _name(node: Any) -> str:
+def _name(node: NumericValue) -> str:
     if isinstance(node, nodes.InequalityExpression):
         return "<" if node.strict else "<="
     kinds = {nodes.EqualityExpression: "==", MaxExpression: "max", MinExpression: "min"}

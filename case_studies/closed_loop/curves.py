@@ -22,9 +22,9 @@ def curves_at(
     A frame's index is that decision. Its columns are mean, std, lower and upper.
     """
     curves = {}
-    for name, unknown in problem._unknowns.items():
+    for name, unknown in problem.declared.unknowns.items():
         if along := next((argument for argument in unknown.of if argument in problem.decisions), None):
-            grid = np.linspace(*controller._bounds(along), _POINTS)
+            grid = np.linspace(*controller.bounds_of(along), _POINTS)
             rows = pd.DataFrame({**point, along: grid}, index=pd.Index(grid, name=along))
             curves[name] = controller.predict(name, rows, band=True)
     return curves

@@ -19,7 +19,7 @@ from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
 from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto import Controller, Decision, ExploreOnTarget, Problem, Trigger
 from arteo.solvers import Solver, SolverError
-from arteo.solvers.session import resolve
+from arteo.solvers.registry import resolve
 
 ALGORITHMS = ("arteo", "safe-ucb")
 _EARLY = 3  # the step after which the early curves are drawn

@@ -20,9 +20,9 @@ from arteo.models.basis import spread_points
 from arteo.models.samples import Samples
 from arteo.rto import Decision, Problem, UsageError
 from arteo.rto.decision import Prediction
-from arteo.rto.layout import Layout
-from arteo.rto.learning.seeds import names_needed, read_seeds
-from arteo.rto.names import listed, numbers
+from arteo.rto.errors import listed
+from arteo.rto.learning.seeds import read_seeds
+from arteo.rto.problem.numbers import numbers
 
 _OPTIMISM = 2.0  # standard deviations taken off the cost
 _MOST_DECISIONS = 4  # beyond that the search is too coarse to be fair
@@ -43,15 +43,15 @@ class Priors:
 
 def priors_of(case: Case, problem: Problem) -> Priors:
     """Raises `PlantError` for a plant that Safe-UCB cannot serve."""
-    layout, priors = Layout(problem), None
-    bounds = [bound for item in problem._decisions.values() for bound in (item.lower, item.upper)]
-    if layout.rows or len(layout.state_columns):
+    description, priors = problem.describe(), None
+    bounds = [bound for item in problem.declared.decisions.values() for bound in (item.lower, item.upper)]
+    if description.rows or len(description.states.columns):
         cause = "its model has constraints or state variables, which a black box cannot keep"
     elif not all(map(pyo.is_constant, bounds)):
         cause = "the bounds of its decisions are not constant"
     elif len(problem.decisions) > _MOST_DECISIONS:
         cause = f"it has more than {_MOST_DECISIONS} decisions"
-    elif layout.drifts:
+    elif description.drifts:
         cause = "its unknowns drift"
     elif not case.get("safe_ucb_priors"):
         cause = "it defines no safe_ucb_priors() for its cost and limits"
@@ -82,21 +82,23 @@ class SafeUcb:
         beta: float | None = None,
         max_move: Mapping[str, float] | None = None,
     ) -> None:
-        self._layout = layout = Layout(problem)
+        self._description = description = problem.describe()
         self._scorer, self._limits, self._delta, self._beta = Scorer(problem), problem.limits, delta, beta
-        self._low, self._high = np.array([v.bounds for v in problem._decisions.values()], dtype=float).T
-        moves = numbers(max_move, layout.decisions, "a decision")
-        self._max_move = np.array([moves.get(name, math.inf) for name in layout.decisions])
-        ends = [[end.excess for end in layout.problem._limits if end.name == name] for name in self._limits]
-        self._arguments = [self._depends_on(parts) for parts in ([layout.problem._objective], *ends)]
-        box = [*zip(self._low, self._high, strict=True), *[(None, None)] * len(layout.inputs)]
+        self._low, self._high = np.array(
+            [v.bounds for v in problem.declared.decisions.values()], dtype=float
+        ).T
+        moves = numbers(max_move, description.decisions, "a decision")
+        self._max_move = np.array([moves.get(name, math.inf) for name in description.decisions])
+        ends = [[end.excess for end in description.limits if end.name == name] for name in self._limits]
+        self._arguments = [self._depends_on(parts) for parts in ([description.objective], *ends)]
+        box = [*zip(self._low, self._high, strict=True), *[(None, None)] * len(description.inputs)]
         chosen = [priors.cost, *(priors.margins[name] for name in self._limits)]
         self._posteriors = [
             Posterior.start(prior, len(columns), [box[i] for i in columns])
             for prior, columns in zip(chosen, self._arguments, strict=True)
         ]
-        self._visited = np.empty((0, len(layout.decisions)))
-        rows = read_seeds(layout, seeds)
+        self._visited = np.empty((0, len(description.decisions)))
+        rows = read_seeds(description, seeds)
         safe = [p for p, values in zip(rows.points, rows.values, strict=True) if self._learn(p, values)]
         if not safe:
             raise UsageError("safe-ucb needs a seed row that holds every unknown and is within the limits")
@@ -104,20 +106,20 @@ class SafeUcb:
 
     def _depends_on(self, expressions: list[Any]) -> list[int]:
         """Positions in a point: every decision, and the inputs that are context for these expressions."""
-        layout = self._layout
-        names = set(layout.decisions)
+        description = self._description
+        names = set(description.decisions)
         for expression in expressions:
             names |= {
                 v.name for v in (*identify_variables(expression), *identify_mutable_parameters(expression))
             }
-            for symbol in layout.problem._symbols_in(expression):
-                names |= names_needed(layout, layout.unknown_position[symbol.index()])
-        return [i for i, name in enumerate(layout.point_names) if name in names]
+            for symbol in description.symbols_in(expression):
+                names |= description.causes_of(symbol.index())
+        return [i for i, name in enumerate(description.point_names) if name in names]
 
     def _black_boxes(self, point: np.ndarray, values: np.ndarray) -> np.ndarray:
         objective, margins = self._scorer.score(
-            dict(zip(self._layout.point_names, point.tolist(), strict=True)),
-            dict(zip(self._layout.unknown_position, values.tolist(), strict=True)),
+            dict(zip(self._description.point_names, point.tolist(), strict=True)),
+            dict(zip(self._description.unknown_position, values.tolist(), strict=True)),
         )
         return np.array([self._scorer.sense * objective, *(margins[name] for name in self._limits)])
 
@@ -127,7 +129,7 @@ class SafeUcb:
         # A squared error is far noisier away from its minimum, and one noise for all would blur the minimum.
         variances = sum(
             ((self._black_boxes(point, values + step) - self._black_boxes(point, values - step)) / 2) ** 2
-            for step in np.diag([unknown.prior.noise for unknown in self._layout.unknowns])
+            for step in np.diag([unknown.prior.noise for unknown in self._description.unknowns.values()])
         ) + np.zeros(len(seen))
         for i in np.flatnonzero(np.isfinite(seen + variances)):
             prior = self._posteriors[i].prior
@@ -139,7 +141,7 @@ class SafeUcb:
         return bool((seen[1:] >= 0).all() and (self._low <= x).all() and (x <= self._high).all())
 
     def observe(self, values: Mapping[str, float]) -> None:
-        self._learn(self._point, np.array([values[name] for name in self._layout.unknown_position]))
+        self._learn(self._point, np.array([values[name] for name in self._description.unknown_position]))
 
     def bands(self, setpoints: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Means and lower bounds at the present inputs: a row for the cost, then one for each margin."""
@@ -169,8 +171,8 @@ class SafeUcb:
         return x
 
     def decide(self, inputs: Mapping[str, float], *, time: float | None = None) -> Decision:
-        began, layout, present = perf_counter(), self._layout, self._point[: len(self._low)]
-        self._point = np.array([*present, *(inputs[name] for name in layout.inputs)])
+        began, description, present = perf_counter(), self._description, self._point[: len(self._low)]
+        self._point = np.array([*present, *(inputs[name] for name in description.inputs)])
         for i, columns in enumerate(self._arguments):
             self._posteriors[i] = self._posteriors[i].covering(self._point[None, columns])
         x = self._point[: len(present)] = self._search(present)
@@ -179,9 +181,9 @@ class SafeUcb:
         broken = [name for name, margin in margins.items() if not margin >= 0]
         seconds = perf_counter() - began
         return Decision(
-            setpoints=dict(zip(layout.decisions, x.tolist(), strict=True)),
+            setpoints=dict(zip(description.decisions, x.tolist(), strict=True)),
             status="no_safe_point" if broken else "optimal",
-            predictions=dict.fromkeys(layout.unknown_position, _NOT_MODELLED),
+            predictions=dict.fromkeys(description.unknown_position, _NOT_MODELLED),
             margins=margins,
             explored=not broken,
             solver="sampling",

@@ -10,8 +10,8 @@ import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
 from arteo.rto import Problem
-from arteo.rto.learning.seeds import column
-from arteo.rto.names import listed, number, numbers
+from arteo.rto.errors import listed
+from arteo.rto.problem.numbers import column, number, numbers
 
 
 class Simulation:
@@ -21,7 +21,7 @@ class Simulation:
         self._case, self._problem = case, problem
         streams = np.random.default_rng(seed).spawn(4)
         self._seed_rng, self._input_rng, self._seed_noise, self._noise_rng = streams
-        self.noise = {name: unknown.prior.noise for name, unknown in problem._unknowns.items()}
+        self.noise = {name: unknown.prior.noise for name, unknown in problem.declared.unknowns.items()}
         self.noise |= numbers(case.get("NOISE"), self.noise, "an unknown, as NOISE needs")
         if wrong := [name for name, size in self.noise.items() if not size >= 0]:
             raise PlantError(f"{case.name}: NOISE of {wrong[0]} must be zero or positive")

@@ -1,11 +1,10 @@
-"""Records a run's triggers and solves them again: the one place here that reaches into a Controller."""
+"""Records a run's triggers and solves them again, with other solvers and from other starts."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from time import perf_counter, process_time
 from typing import Any
 
@@ -15,7 +14,9 @@ import pandas as pd
 from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.runner import Settings, run_once
 from arteo.rto import Controller, Decision, Problem
-from arteo.rto.optimization.formulation import Situation
+from arteo.rto.optimization.attempts import Attempt, planned_attempts
+from arteo.rto.optimization.nlp import Nlp
+from arteo.rto.optimization.situation import Situation
 from arteo.rto.state import State
 from arteo.solvers import Solver
 
@@ -31,33 +32,30 @@ class _Trigger:
 class _Solving(Controller):
     """A controller that lends its compiled NLP, its starts and its check to another's triggers."""
 
-    _used: Any = None
+    _used: Nlp | None = None
 
     def solve(self, trigger: _Trigger, start: str) -> dict[str, Any]:
         """One solve, without the second tries of a closed loop."""
-        optimizer, situation, before = self._optimizer, trigger.situation, trigger.before
+        optimizer, situation, before = self.optimizer, trigger.situation, trigger.before
         optimizer.load(situation)
-        low, high = optimizer.bounds(before.x)
-        if not (low <= high).all():
+        bounds = optimizer.bounds_around(before.x)
+        if not (bounds.low <= bounds.high).all():
             return {"success": False, "reason": "the bounds and move limits leave no room"}
-        x, duals = before.anchor, None
+        attempt = Attempt("cold", before.first_safe_x)
         if start == "warm":
-            x, duals, _ = next(optimizer._starts(situation, before.x, before.multipliers, x, low, high))
-        solve = partial(optimizer.session.solve, x, low, high, tighten=optimizer._tighten)
-        if (
-            self._used is not optimizer.session
-        ):  # a solver sets itself up at its first call, which is not timed
-            self._used = optimizer.session
-            solve(deadline=perf_counter() + self._time_limit)
+            exploring = situation.exploration_weight > 0
+            attempt = next(planned_attempts(optimizer.nlp, before, bounds, exploring=exploring))
+        if self._used is not optimizer.nlp:  # a solver sets itself up at its first call, which is not timed
+            self._used = optimizer.nlp
+            optimizer.solve(replace(attempt, multipliers=None), bounds, perf_counter() + self.time_limit)
         began = process_time()
-        result = solve(multipliers=duals, deadline=perf_counter() + self._time_limit)
+        result = optimizer.solve(attempt, bounds, perf_counter() + self.time_limit)
         row = {"success": False, "iterations": result.iterations, "seconds": result.seconds}
         if not optimizer.solver.name.startswith("pyomo:"):  # which may work in another process
             row["cpu_seconds"] = process_time() - began
         if not np.isfinite(result.x).all():
             return row | {"reason": result.reason}
-        x, _ = optimizer.settled(np.clip(result.x, low, high), self._layout.balances)
-        verdict = optimizer.check(x, situation, low, high, optimizer.program.weight[optimizer._own_rows])
+        verdict = optimizer.check_answer(situation, result.x, bounds)
         return row | {
             "success": result.converged and not verdict.faults and math.isfinite(verdict.merit),
             "objective": verdict.merit,
@@ -85,10 +83,11 @@ def solve_recorded(
             }
 
         def decide(self, *arguments: Any, **keywords: Any) -> Decision:
-            before, decision = self._state, super().decide(*arguments, **keywords)
-            assert self._last_trigger
-            trigger, step = _Trigger(self._last_trigger[0], before), before.step + 1
-            head = {"seed": seed, "step": step, "exploring": trigger.situation.weight > 0}
+            before = self.state
+            decision = super().decide(*arguments, **keywords)
+            assert self.last_solved
+            trigger, step = _Trigger(self.last_solved.situation, before), before.step + 1
+            head = {"seed": seed, "step": step, "exploring": trigger.situation.exploration_weight > 0}
             # Solvers take turns at each trigger, so that a busy spell on the machine slows all alike.
             # So do the starts, since whichever comes second finds the processor's caches warm.
             for label, other in self.others.items():

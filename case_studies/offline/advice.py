@@ -16,7 +16,8 @@ from arteo.case_studies.offline.doubts import far_inputs, screened
 from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, row_name, taught, times_of
 from arteo.rto import Controller, Decision, Problem, UsageError
 from arteo.rto.data.selection import Rows
-from arteo.rto.names import hours, required
+from arteo.rto.problem.numbers import required
+from arteo.rto.problem.times import hours
 
 FORMAT_VERSION = 1
 _STALE_HOURS = 24
@@ -93,7 +94,7 @@ def advise(
     benefit = None
     if decision.safe:
         benefit = Comparison(problem)(controller, {**decision.setpoints, **inputs}, {**present, **inputs})
-    if decision.cautious or any(learner.doubted for learner in controller._state.learners):
+    if decision.cautious or any(learner.doubted for learner in controller.state.learners):
         warnings.append(
             "the history contradicts a prior, so its band was widened and is not guaranteed; "
             "check the prior with arteo fit"
@@ -111,7 +112,7 @@ def _up_to_date(problem: Problem, frame: pd.DataFrame, options: Mapping[str, Any
     for i, row in enumerate(latest.to_dict("records"), split):
         with at_row(frame, i):
             controller.observe(
-                row, time=times[i] if times is not None and controller._layout.drifts else None
+                row, time=times[i] if times is not None and controller.description.drifts else None
             )
     return controller
 
@@ -132,7 +133,7 @@ def _time(
     problem: Problem, frame: pd.DataFrame, given: datetime | float | None
 ) -> tuple[datetime | float | None, list[str]]:
     times = times_of(frame)
-    if times is None or not any(unknown.prior.drift for unknown in problem._unknowns.values()):
+    if times is None or not any(unknown.prior.drift for unknown in problem.declared.unknowns.values()):
         return None, []
     last, dated = times.max(), isinstance(times, pd.DatetimeIndex)
     if given is None:

@@ -76,13 +76,13 @@ def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tu
 
     Errors at nearby points are alike and cancel in a difference, so the covariance is needed.
     """
-    layout, state = controller._layout, controller._state
-    at = np.array([[point[name] for name in layout.point_names] for point in points])
-    means, directions = controller._learning.nominals(state.x, at, state.learners), []
-    for process, learner in zip(layout.processes, state.learners, strict=True):
+    description, state = controller.description, controller.state
+    at = np.array([[point[name] for name in description.point_names] for point in points])
+    means, directions = controller.learning.nominal.values(at, state.x), []
+    for process, learner in zip(description.processes, state.learners, strict=True):
         arguments = at[:, process.arguments].reshape(-1, process.arguments.shape[1])
-        posterior = learner.posterior if state.time is None else learner.posterior.at(state.time)
-        terms, kernel = posterior.covering(arguments).kernel_sum, process.prior.kernel
+        terms = learner.at(state.time, arguments).kernel_sum
+        kernel = terms.prior.kernel
         means[:, process.unknowns] += terms(arguments)[0].reshape(len(at), -1)
         explained = kernel(arguments, terms.centres) @ terms.factor.T
         variances, vectors = np.linalg.eigh(kernel(arguments, arguments) - explained @ explained.T)

@@ -22,7 +22,7 @@ _EXPECTED_CHANGE = 20  # in units of the noise
 def screened(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> tuple[Rows, list[str]]:
     """The rows without the values of stuck sensors, and what else looks wrong. `inputs` fill gaps."""
     frame, warnings = rows.frame.copy(), []
-    for name, unknown in problem._unknowns.items():
+    for name, unknown in problem.declared.unknowns.items():
         where = np.flatnonzero(rows.usable & frame[name].notna())
         values = frame[name].to_numpy()[where]
         stuck = _stuck(unknown.prior, frame[list(unknown.of)].to_numpy()[where], values)
@@ -47,7 +47,7 @@ def screened(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> tuple
 
 def far_inputs(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> list[str]:
     """The inputs that lie further from the history's range than that range is wide."""
-    arguments = {name for unknown in problem._unknowns.values() for name in unknown.of}
+    arguments = {name for unknown in problem.declared.unknowns.values() for name in unknown.of}
     used = rows.frame[rows.usable]
     return [
         f"{name}={value:g} lies far from the history's {low:g} to {high:g}. Are the units the same?"
@@ -74,7 +74,7 @@ def _stuck(prior: GaussianProcess, points: np.ndarray, values: np.ndarray) -> np
 def _breaks_a_limit(
     problem: Problem, name: str, frame: pd.DataFrame, inputs: Mapping[str, float]
 ) -> np.ndarray:
-    scorer, limits = Scorer(problem), [limit.name for limit in problem._limits if name in limit.worse]
+    scorer, limits = Scorer(problem), [limit.name for limit in problem.declared.limits if name in limit.worse]
     records = frame.reindex(columns=list({*frame, *inputs})).fillna(dict(inputs)).to_dict("records")
     margins = (scorer.score(row, row)[1] for row in records)
     return np.array([any(margin[limit] < 0 for limit in limits) for margin in margins])
@@ -94,7 +94,7 @@ def _ended(problem: Problem, used: pd.DataFrame) -> list[str]:
 
 def _outside_bounds(problem: Problem, used: pd.DataFrame) -> list[str]:
     found = []
-    for name, variable in problem._decisions.items():
+    for name, variable in problem.declared.decisions.items():
         if not (is_constant(variable.lower) and is_constant(variable.upper)):
             continue
         low, high = variable.bounds

@@ -13,8 +13,7 @@ import pandas as pd
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.data import Table, TableError
 from arteo.rto.data.selection import Rows, Selection, select_rows
-from arteo.rto.layout import Layout
-from arteo.rto.learning.seeds import names_needed
+from arteo.solvers.components import domain_bounds
 
 
 def history_rows(
@@ -24,28 +23,28 @@ def history_rows(
 
     Only the inputs on which an unknown depends must be there.
     """
-    layout, constants = Layout(problem), constants or {}
-    needed = set(layout.decisions).union(*(names_needed(layout, i) for i in range(len(layout.unknowns))))
-    arguments = [name for name in layout.point_names if name in needed and name not in constants]
-    optional = [name for name in layout.inputs if name not in constants]
+    description, constants = problem.describe(), constants or {}
+    needed = {*description.decisions, *description.causes_of(*description.unknowns)}
+    arguments = [name for name in description.point_names if name in needed and name not in constants]
+    optional = [name for name in description.inputs if name not in constants]
     dated = isinstance(table.frame.index, pd.DatetimeIndex)
     # One tag file may serve several histories, so it may name what this one has no need of.
-    spare = {*constants, *["time"] * (dated and "time" not in layout.position)}
+    spare = {*constants, *["time"] * (dated and "time" not in description.position)}
     selection = replace(selection, tags={k: v for k, v in selection.tags.items() if k not in spare})
     rows = select_rows(table, arguments, problem.unknowns, selection, [*optional, *["time"] * (not dated)])
     rows = replace(rows, frame=rows.frame.assign(**constants))
     if "time" in rows.frame and not dated:
         rows = _in_order(rows)
-    if layout.drifts and not dated:
+    if description.drifts and not dated:
         if "time" not in rows.frame:
             raise TableError(
                 "an unknown drifts, so the history needs times: dates, or numbers in a column that "
                 "--tag time=COLUMN names"
             )
         rows = rows.without(rows.frame["time"].isna().to_numpy(), "have no time")
-    for name, item in problem._inputs.items():
+    for name, item in problem.declared.inputs.items():
         if name in rows.frame:
-            low, high = item.bounds if item.is_variable_type() else item.parent_component().domain.bounds()
+            low, high = domain_bounds(item)
             column = rows.frame[name].to_numpy()
             outside = (column < (-np.inf if low is None else low)) | (
                 column > (np.inf if high is None else high)
@@ -85,7 +84,7 @@ def at_row(frame: pd.DataFrame, position: int) -> Iterator[None]:
 def fewest_seeds(problem: Problem, frame: pd.DataFrame) -> int:
     """How many of the first rows it takes to have a measurement for every Gaussian process."""
     counts = [1]
-    for process in Layout(problem).processes:
+    for process in problem.describe().processes:
         measured = frame[[problem.unknowns[i] for i in process.unknowns]].notna().any(axis=1).to_numpy()
         if not measured.any():
             raise TableError(f"none of the {len(frame):,} usable rows holds a value of {process.name}")
@@ -93,12 +92,15 @@ def fewest_seeds(problem: Problem, frame: pd.DataFrame) -> int:
     return max(counts)
 
 
+class _Offline(Controller):
+    needs_safe_seed = False  # every row of a history may have broken a limit
+
+
 def taught(problem: Problem, seeds: pd.DataFrame, options: Mapping[str, Any]) -> Controller:
     """A controller that knows these rows. It never explores, since nobody measures what it would try."""
+    options = {**options, "exploration": None, "history_limit": None}
     try:
-        return Controller._from_history(
-            problem, seeds, **{**options, "exploration": None, "history_limit": None}
-        )
+        return _Offline(problem, seeds, **options)
     except UsageError as error:
         start, _, row = str(error).partition(" at seed row ")
         if not row.isdigit():

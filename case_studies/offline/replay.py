@@ -57,7 +57,7 @@ class Replay:
     def _forward(self, name: str) -> dict[str, float]:
         """How well each measurement was predicted before it was learned."""
         error = (self.table[name] - self.table[f"{name}_done_mean"]).dropna()
-        spread = np.hypot(self.table[f"{name}_done_std"], self.problem._unknowns[name].prior.noise)[
+        spread = np.hypot(self.table[f"{name}_done_std"], self.problem.declared.unknowns[name].prior.noise)[
             error.index
         ]
         rmse, coverage = math.sqrt((error**2).mean()), float((error.abs() <= Z * spread).mean())
@@ -104,7 +104,7 @@ def replay(
     # A move starts from where the plant was just before, also if that row was not fit to learn from.
     before = frame[list(problem.decisions)].ffill().to_numpy()
     names = [*problem.decisions, *problem.inputs, *problem.unknowns]
-    values, records, drifts = frame[names].to_numpy(), [], controller._layout.drifts
+    values, records, drifts = frame[names].to_numpy(), [], controller.description.drifts
     for count, i in enumerate(usable[warm_up:].tolist()):
         row = dict(zip(names, values[i].tolist(), strict=True))
         time = times[i] if drifts and times is not None else None
@@ -164,7 +164,7 @@ class _Shadow:
                 f"margin_done[{name}]": margin,
                 f"margin_advised[{name}]": shown * decision.margins[name],
             }
-        bounds = [(*controller._bounds(name), row[name]) for name in problem.decisions]
+        bounds = [(*controller.bounds_of(name), row[name]) for name in problem.decisions]
         within = all(margin >= 0 for margin in margins.values()) and all(a <= x <= b for a, b, x in bounds)
         record |= {"done_within_limits": within, "objective_done": benefit.objective_done}
         record["objective_advised"] = shown * benefit.objective_advised

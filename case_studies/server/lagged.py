@@ -12,7 +12,7 @@ import pandas as pd
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.closed_loop.simulation import Simulation
-from arteo.rto.learning.seeds import column
+from arteo.rto.problem.numbers import column
 
 logger = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ class LaggedPlant:
         seeds = self._simulation.seeds()
         if not len(seeds):
             raise PlantError(f"{self.name}: seeds() gives no rows")
-        if not any(unknown.prior.drift for unknown in self.problem._unknowns.values()):
+        if not any(unknown.prior.drift for unknown in self.problem.declared.unknowns.values()):
             return seeds.drop(columns="time", errors="ignore").reset_index(drop=True)
         times = seeds.get("time", seeds.index)
         if pd.api.types.is_numeric_dtype(times):

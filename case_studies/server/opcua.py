@@ -10,7 +10,7 @@ from typing import Any
 from asyncua import Node, Server, ua
 
 from arteo.case_studies.server.lagged import LaggedPlant
-from arteo.rto.names import LARGEST
+from arteo.rto.problem.numbers import LARGEST
 from arteo.rto.service.opcua.client import EventThread
 
 HOST = "127.0.0.1"

@@ -90,7 +90,7 @@ class _Watch:
 
     def measure(self, _: float) -> None:
         decisions, predict = self.problem.decisions, self._controller.predict
-        low, high = np.transpose([self._controller._bounds(name) for name in decisions])
+        low, high = np.transpose([self._controller.bounds_of(name) for name in decisions])
         self.low, self.ranges = low, high - low
         probes = pd.DataFrame(low + self.ranges * spread_points(_PROBES, len(low)), columns=decisions)
         probes = probes.assign(**self._inputs)

@@ -15,7 +15,8 @@ from arteo.rto.data.conditions import rows_where
 from arteo.rto.data.names import find_column, map_tags
 from arteo.rto.data.steady import steady_rows
 from arteo.rto.data.table import Table, TableError
-from arteo.rto.names import LARGEST, listed
+from arteo.rto.errors import listed
+from arteo.rto.problem.numbers import LARGEST
 
 logger = logging.getLogger("arteo.rto.data")
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = 0x4152544F  # "ARTO"
@@ -37,9 +37,14 @@ class Snapshot:
     data: bytes
 
 
+class Record(NamedTuple):
+    kind: str
+    body: bytes  # JSON
+
+
 @dataclass(frozen=True)
 class Contents:
-    records: list[tuple[str, bytes]]  # kind and JSON; a record's id is its place, and 0 names the problem
+    records: list[Record]  # a record's id is its place, and 0 names the problem
     snapshot: Snapshot | None
 
 
@@ -102,12 +107,12 @@ def read(path: Path) -> Contents:
             )
         if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise JournalError(f"{damaged}: {' '.join(verdict.split())}")
-        records: list[tuple[str, bytes]] = []
+        records: list[Record] = []
         query = "SELECT id, kind, CAST(body AS BLOB), checksum FROM records ORDER BY id"
         for number, kind, body, checksum in connection.execute(query):
             if number != len(records) or checksum != _checksum(number, kind, body or b""):
                 raise JournalError(f"{damaged}: record {len(records)} is missing or fails its checksum")
-            records.append((kind, body))
+            records.append(Record(kind, body))
         if version < 1 or len(records) < 2:
             raise JournalError(f"{damaged}: it lacks its format version, its problem or its seeds")
         row = connection.execute(

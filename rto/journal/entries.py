@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from arteo.rto.decision import Decision, Prediction
-from arteo.rto.layout import Layout
+from arteo.rto.errors import listed
+from arteo.rto.learning.observation import Observation
 from arteo.rto.learning.seeds import Seeds
-from arteo.rto.names import Dated, listed
-from arteo.rto.records import Observation
+from arteo.rto.problem.description import Description
+from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated
 from arteo.rto.state import State
 
 Body = dict[str, Any]
@@ -22,13 +23,17 @@ _AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in ("setpoints", 
 
 
 class Entries:
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, description: Description) -> None:
+        self._description = description
 
     def problem(self) -> Body:
-        layout = self._layout
-        unknowns = {unknown.name: list(unknown.of) for unknown in layout.unknowns}
-        return {"decisions": list(layout.decisions), "inputs": list(layout.inputs), "unknowns": unknowns}
+        description = self._description
+        unknowns = {unknown.name: list(unknown.of) for unknown in description.unknowns.values()}
+        return {
+            "decisions": list(description.decisions),
+            "inputs": list(description.inputs),
+            "unknowns": unknowns,
+        }
 
     def difference(self, stored: Body) -> str | None:
         """How a stored problem differs in what its measurements mean."""
@@ -43,19 +48,18 @@ class Entries:
         return None
 
     def _head(self, point: np.ndarray, time: float | None) -> Body:
-        named = dict(zip(self._layout.point_names, point.tolist(), strict=True))
+        named = dict(zip(self._description.point_names, point.tolist(), strict=True))
         return {"time": time, "dated": isinstance(time, Dated), "stored": clock.time(), "point": named}
 
     def of_observation(self, seen: Observation, flags: list[str]) -> Body:
-        names = self._layout.unknown_position
+        names = self._description.unknowns
         values = {name: v for name, v in zip(names, seen.values.tolist(), strict=True) if not math.isnan(v)}
         flagged = {name: flag for name, flag in zip(names, flags, strict=False) if flag}
         return self._head(seen.point, seen.time) | {"values": values, "flags": flagged}
 
     def of_seeds(self, seeds: Seeds) -> Iterator[Body]:
-        for point, values, time in zip(seeds.points, seeds.values, seeds.times.tolist(), strict=True):
-            given = None if math.isnan(time) else Dated(time) if seeds.dated else time
-            yield self.of_observation(Observation(point, values, given), [])
+        for i in range(len(seeds.points)):
+            yield self.of_observation(seeds.row(i), [])
 
     def of_decision(self, state: State, decision: Decision) -> Body:
         return self._head(state.point, state.time) | {
@@ -68,22 +72,24 @@ class Entries:
         }
 
     def point(self, body: Body) -> np.ndarray:
-        return np.array([body["point"][name] for name in self._layout.point_names])
+        return np.array([body["point"][name] for name in self._description.point_names])
 
     def time(self, body: Body) -> float | None:
         """The clock's time stands in where drift was declared only later."""
-        if body["time"] is None and self._layout.drifts:
-            return Dated(body["stored"] / 3600)
+        if body["time"] is None and self._description.drifts:
+            return Dated(body["stored"] / SECONDS_AN_HOUR)
         return Dated(body["time"]) if body["dated"] else body["time"]
 
-    def observation(self, body: Body) -> tuple[Observation, list[str]]:
-        names = self._layout.unknown_position
+    def observation(self, body: Body) -> Observation:
+        names = self._description.unknowns
         values = np.array([body["values"].get(name, math.nan) for name in names])
-        flags = [body["flags"].get(name, "") for name in names]
-        return Observation(self.point(body), values, self.time(body)), flags
+        return Observation(self.point(body), values, self.time(body))
+
+    def flags(self, body: Body) -> list[str]:
+        return [body["flags"].get(name, "") for name in self._description.unknowns]
 
     def seeds(self, bodies: list[Body]) -> Seeds:
-        seen = [self.observation(body)[0] for body in bodies]
+        seen = [self.observation(body) for body in bodies]
         times = np.array([s.time for s in seen], dtype=float)
         return Seeds(
             np.array([s.point for s in seen]),
@@ -93,6 +99,6 @@ class Entries:
         )
 
     def decision(self, body: Body) -> Decision:
-        setpoints = {name: body["point"][name] for name in self._layout.decisions}
-        predictions = {name: Prediction(*body["predictions"][name]) for name in self._layout.unknown_position}
+        setpoints = {name: body["point"][name] for name in self._description.decisions}
+        predictions = {name: Prediction(*body["predictions"][name]) for name in self._description.unknowns}
         return Decision(setpoints=setpoints, predictions=predictions, **body["decision"])

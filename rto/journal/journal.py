@@ -11,15 +11,17 @@ from itertools import chain
 import numpy as np
 
 from arteo.rto.decision import Decision
+from arteo.rto.errors import UsageError
 from arteo.rto.journal import snapshot
 from arteo.rto.journal.database import Contents, Database, JournalError, Snapshot
 from arteo.rto.journal.entries import Body, Entries
-from arteo.rto.layout import Layout
-from arteo.rto.learning.measurements import Learning
+from arteo.rto.journal.history import History
+from arteo.rto.learning.learning import Learning
+from arteo.rto.learning.observation import Observation
 from arteo.rto.learning.seeds import Seeds
-from arteo.rto.names import UsageError
-from arteo.rto.records import History, Observation
+from arteo.rto.problem.description import Description
 from arteo.rto.state import State
+from arteo.solvers.backend import Multipliers
 
 logger = logging.getLogger(__name__)
 
@@ -27,100 +29,119 @@ _SNAPSHOT_EVERY = 400  # records; no more than these are learned again after a c
 
 
 class Journal:
-    def __init__(self, path: str | os.PathLike[str], layout: Layout, learning: Learning) -> None:
-        self._layout, self._learning, self._entries = layout, learning, Entries(layout)
-        self._fingerprint, self._snapshot_at = snapshot.fingerprint(layout), 0
-        self._database = Database(path)
+    """Ask it for the `seeds`, then `start` it."""
 
-    def start(self, seeds: Seeds | None, history: History) -> tuple[State, Seeds]:
-        """The stored state and seeds, with `history` filled; or those of a new journal of these seeds."""
-        try:
-            if contents := self._database.contents():
-                resumed = self._resumed(contents, seeds, history)
-                self._database.open(len(contents.records))
-                return resumed
-            if seeds is None:
-                raise UsageError(f"there are no seeds, and no journal at {self._database.path} to resume")
-            state = self._learning.seeded(seeds)
-            rows = (("seed", body) for body in self._entries.of_seeds(seeds))
-            self._database.create(chain([("problem", self._entries.problem())], rows))
-            return state, seeds
-        except BaseException:
-            self._database.close()
-            raise
+    def __init__(self, path: str | os.PathLike[str], description: Description) -> None:
+        self._description = description
+        self._entries = Entries(description)
+        self._fingerprint = snapshot.fingerprint(description)
+        self._snapshot_at = 0
+        self._database = Database(path)
+        self._stored: Contents | None = None
+
+    def seeds(self, given: Seeds | None) -> Seeds:
+        """The stored ones, or if there is no journal yet, those given."""
+        path = self._database.path
+        self._stored = self._database.contents()
+        if self._stored is None:
+            if given is None:
+                raise UsageError(f"there are no seeds, and no journal at {path} to resume")
+            return given
+        records = self._stored.records
+        if difference := self._entries.difference(json.loads(records[0].body)):
+            raise JournalError(f"the journal {path} belongs to another problem: {difference}")
+        seeds = self._entries.seeds([json.loads(record.body) for record in records if record.kind == "seed"])
+        if given is not None and not np.array_equal(given.values, seeds.values, equal_nan=True):
+            logger.warning("resuming with the seeds in %s; the other seeds now given are not learned", path)
+        return seeds
+
+    def start(self, learning: Learning, history: History) -> State:
+        """The stored state, with `history` filled; or that of a new journal."""
+        stored, self._stored = self._stored, None
+        if stored:
+            state = self._resumed(stored, learning, history)
+            self._database.open(len(stored.records))
+            return state
+        state = State.seeded(learning, must_be_safe=True)
+        seeds = (("seed", body) for body in self._entries.of_seeds(learning.seeds))
+        self._database.create(chain([("problem", self._entries.problem())], seeds))
+        return state
 
     def add_decision(self, after: State, decision: Decision) -> None:
-        self._add(("decision", self._entries.of_decision(after, decision)), after)
+        self._add("decision", self._entries.of_decision(after, decision), after)
 
     def add_observation(self, after: State, seen: Observation, flags: list[str]) -> None:
-        self._add(("observation", self._entries.of_observation(seen, flags)), after)
+        self._add("observation", self._entries.of_observation(seen, flags), after)
 
     def close(self) -> None:
         self._database.close()
 
-    def _add(self, record: tuple[str, Body], state: State) -> None:
-        number, taken = self._database.count, None
-        if number >= self._snapshot_at + _SNAPSHOT_EVERY:
-            anchor = dict(
-                zip(self._layout.decisions, state.anchor[self._layout.decision_columns], strict=True)
-            )
-            taken = Snapshot(number, self._fingerprint, snapshot.pack(state.learners, anchor))
-        self._database.write(record, taken)
-        self._snapshot_at = number if taken else self._snapshot_at
+    def _add(self, kind: str, body: Body, after: State) -> None:
+        number = self._database.count
+        if number < self._snapshot_at + _SNAPSHOT_EVERY:
+            self._database.write((kind, body))
+            return
+        learned = snapshot.Knowledge(after.learners, self._description.setpoints(after.first_safe_x))
+        self._database.write((kind, body), Snapshot(number, self._fingerprint, snapshot.pack(learned)))
+        self._snapshot_at = number
 
-    def _resumed(self, contents: Contents, given: Seeds | None, history: History) -> tuple[State, Seeds]:
-        entries, records, path = self._entries, contents.records, self._database.path
-        if difference := entries.difference(json.loads(records[0][1])):
-            raise JournalError(f"the journal {path} belongs to another problem: {difference}")
-        seeds = entries.seeds([json.loads(body) for kind, body in records if kind == "seed"])
-        if given is not None and not np.array_equal(given.values, seeds.values, equal_nan=True):
-            logger.warning("resuming with the seeds in %s; the other seeds now given are not learned", path)
-        state = self._learned(contents.snapshot, seeds)
-        first = 1 + len(seeds.points)
-        decisions = [i for i, (kind, _) in enumerate(records) if kind == "decision"]
+    def _resumed(self, stored: Contents, learning: Learning, history: History) -> State:
+        entries, records = self._entries, stored.records
+        state = self._at_snapshot(stored.snapshot, learning)
+        after_seeds = 1 + len(learning.seeds.points)
+        decisions = [i for i, record in enumerate(records) if record.kind == "decision"]
         # A decision sets all of the state but what was learned, so earlier records serve only the history.
-        replay_from = max((i for i in decisions if i <= self._snapshot_at), default=first)
-        shown = decisions[-history.limit - 1 :] if history.limit is not None else []
-        read_from = min(replay_from, shown[0]) if len(decisions) > len(shown) > 0 else first
+        replay_from = max((i for i in decisions if i <= self._snapshot_at), default=after_seeds)
+        read_from = after_seeds
+        if history.limit is not None and len(decisions) > history.limit + 1:
+            read_from = min(replay_from, decisions[-history.limit - 1])
+
         step = sum(i < read_from for i in decisions)
         for number in range(read_from, len(records)):
-            kind, body = records[number][0], json.loads(records[number][1].decode())
-            if kind == "decision":
-                step, decision, point = step + 1, entries.decision(body), entries.point(body)
+            body = json.loads(records[number].body.decode())
+            if records[number].kind == "decision":
+                step += 1
+                decision, point = entries.decision(body), entries.point(body)
                 history.add_decision(step, entries.time(body), point, decision)
                 if number >= replay_from:
                     state = self._decided(replace(state, step=step - 1), decision, point, body)
             else:
-                seen, flags = entries.observation(body)
-                history.add_observation(step, seen, flags)
+                seen = entries.observation(body)
+                history.add_observation(step, seen, entries.flags(body))
                 if number >= replay_from:
-                    state = self._observed(state, seen, number)
-        return state, seeds
+                    state = self._observed(state, learning, seen, number)
+        return state
 
-    def _learned(self, stored: Snapshot | None, seeds: Seeds) -> State:
+    def _at_snapshot(self, stored: Snapshot | None, learning: Learning) -> State:
+        """The first state, with all that was learned up to the snapshot if that still holds."""
         if stored is None or stored.fingerprint != self._fingerprint:
             if stored:
                 logger.warning("a prior or nominal model has changed: learning the journal's records anew")
             # A limit may have been tightened since, which must not lock the site out of its data.
-            return self._learning.seeded(seeds, strict=False)
-        point, self._snapshot_at = seeds.points[-1].copy(), stored.id
-        learners, anchor = snapshot.unpack(stored.data, self._learning.blank(point))
-        point[: len(anchor)] = [anchor[name] for name in self._layout.decisions]
-        return self._learning.starting_at(point, learners)
+            return State.seeded(learning, must_be_safe=False)
+        self._snapshot_at = stored.id
+        learned = snapshot.unpack(stored.data, learning.blank)
+        decisions = self._description.decisions
+        point = learning.seeds.points[-1].copy()
+        point[: len(decisions)] = [learned.first_safe_setpoints[name] for name in decisions]
+        return State.starting(learning, learned.learners, point)
 
     def _decided(self, state: State, decision: Decision, point: np.ndarray, body: Body) -> State:
-        x = self._layout.placed(np.array(body["x"]) if len(body["x"]) == len(state.x) else state.x, point)
-        multipliers = None
-        if body["multipliers"]:  # they fit unless a limit or a constraint was added
-            rows, bounds = map(np.array, body["multipliers"])
-            expected = len(self._layout.rows) + len(self._layout.problem._limits), len(x)
-            multipliers = (rows, bounds) if (len(rows), len(bounds)) == expected else None
+        """The stored states and multipliers serve unless a variable, limit or constraint was added since."""
+        description = self._description
+        states = np.array(body["x"]) if len(body["x"]) == len(state.x) else state.x
+        multipliers = Multipliers(*map(np.array, body["multipliers"])) if body["multipliers"] else None
+        rows = len(description.rows) + len(description.limits)
+        if multipliers and (len(multipliers.rows), len(multipliers.bounds)) != (rows, len(states)):
+            multipliers = None
+        x = description.x_at(point, states_from=states)
         return state.decided(decision, x, point, multipliers, self._entries.time(body))
 
-    def _observed(self, state: State, seen: Observation, number: int) -> State:
+    def _observed(self, state: State, learning: Learning, seen: Observation, number: int) -> State:
+        learners = state.learners
         if number > self._snapshot_at:
             try:
-                return self._learning.after(state, seen)[0]
+                learners = learning.learn(learners, seen, state.x, at_a_limit=state.at_a_limit).learners
             except UsageError as error:
                 logger.warning("record %d of the journal is kept but not learned: %s", number, error)
-        return state.observed(seen, state.learners, self._layout.placed(state.x, seen.point))
+        return state.observed(self._description, seen, learners)

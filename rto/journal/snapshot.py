@@ -6,52 +6,58 @@ import io
 import json
 from dataclasses import asdict, replace
 from hashlib import sha256
+from typing import NamedTuple
 
 import numpy as np
 
-from arteo.rto.layout import Layout
-from arteo.rto.learning.learner import Suspect
-from arteo.rto.learning.measurements import Learners
+from arteo.rto.learning.learner import Learners, Run, Suspect
 from arteo.rto.learning.repair import Repair
-from arteo.rto.optimization.evaluation import evaluate
-from arteo.solvers.program import leaves
+from arteo.rto.problem.description import Description
+from arteo.rto.problem.evaluation import evaluate
+from arteo.solvers.components import leaves
 
 # Raise this when the arrays change. An older snapshot is then passed over, and the records are relearned.
 _VERSION = 1
 _WATCH = ("above", "below", "doubted", "run", "suspects", "repair")
 
 
-def fingerprint(layout: Layout) -> str:
+class Knowledge(NamedTuple):
+    learners: Learners
+    first_safe_setpoints: dict[str, float]
+
+
+def fingerprint(description: Description) -> str:
     """Changes with all that decides what the measurements teach: priors and nominal models, but no limit."""
-    expressions = [u.nominal for u in layout.unknowns if u.nominal is not None]
-    if any(layout.states_in(nominal) for nominal in expressions):
-        expressions += [layout.rows[i].expression for i in layout.balances]
+    expressions = [u.nominal for u in description.unknowns.values() if u.nominal is not None]
+    if any(description.states.within(nominal) for nominal in expressions):
+        expressions += [description.rows[i].expression for i in description.states.balances]
     fixed = [leaf for expression in expressions for leaf in leaves(expression) if leaf.is_fixed()]
-    constants = {leaf.name: evaluate(leaf) for leaf in fixed if leaf.name not in layout.position}
-    unknowns = [(u.name, u.process, u.of, u.prior, u.nominal is None) for u in layout.unknowns]
+    constants = {leaf.name: evaluate(leaf) for leaf in fixed if leaf.name not in description.position}
+    unknowns = [(u.name, u.process, u.of, u.prior, u.nominal is None) for u in description.unknowns.values()]
     return sha256(repr((_VERSION, unknowns, [str(e) for e in expressions], constants)).encode()).hexdigest()
 
 
-def pack(learners: Learners, anchor: dict[str, float]) -> bytes:
+def pack(learned: Knowledge) -> bytes:
+    learners, setpoints = learned
     arrays = {f"{i}.{k}": a for i, each in enumerate(learners) for k, a in each.posterior.state().items()}
     watches = [{name: getattr(each, name) for name in _WATCH} for each in learners]
-    arrays["json"] = np.frombuffer(json.dumps([watches, anchor], default=asdict).encode(), dtype=np.uint8)
+    arrays["json"] = np.frombuffer(json.dumps([watches, setpoints], default=asdict).encode(), dtype=np.uint8)
     stream = io.BytesIO()
     np.savez(stream, **arrays)  # type: ignore[arg-type]
     return stream.getvalue()
 
 
-def unpack(data: bytes, blank: Learners) -> tuple[Learners, dict[str, float]]:
+def unpack(data: bytes, blank: Learners) -> Knowledge:
     with np.load(io.BytesIO(data), allow_pickle=False) as stored:
         arrays = dict(stored)
-    watches, anchor = json.loads(arrays.pop("json").tobytes())
+    watches, setpoints = json.loads(arrays.pop("json").tobytes())
     learners = []
     for i, (learner, watch) in enumerate(zip(blank, watches, strict=True)):
         own = {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{i}.")}
-        watch |= {"run": tuple(watch["run"]), "suspects": tuple(Suspect(**s) for s in watch["suspects"])}
+        watch |= {"run": Run(*watch["run"]), "suspects": tuple(Suspect(**s) for s in watch["suspects"])}
         posterior = learner.posterior.restored(own)
         if watch["repair"]:
             watch["repair"] = Repair(**watch["repair"])
             posterior = replace(posterior, prior=watch["repair"].prior(learner.stated))
         learners.append(replace(learner, posterior=posterior, **watch))
-    return tuple(learners), anchor
+    return Knowledge(tuple(learners), setpoints)

@@ -19,7 +19,7 @@ def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
     numbers are a column `time`. The journal may be in use, and is not changed.
     """
     records = read(Path(path)).records
-    problem = json.loads(records[0][1])
+    problem = json.loads(records[0].body)
     bodies = [json.loads(body) for kind, body in records if kind in ("seed", "observation")]
     bodies = [body for body in bodies if body["values"]]
     names = [*problem["decisions"], *problem["inputs"], *problem["unknowns"]]

@@ -8,9 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arteo.rto.learning.learner import CUSUM_ALARM, CUSUM_SLACK, NOISE_WIDTH, Learner
+from arteo.rto.learning.learner import Learner
+from arteo.rto.learning.watch import CUSUM_ALARM, CUSUM_SLACK, LEAST_BETA, NOISE_WIDTH
 
 logger = logging.getLogger(__name__)
+
+_SPIKE = (
+    3.0  # times the size of nine in ten residuals; each pass takes those within this factor of the largest
+)
+_SPIKE_PASSES = 4
+_FEWEST_FOR_SPIKES = 10  # among fewer rows, nothing tells a spike from the curve
+_CUSUM_CAP = 0.6 * CUSUM_ALARM  # so that a lone spike can neither raise the alarm nor hide a change
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +51,8 @@ def learn_past(
     blank: Learner, points: np.ndarray, values: np.ndarray, times: np.ndarray, breach: Callable[[int], bool]
 ) -> Learner:
     """The rows run from oldest to newest. `breach` tells whether one breaks a limit."""
-    rows = _Rows(points, values, times, blank.stated.drift * (times.max() - times), np.arange(len(values)))
+    aged = blank.stated.drift * (times.max() - times)
+    rows = _Rows(points, values, times, aged, np.arange(len(values)))
     fit = _fit_or_repair(blank, rows)
     start = _start_of_change(fit)
     if start and (np.ptp(values[start:]) > 0 or breach(len(values) - 1)):  # else a sensor is stuck
@@ -60,21 +69,22 @@ def learn_past(
 
 
 def _fit(before: Learner, rows: _Rows) -> _Fit:
-    samples, wild = (
-        before.samples(rows.points, rows.values, rows.times),
-        np.zeros(len(rows.values), dtype=bool),
-    )
-    for _ in range(4):
+    samples = before.samples(rows.points, rows.values, rows.times)
+    wild = np.zeros(len(rows.values), dtype=bool)
+    for _ in range(_SPIKE_PASSES):
         fitted = before.using(before.posterior.absorbing(samples))
         mean, std = fitted.posterior.predict(rows.points)
-        residual, band = rows.values - mean, rows.aged + max(fitted.stated_beta, 3) * std
+        residual = rows.values - mean
+        band = rows.aged + max(fitted.stated_beta, LEAST_BETA) * std
         misfit = np.abs(residual) > band + NOISE_WIDTH * before.stated.noise
         # A spike stands far above the rest of a misfit. It stays in, with a noise to match its size.
         size = np.abs(residual) * ~wild
-        spikes = misfit & (size > 3 * np.quantile(size, 0.9, method="lower")) & (size > size.max() / 3)
-        if len(size) < 10 or not spikes.any():
+        usual = np.quantile(size, 0.9, method="lower")
+        spikes = misfit & (size > _SPIKE * usual) & (size > size.max() / _SPIKE)
+        if len(size) < _FEWEST_FOR_SPIKES or not spikes.any():
             break
-        samples, wild = samples.blurred(np.where(spikes, residual**2, 0.0)), wild | spikes
+        samples = samples.blurred(np.where(spikes, residual**2, 0.0))
+        wild = wild | spikes
     return _Fit(fitted, rows, residual, band, misfit, wild)
 
 
@@ -93,8 +103,8 @@ def _fit_or_repair(blank: Learner, rows: _Rows) -> _Fit:
 def _start_of_change(fit: _Fit) -> int:
     """The first of the last rows that together lie off the fit, by a CUSUM from the end; 0 if none do."""
     excess = (np.outer([1, -1], fit.residual) - fit.band) / fit.learner.stated.noise - CUSUM_SLACK
-    # Capped, so that a lone spike can neither raise the alarm nor hide a change.
-    sums = np.clip(excess, -0.6 * CUSUM_ALARM, 0.6 * CUSUM_ALARM)[:, ::-1].cumsum(axis=1).max(axis=0)
+    newest_first = np.clip(excess, -_CUSUM_CAP, _CUSUM_CAP)[:, ::-1]
+    sums = newest_first.cumsum(axis=1).max(axis=0)
     return len(sums) - 1 - int(sums.argmax()) if sums.max() > CUSUM_ALARM else 0
 
 

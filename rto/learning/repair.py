@@ -23,9 +23,9 @@ class Repair:
     @classmethod
     def following(cls, last: Repair | None, posterior: Posterior, surprise: float) -> Repair:
         """As large as the surprise or the data, and looser than the last repair in both ways."""
-        low, high = posterior._box
+        low, high = posterior.box
         ranges = np.where(high > low, high - low, np.where(high == 0, 1.0, np.abs(high)))
-        typical = float(np.median(np.abs(posterior._samples.values)))
+        typical = float(np.median(np.abs(posterior.samples.values)))
         amplitude = max(surprise, typical, 2 * last.amplitude if last else 0.0)
         return cls(amplitude, ranges.tolist(), max(last.share / 2, _SHORTEST) if last else 1.0)
 

@@ -1,132 +1,89 @@
-"""The check on every answer: NumPy posteriors and Pyomo's own arithmetic, apart from any solver."""
+"""The check on every answer: NumPy posteriors and Pyomo's own arithmetic, apart from any solver.
+
+Comparisons are written so that NaN fails them.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from arteo.rto.layout import Layout
-from arteo.rto.names import UsageError
-from arteo.rto.optimization.evaluation import Evaluator
-from arteo.rto.optimization.formulation import Situation
+from arteo.rto.learning.bands import load_bands
+from arteo.rto.learning.learner import Band
+from arteo.rto.optimization.situation import Situation
+from arteo.rto.problem.algebra import Algebra
+from arteo.solvers.program import Bounds
 
 # How far the model's own constraints may be missed, as a share of their size. Limits get no tolerance.
 _TOLERANCE = 1e-7
+# Margins that differ by this share count as equal.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
+    """On the decisions and states `x`. They are safe if, and only if, there are no `faults`."""
+
     x: np.ndarray
-    bands: list[tuple[float, float, float, float]]  # mean, std, lower, upper of each unknown
-    margins: list[float]  # of each limit's end, on the confidence bounds
+    band: Band  # of each unknown
+    margins: list[float]  # the room left in each limit's end, on the confidence bounds
     margins_at_mean: list[float]
     objective: float
     merit: float  # what the solver minimizes: the objective's sense and exploration included
     faults: list[str]
 
 
-class Check:
-    """Evaluates the user's own expressions, in the layout's copy of the model."""
+def check(
+    algebra: Algebra, situation: Situation, x: np.ndarray, bounds: Bounds, constraint_sizes: np.ndarray
+) -> Verdict:
+    description = algebra.description
+    point = description.point_at(x, inputs_from=situation.point)
+    band = load_bands(algebra, situation.learners, x, point)
+    mean, lower, upper = band.mean.tolist(), band.lower.tolist(), band.upper.tolist()
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout, problem = layout, layout.problem
-        self._inputs = list(problem._inputs.values())
-        self._rows = [Evaluator(row.expression) for row in layout.rows]
-        self._objective, self._uncertainty = Evaluator(problem._objective), Evaluator(problem._uncertainty)
-        self._nominals = [Evaluator(0.0 if u.nominal is None else u.nominal) for u in layout.unknowns]
-        position = layout.unknown_position
-        self._limits = [
-            (Evaluator(limit.excess), [(position[n], side) for n, side in limit.worse.items()])
-            for limit in problem._limits
-        ]
-        self._symbols = [unknown.symbol for unknown in layout.unknowns]
-        self._loaded = [math.nan] * len(self._inputs)
+    at_worse_bounds = algebra.margins(lower, upper)
+    at_better_bounds = algebra.margins(upper, lower)
+    at_mean = algebra.margins(mean, mean)
+    faults = _limit_faults(algebra, at_worse_bounds, at_mean, at_better_bounds)
 
-    def load_inputs(self, point: np.ndarray) -> None:
-        """Also refuses an input outside its domain, on which a limit's direction may rest."""
-        for i, number in enumerate(point[len(self._layout.decisions) :].tolist()):
-            if number != self._loaded[i]:
-                item = self._inputs[i]
-                try:
-                    if item.is_variable_type() and not _within(number, item):
-                        raise ValueError
-                    self._loaded[i] = math.nan
-                    item.set_value(number)
-                except ValueError:
-                    raise UsageError(
-                        f"input {item.name} is {number:g}, outside its domain in the model"
-                    ) from None
-                self._loaded[i] = number
+    algebra.load_unknowns(mean)
+    faults += _bound_faults(algebra, x, bounds)
+    faults += _constraint_faults(algebra, constraint_sizes)
 
-    def load(self, x: np.ndarray, point: np.ndarray) -> None:
-        self.load_inputs(point)
-        for variable, number in zip(self._layout.variables, x.tolist(), strict=True):
-            variable.set_value(number, skip_validation=True)
-
-    def load_unknowns(self, values: Sequence[float]) -> None:
-        for symbol, number in zip(self._symbols, values, strict=True):
-            symbol.set_value(number, skip_validation=True)
-
-    def nominals(self) -> list[float]:
-        return [nominal() for nominal in self._nominals]
-
-    def bands(self, x: np.ndarray, situation: Situation) -> list[tuple[float, float, float, float]]:
-        """Loads `x`, and predicts there."""
-        layout, point = self._layout, situation.point.copy()
-        point[: len(layout.decisions)] = x[layout.decision_columns]
-        self.load(x, point)
-        nominals = self.nominals()
-        bands = [(math.nan,) * 4] * len(nominals)
-        for process, learner in zip(layout.processes, situation.learners, strict=True):
-            means, stds = learner.posterior.kernel_sum(point[process.arguments])
-            for i, mean, std in zip(process.unknowns.tolist(), means.tolist(), stds.tolist(), strict=True):
-                mean, half_width = mean + nominals[i], learner.beta * std
-                bands[i] = mean, std, mean - half_width - learner.below, mean + half_width + learner.above
-                layout.unknowns[i].std_symbol.set_value(std, skip_validation=True)
-        return bands
-
-    def margins(self, lower: Sequence[float], upper: Sequence[float], side: int = 1) -> list[float]:
-        """Each limit's margin with its unknowns at their worse bounds, or with `side` −1 at their better."""
-        margins = []
-        for excess, unknowns in self._limits:
-            for i, worse in unknowns:
-                self._symbols[i].set_value(upper[i] if worse == side else lower[i], skip_validation=True)
-            margins.append(-excess())
-        return margins
-
-    def __call__(
-        self, x: np.ndarray, situation: Situation, low: np.ndarray, high: np.ndarray, row_weights: np.ndarray
-    ) -> Verdict:
-        layout, problem = self._layout, self._layout.problem
-        bands = self.bands(x, situation)
-        mean, std, lower, upper = zip(*bands, strict=True) if bands else ((),) * 4
-        worst, best = self.margins(lower, upper), self.margins(lower, upper, -1)
-        self.load_unknowns(mean)
-        at_mean = [-excess() for excess, _ in self._limits]
-        # Comparisons are written so that NaN fails them.
-        faults = []
-        for limit, margin, middle, most in zip(problem._limits, worst, at_mean, best, strict=True):
-            if not margin >= 0:
-                faults.append(f"limit {limit.name} is exceeded by {-margin:.6g}")
-            elif not (middle >= margin * (1 - 1e-9) and most >= middle * (1 - 1e-9)):
-                # A pole inside the band, or a direction that was stated wrongly.
-                faults.append(f"limit {limit.name} is not monotonic across the confidence band")
-        inside = (x >= low) & (x <= high)
-        if not inside.all():
-            faults += [f"{layout.variables[i].name} is outside its bounds" for i in np.flatnonzero(~inside)]
-        for row, expression, weight in zip(layout.rows, self._rows, row_weights, strict=False):
-            residual = expression()
-            if not (abs(residual) if row.equality else residual) * weight <= _TOLERANCE:
-                faults.append(f"constraint {row.constraint.name} is missed by {abs(residual):.6g}")
-        objective = self._objective()
-        reward = situation.weight * self._uncertainty() if situation.weight else 0.0
-        return Verdict(x, bands, worst, at_mean, objective, problem._sense * objective - reward, faults)
+    objective = algebra.objective()
+    weight = situation.exploration_weight
+    reward = weight * algebra.uncertainty() if weight else 0.0
+    return Verdict(
+        x, band, at_worse_bounds, at_mean, objective, description.sense * objective - reward, faults
+    )
 
 
-def _within(number: float, variable: Any) -> bool:
-    low, high = variable.bounds
-    return number in variable.domain and (low is None or number >= low) and (high is None or number <= high)
+def _limit_faults(
+    algebra: Algebra, worse: list[float], middle: list[float], better: list[float]
+) -> list[str]:
+    faults = []
+    for limit, least, mean, most in zip(algebra.description.limits, worse, middle, better, strict=True):
+        if not least >= 0:
+            faults.append(f"limit {limit.name} is exceeded by {-least:.6g}")
+        elif not (mean >= least * (1 - _ROUNDING) and most >= mean * (1 - _ROUNDING)):
+            # A pole inside the band, or a direction that was stated wrongly.
+            faults.append(f"limit {limit.name} is not monotonic across the confidence band")
+    return faults
+
+
+def _bound_faults(algebra: Algebra, x: np.ndarray, bounds: Bounds) -> list[str]:
+    inside = (x >= bounds.low) & (x <= bounds.high)
+    if inside.all():
+        return []
+    return [f"{algebra.description.variables[i].name} is outside its bounds" for i in np.flatnonzero(~inside)]
+
+
+def _constraint_faults(algebra: Algebra, sizes: np.ndarray) -> list[str]:
+    faults = []
+    for row, evaluate, size in zip(algebra.description.rows, algebra.rows, sizes.tolist(), strict=True):
+        residual = evaluate()
+        missed_by = abs(residual) if row.equality else residual
+        if not missed_by <= _TOLERANCE * size:
+            faults.append(f"constraint {row.constraint.name} is missed by {abs(residual):.6g}")
+    return faults

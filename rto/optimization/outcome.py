@@ -1,16 +1,24 @@
-"""A trigger's result in arrays, and the same by name for the user."""
+"""A trigger's result in arrays, and the same by name and in words for the user."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from arteo.rto.decision import Decision, Prediction
-from arteo.rto.layout import Layout
+from arteo.rto.errors import listed
+from arteo.rto.optimization.attempts import Trial
 from arteo.rto.optimization.check import Verdict
+from arteo.rto.optimization.nlp import Nlp
+from arteo.rto.problem.description import Description
+from arteo.solvers.backend import Multipliers
 
-Multipliers = tuple[np.ndarray, np.ndarray]
+_ACTIVE = 1e-4  # a limit with less than this share of its size to spare has no room left
+_NEARER = 0.99  # of the present excess
+_MOST_NAMED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,28 +32,71 @@ class Outcome:
     iterations: int
     solver_seconds: float
 
+    @classmethod
+    def of(
+        cls,
+        status: str,
+        reason: str,
+        verdict: Verdict,
+        nlp: Nlp,
+        trials: Sequence[Trial],
+        multipliers: Multipliers | None = None,
+    ) -> Outcome:
+        pairs = zip(verdict.margins, nlp.limit_sizes.tolist(), strict=True)
+        active = [not margin > _ACTIVE * size for margin, size in pairs]
+        prices = [math.nan] * len(active)
+        if multipliers:
+            duals = zip(multipliers.rows[nlp.limit_rows].tolist(), active, strict=True)
+            prices = [-nlp.program.sense * dual if binding else 0.0 for dual, binding in duals]
+        iterations = sum(trial.result.iterations for trial in trials)
+        seconds = sum(trial.result.seconds for trial in trials)
+        return cls(status, reason, verdict, active, prices, multipliers, iterations, seconds)
+
     def decision(
-        self, layout: Layout, solver: str, exploring: bool, cautious: bool, seconds: float
+        self, description: Description, *, solver: str, exploring: bool, cautious: bool, seconds: float
     ) -> Decision:
         verdict = self.verdict
-        nearest: dict[str, int] = {}  # of a range's two ends
-        for i, limit in enumerate(layout.problem._limits):
-            if limit.name not in nearest or not verdict.margins[i] >= verdict.margins[nearest[limit.name]]:
-                nearest[limit.name] = i
+        margins = verdict.margins
+        nearer_end: dict[str, int] = {}  # a range has two
+        for i, limit in enumerate(description.limits):
+            if limit.name not in nearer_end or not margins[i] >= margins[nearer_end[limit.name]]:
+                nearer_end[limit.name] = i
+        predictions = map(Prediction, *(field.tolist() for field in verdict.band))
         return Decision(
-            setpoints=dict(zip(layout.decisions, verdict.x[layout.decision_columns].tolist(), strict=True)),
+            setpoints=description.setpoints(verdict.x),
             status=self.status,
-            predictions={name: Prediction(*verdict.bands[i]) for name, i in layout.unknown_position.items()},
-            margins={name: verdict.margins[i] for name, i in nearest.items()},
+            predictions=dict(zip(description.unknowns, predictions, strict=True)),
+            margins={name: margins[i] for name, i in nearer_end.items()},
             explored=exploring and self.status in ("optimal", "feasible"),
             solver=solver,
             iterations=self.iterations,
             seconds=seconds,
             reason=self.reason,
             objective=verdict.objective,
-            active=tuple(name for name, i in nearest.items() if self.active[i]),
-            backoffs={name: verdict.margins_at_mean[i] - verdict.margins[i] for name, i in nearest.items()},
-            shadow_prices={name: self.prices[i] for name, i in nearest.items()},
+            active=tuple(name for name, i in nearer_end.items() if self.active[i]),
+            backoffs={name: verdict.margins_at_mean[i] - margins[i] for name, i in nearer_end.items()},
+            shadow_prices={name: self.prices[i] for name, i in nearer_end.items()},
             cautious=cautious,
             solver_seconds=self.solver_seconds,
         )
+
+
+def why_not_optimal(trials: Sequence[Trial]) -> str:
+    if not trials:
+        return "the bounds and move limits leave no room"
+    result, verdict = trials[0].result, trials[0].verdict
+    if result.converged and verdict and verdict.faults:
+        return f"{result.solver}'s answer failed the check: {'; '.join(verdict.faults)}"
+    return f"{result.solver}: {result.reason}"
+
+
+def why_not_safe(description: Description, holding: Verdict, trials: Sequence[Trial]) -> str:
+    """For the operator, who must now act. It names a point that is worse in no limit and better in one."""
+    reason = f"at the present setpoints {'; '.join(holding.faults)} ({why_not_optimal(trials)})"
+    now = np.minimum(holding.margins, 0)
+    for verdict in (trial.verdict for trial in trials if trial.verdict):
+        there = np.minimum(verdict.margins, 0)
+        if (now < 0).any() and (there >= now).all() and (there > _NEARER * now).any():
+            named = (f"{name} = {value:.6g}" for name, value in description.setpoints(verdict.x).items())
+            return f"{reason}; nearer to safe, but not shown to be safe: {listed(named, _MOST_NAMED)}"
+    return reason

@@ -1,56 +1,65 @@
 """Screens candidate starts in one vectorised pass."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
 from arteo.models.basis import spread_points
-from arteo.solvers.program import Program
+from arteo.rto.optimization.nlp import Nlp
+from arteo.solvers.program import Bounds
 
 # Of the way to a bound. The short steps serve a safe region that is still small.
 _FRACTIONS = np.array([1.0, 0.6, 0.3, 0.1, 0.01, 0.0003])[:, None, None]
-_SPREAD = 12
+_SPREAD = 12  # candidates over the whole range
 _DIRECTIONS = 2
+_NEGLIGIBLE = 1e-9  # of a direction's component
+_TINY = 1e-300
 
 
-def screen(
-    program: Program,
-    x: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    columns: np.ndarray,
-    settle: Callable[[np.ndarray], np.ndarray] | None = None,
-) -> np.ndarray:
-    """The best of `x` and some points that differ in `columns`, or the least infeasible.
+def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """The best of `x` and some points with other decisions, or the least infeasible.
 
-    With `settle`, which solves a candidate's states, `x` itself does not compete.
+    In a model with states, each candidate's are solved, and `x` itself does not compete.
     """
-    x = np.minimum(np.maximum(x, low), high)
-    origin, width = low[columns], (high - low)[columns]
-    here = (x[columns] - origin) / np.where(width > 0, width, 1.0)
-    unit = [here[None], spread_points(_SPREAD, len(columns))]
+    columns, state_rows = nlp.description.decision_columns, nlp.description.states.rows
+    x = bounds.clip(x)
+    origin = bounds.low[columns]
+    width = (bounds.high - bounds.low)[columns]
+
+    def placed(shares: np.ndarray) -> np.ndarray:
+        points = x[None].repeat(len(shares), axis=0)
+        points[:, columns] = origin + width * shares
+        return points
+
     with np.errstate(all="ignore"):
-        # Along the objective's flattest directions, the plant can move and still meet its target.
-        program.move_to(x, program.size)
-        program.scale[columns] = width
-        hessian = program.dense_hessian(1.0, 0.0)[columns][:, columns]
-        if math.isfinite(hessian.sum()):
-            flat = dsyev(hessian)[1].T[:_DIRECTIONS]
-            directions = np.concatenate([flat, -flat])
-            reach = np.abs(((directions > 0) - here) / directions)
-            steps = (
-                reach.min(axis=1, keepdims=True, initial=np.inf, where=np.abs(directions) > 1e-9) * directions
-            )
-            unit.append((here + _FRACTIONS * steps).reshape(-1, len(columns)))
-        candidates = np.concatenate(unit)
-        points = x[None].repeat(len(candidates), axis=0)
-        points[1:, columns] = origin + width * candidates[1:]
-        if settle:
-            points = np.array([settle(point) for point in points[1 : _SPREAD + 1]])
-        f, g = program.evaluate(points)
+        spread = spread_points(_SPREAD, len(columns))
+        if len(state_rows):
+            points = np.array([nlp.with_states_solved(point, state_rows) for point in placed(spread)])
+        else:
+            here = (x[columns] - origin) / np.where(width > 0, width, 1.0)
+            points = placed(np.concatenate([here[None], spread, _along_valleys(nlp, x, here, width)]))
+            points[0] = x
+        objective, rows = nlp.program.evaluate(points)
         # Balances are settled, and other equalities are the solver's to restore.
-        excess = np.maximum(g[:, ~program.equality], 0)
-        violation = (excess / (excess.max(axis=0, initial=0) + 1e-300)).sum(axis=1)
-    return points[np.lexsort((f, violation))[0]]
+        excess = np.maximum(rows[:, ~nlp.program.equality], 0)
+        violation = (excess / (excess.max(axis=0, initial=0) + _TINY)).sum(axis=1)
+    return points[np.lexsort((objective, violation))[0]]
+
+
+def _along_valleys(nlp: Nlp, x: np.ndarray, here: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """Along the objective's flattest directions, the plant can move and still meet its target.
+
+    `here` and the result are shares of each decision's range.
+    """
+    columns, scaled = nlp.description.decision_columns, nlp.scaling.scaled
+    scaled.move_to(x, nlp.scaling.size)
+    scaled.scale[columns] = width
+    hessian = scaled.dense_hessian(1.0, 0.0)[columns][:, columns]
+    if not math.isfinite(hessian.sum()):
+        return np.empty((0, len(columns)))
+    flattest = dsyev(hessian)[1].T[:_DIRECTIONS]
+    directions = np.concatenate([flattest, -flattest])
+    to_each_bound = np.abs(((directions > 0) - here) / directions)
+    reach = to_each_bound.min(axis=1, keepdims=True, initial=np.inf, where=np.abs(directions) > _NEGLIGIBLE)
+    return (here + _FRACTIONS * (reach * directions)).reshape(-1, len(columns))

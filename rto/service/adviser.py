@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 
 from arteo.rto.controller import Controller
-from arteo.rto.learning.seeds import names_needed
-from arteo.rto.names import UsageError
+from arteo.rto.errors import UsageError
 from arteo.rto.service.connection import Connection, data_type
 from arteo.rto.service.rounding import Grid, rounded
 from arteo.rto.service.settings import Tags
@@ -22,12 +21,11 @@ class Adviser:
     """`causes` are the decisions, and the inputs on which an unknown depends."""
 
     def __init__(self, controller: Controller, tags: Tags) -> None:
-        self._controller, self._tags, layout = controller, tags, controller._layout
-        needed = (names_needed(layout, i) for i in range(len(layout.unknowns)))
-        self.causes = set(layout.decisions).union(*needed)
-        self.noise = {unknown.name: unknown.prior.noise for unknown in layout.unknowns}
-        moves = controller._optimizer.max_move[layout.decision_columns].tolist()
-        self._max_move = dict(zip(layout.decisions, moves, strict=True))
+        self._controller = controller
+        self._tags = tags
+        description = controller.description
+        self.causes = {*description.decisions, *description.causes_of(*description.unknowns)}
+        self.noise = {name: unknown.prior.noise for name, unknown in description.unknowns.items()}
         self._unstored: tuple[Values, datetime] | None = None
 
     def learn(self, values: Values) -> None:
@@ -80,10 +78,10 @@ class Adviser:
         )
 
     def _grid(self, name: str, present: float, connection: Connection) -> Grid:
-        tag, move = self._tags.decisions[name], self._max_move[name]
+        tag, move = self._tags.decisions[name], self._controller.max_move[name]
         kinds = [data_type(connection, node) for node in (tag.node, tag.advice) if node]
         coarsest = min(kinds, key=lambda kind: (kind.kind == "f", kind.itemsize))
-        low, high = self._controller._bounds(name)
+        low, high = self._controller.bounds_of(name)
         # Outside the tag's own range, a setpoint would read back as bad.
         low = max(low, present - move, low if tag.low is None else tag.low)
         high = min(high, present + move, high if tag.high is None else tag.high)

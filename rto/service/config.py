@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from arteo.rto.service.opcua.endpoint import FILES, Endpoint
 from arteo.rto.service.seed_table import SEED_KEYS, SeedTable
 from arteo.rto.service.settings import TAG_KEYS, SettingError, Tag, Tags, Timing, check_number, check_text
-from arteo.solvers.session import resolve
+from arteo.solvers.registry import resolve
 
 VERSION = 1
 _MAX_BYTES = 1_000_000

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from arteo.rto import Controller, Problem
-from arteo.rto.names import not_one_of
+from arteo.rto.errors import not_one_of
 from arteo.rto.service.config import Config, read_config
 from arteo.rto.service.loop import Service
 from arteo.rto.service.opcua.endpoint import require_asyncua
@@ -38,7 +38,7 @@ def deploy(
     from arteo.rto.service.opcua.session import Session
 
     try:
-        config.tags.check(problem, closed_loop)
+        config.tags.check(problem.declared, closed_loop)
         for name in config.controller.get("max_move", {}).keys() - problem.decisions:
             raise SettingError(f"controller.max_move: {not_one_of(name, problem.decisions, 'a decision')}")
         Session(config.server)  # finds a missing secret or certificate before a journal is made

@@ -42,7 +42,7 @@ class Service:
         closed_loop: bool = False,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        tags.check(controller._layout.problem, closed_loop)
+        tags.check(controller.description, closed_loop)
         self._tags, self._timing, self._closed_loop, self._clock = tags, timing, closed_loop, clock
         self._adviser = adviser = Adviser(controller, tags)
         self._link, self._publisher = Link(connect, timing, clock), Publisher(tags)

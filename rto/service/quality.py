@@ -11,7 +11,8 @@ from typing import cast
 
 import numpy as np
 
-from arteo.rto.names import LARGEST, hours
+from arteo.rto.problem.numbers import LARGEST
+from arteo.rto.problem.times import hours
 from arteo.rto.service.connection import Connection, Reading
 from arteo.rto.service.settings import Tag, Tags
 

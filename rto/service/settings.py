@@ -8,8 +8,8 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Real
 from typing import Any, cast
 
-from arteo.rto.names import listed, not_one_of
-from arteo.rto.problem import Problem
+from arteo.rto.errors import listed, not_one_of
+from arteo.rto.problem.declaration import Declaration
 
 _QUALITY = ("node", "low", "high", "max_age", "frozen_after")
 TAG_KEYS = {
@@ -136,7 +136,7 @@ class Tags:
         tags = self.process
         return [name for name, old in since.items() if tags[name].differs(values.get(name, math.nan), old)]
 
-    def check(self, problem: Problem, closed_loop: bool) -> None:
+    def check(self, problem: Declaration, closed_loop: bool) -> None:
         for group in TAG_KEYS:
             given, names = getattr(self, group), getattr(problem, group)
             if wrong := [name for name in given if name not in names]:

@@ -8,7 +8,7 @@ import pytest
 from arteo.case_studies.plants.random_plants import run_random_plant
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, ExploreOnTarget, Problem
-from arteo.solvers import Solver, session
+from arteo.solvers import Solver, registry
 from arteo.solvers.backend import Answer
 from support import motors
 
@@ -88,7 +88,7 @@ def test_a_bad_solver_holds_the_plant_and_the_next_trigger_recovers(fault, monke
     controller = motors.controller()
     before = motors.run(controller, [150] * 3)[-1]
     with monkeypatch.context() as patch:
-        patch.setattr(session._BACKENDS[before.solver], "solve", lambda _, task: FAULTS[fault](task))
+        patch.setattr(registry.BACKENDS[before.solver], "solve", lambda _, task: FAULTS[fault](task))
         for reference in (150, 200):
             held = controller.decide({"reference": reference})
             assert (held.status, held.safe, held.setpoints) == ("held", True, before.setpoints)

@@ -6,6 +6,7 @@ from pyomo.gdp import Disjunct
 from arteo.models import Constant, GaussianProcess, Linear, Matern, SquaredExponential, posterior_block
 from arteo.solvers import UnsupportedModel
 from arteo.solvers.program import Program
+from arteo.solvers.scaled import ScaledProgram
 
 FUNCTIONS = [
     "exp",
@@ -27,14 +28,15 @@ FUNCTIONS = [
 def assert_derivatives_match_pyomo(m, x, step, tolerance):
     """Values by Pyomo's own evaluation, and their central differences."""
     program = Program(m)
+    scaled = ScaledProgram(program)
 
     def value(point):
-        program.store(False, point)
+        program.store(point)
         return pyo.value(m.cost)
 
     def compiled(point):
-        program.move_to(point, 1.0)
-        return program.values()[0][0], program.slopes()[0].copy(), program.dense_hessian(1.0, 0.0)
+        scaled.move_to(point, 1.0)
+        return scaled.values()[0][0], scaled.slopes()[0].copy(), scaled.dense_hessian(1.0, 0.0)
 
     f, gradient, hessian = compiled(x)
     steps = step * np.eye(len(x))

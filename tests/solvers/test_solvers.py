@@ -8,6 +8,7 @@ import pytest
 
 from arteo.solvers import Solver, SolverError, solve
 from arteo.solvers.program import Program
+from arteo.solvers.scaling import Scaling
 from arteo.solvers.session import Session
 
 NAMES = ["cyipopt", "casadi-ipopt", "slsqp", "trust-constr", "uno", "pyomo:pounce"]
@@ -91,13 +92,11 @@ def test_a_warm_start_saves_iterations(solver):
     m.radius = pyo.Param(mutable=True, initialize=40)
     m.sphere.set_value(sum(v**2 for v in m.x.values()) == m.radius)
     program = Program(m)
-    session = Session(program, solver)
-    first = session.solve(program.initial, *program.bounds())
+    session = Session(Scaling(program), solver)
+    first = session.solve(program.initial, program.bounds())
     program.p[program.indices([m.radius])] = 40.5
-    cold = session.solve(first.x, *program.bounds())
-    warm = session.solve(
-        first.x, *program.bounds(), multipliers=(first.row_multipliers, first.bound_multipliers)
-    )
+    cold = session.solve(first.x, program.bounds())
+    warm = session.solve(first.x, program.bounds(), multipliers=first.multipliers)
     assert warm.x == pytest.approx(cold.x, abs=1e-5)
     assert (warm.x**2).sum() == pytest.approx(40.5)
     assert warm.iterations < cold.iterations
@@ -132,7 +131,7 @@ def test_a_missing_solver_says_how_to_get_it(name, advice):
 
 def test_ipopt_falls_back_to_casadis(monkeypatch):
     assert solve(hs71()).solver == "cyipopt"
-    monkeypatch.setattr("arteo.solvers.session._has_cyipopt", lambda: False)
+    monkeypatch.setattr("arteo.solvers.registry._has_cyipopt", lambda: False)
     assert solve(hs71()).solver == "casadi-ipopt"
     with pytest.raises(SolverError, match="pip install"):
         solve(hs71(), "cyipopt")

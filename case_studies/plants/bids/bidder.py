@@ -13,7 +13,7 @@ from arteo.case_studies.plants.bids.features import Features
 from arteo.case_studies.plants.bids.formulations import FORMULATIONS, bidding_problem
 from arteo.case_studies.plants.bids.market import Ads
 from arteo.rto import Controller, Decision, Trigger
-from arteo.solvers.session import resolve
+from arteo.solvers.registry import resolve
 
 _STREAK = 2  # good campaigns in a row, after which the next one explores
 

@@ -52,7 +52,7 @@ class Replayer:
     ) -> None:
         self._problem, self._rule, self._scorer = problem, rule, Scorer(problem)
         self._candidates, self._size, self._repeats = candidates, window, repeats
-        self._noise = np.array([unknown.prior.noise for unknown in problem._unknowns.values()])
+        self._noise = np.array([unknown.prior.noise for unknown in problem.declared.unknowns.values()])
         self._playing, self._step = with_weight(rule, 0.0), 0
         self._now = Controller(problem, seeds, **options, exploration=self._explore, history_limit=0)
         # A controller's state is immutable, so a shallow copy goes its own way and shares the compiled NLP.

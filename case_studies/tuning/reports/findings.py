@@ -9,7 +9,7 @@ from arteo.case_studies.reports.page import shown
 from arteo.case_studies.tuning.offline import Tuning, steps_of
 from arteo.case_studies.tuning.online.study import OnlineStudy
 from arteo.case_studies.tuning.trials import Bench, Trial
-from arteo.rto.names import listed
+from arteo.rto.errors import listed
 
 Rows = list[tuple[str, str]]
 _METHODS = {"grid": "Grid", "bayes": "Bayesian optimization"}

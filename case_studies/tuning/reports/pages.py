@@ -30,7 +30,7 @@ from arteo.case_studies.tuning.offline import Tuning
 from arteo.case_studies.tuning.online.study import OnlineStudy
 from arteo.case_studies.tuning.reports.findings import Rows, headline, online_headline, signed
 from arteo.case_studies.tuning.trials import Bench, Trial
-from arteo.rto.names import listed
+from arteo.rto.errors import listed
 
 _MOST_PANELS = 6
 

@@ -31,8 +31,8 @@ from arteo.rto.data.reading.text_file import (
 from arteo.rto.data.reading.workbook import is_workbook, workbook_rows
 from arteo.rto.data.reading.zones import find_zone, place_times
 from arteo.rto.data.table import ReadOptions, Table, TableError
+from arteo.rto.errors import listed
 from arteo.rto.journal import is_journal, read_journal
-from arteo.rto.names import listed
 
 # The header and the columns' roles are found from the top of the file.
 _HEAD_ROWS = 300

@@ -81,7 +81,7 @@ def test_maximizing_minus_the_cost_changes_nothing(tmp_path):
 _problem = problem
 def problem():
     found = _problem()
-    found.maximize(-found._objective)
+    found.maximize(-found.declared.objective)
     return found
 """
     first, second = (run_once(heaters(tmp_path, more), UCB, 0).steps for more in ("", flipped))

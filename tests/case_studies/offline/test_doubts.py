@@ -63,7 +63,7 @@ def test_other_units_and_measurements_that_end_are_told(problem, change, warning
 
 def test_an_input_in_other_units_is_told():
     problem = chillers.problem()
-    [name] = set(problem._unknowns[problem.unknowns[0]].of) & set(problem.inputs)
+    [name] = set(problem.declared.unknowns[problem.unknowns[0]].of) & set(problem.inputs)
     frame = records().assign(**{name: np.linspace(18, 26, 40)})
     rows = Rows(frame, np.ones(40, dtype=bool), {}, "")
     assert not far_inputs(problem, rows, {name: 29})

@@ -19,7 +19,7 @@ def reference(step):
 
 def advance(controller, acknowledge):
     """Make the next call, whichever it is."""
-    state = controller._state
+    state = controller.state
     if state.decision and state.seen is None:
         controller.observe(motors.measure(state.decision, np.random.default_rng(state.step)))
     else:
@@ -28,7 +28,7 @@ def advance(controller, acknowledge):
 
 
 def calls(controller):
-    return 2 * controller._state.step - (controller._state.step > 0 and controller._state.seen is None)
+    return 2 * controller.state.step - (controller.state.step > 0 and controller.state.seen is None)
 
 
 def victim(path, pipe):
@@ -62,6 +62,6 @@ def test_no_acknowledged_record_is_lost_or_doubled(tmp_path):
                 advance(resumed, int)
         while calls(whole) < calls(resumed):
             advance(whole, int)
-        assert resumed._state.decision.setpoints == pytest.approx(whole._state.decision.setpoints, abs=1e-5)
+        assert resumed.state.decision.setpoints == pytest.approx(whole.state.decision.setpoints, abs=1e-5)
     stored = read_journal(path)["current_1"].to_numpy()[2:]
     assert stored == pytest.approx(whole.history["current_1"].dropna().to_numpy(), abs=1e-4)

@@ -62,7 +62,7 @@ def test_a_journal_that_cannot_be_trusted_is_refused_and_untouched(path, change,
 
 def test_a_journal_of_another_problem_is_refused_and_stays_usable(path):
     other = motors.problem()
-    other.unknown("extra", [other.model.torque[1]], other._unknowns["current_1"].prior)
+    other.unknown("extra", [other.model.torque[1]], other.declared.unknowns["current_1"].prior)
     refused(path, "another problem: its unknowns differ.*extra", other)
     with motors.controller(journal=path) as controller:
         assert len(controller.history) == 20
@@ -94,13 +94,13 @@ def test_a_dropped_controller_releases_its_journal(path):
 def test_a_failing_write_changes_nothing_and_the_next_one_works(path):
     with motors.controller(journal=path) as controller:
         decision = controller.decide({"reference": 100})
-        connection, state = controller._journal._database._connection, controller._state
+        connection, state = controller._journal._database._connection, controller.state
         connection.execute("PRAGMA query_only = ON")
         with pytest.raises(JournalError, match="cannot write"):
             controller.observe(motors.measure(decision))
         with pytest.raises(JournalError, match="cannot write"):
             controller.decide({"reference": 200})
-        assert controller._state is state and len(controller.history) == 21
+        assert controller.state is state and len(controller.history) == 21
         connection.execute("PRAGMA query_only = OFF")
         controller.observe(motors.measure(decision))
     assert len(read_journal(path)) == 23

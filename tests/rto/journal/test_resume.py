@@ -74,7 +74,7 @@ def test_a_capped_history_resumes_with_its_last_rows(limit, tmp_path):
         motors.run(first, [150] * 20)
     with motors.controller(journal=tmp_path / "j", history_limit=limit) as second:
         assert list(second.history["current_1"]) == list(first.history["current_1"].tail(limit))
-        assert second._state.step == 20
+        assert second.state.step == 20
 
 
 @pytest.mark.parametrize("steps", [3, 20])

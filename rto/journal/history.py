@@ -1,4 +1,4 @@
-"""What happened, as a controller's history and journal keep it."""
+"""What happened, as a table in memory."""
 
 from __future__ import annotations
 
@@ -10,18 +10,10 @@ import numpy as np
 import pandas as pd
 
 from arteo.rto.decision import Decision
-from arteo.rto.layout import Layout
+from arteo.rto.learning.observation import Observation
+from arteo.rto.problem.description import Description
 
 _PARTS = ("", "_mean", "_std", "_lower", "_upper")
-
-
-@dataclass(frozen=True, eq=False)
-class Observation:
-    """`values` follows the unknowns, with NaN for those not measured."""
-
-    point: np.ndarray
-    values: np.ndarray
-    time: float | None
 
 
 @dataclass(slots=True)
@@ -39,10 +31,11 @@ class _Row:
 class History:
     """A row for each trigger, which its first observation completes, and one for each other observation."""
 
-    def __init__(self, layout: Layout, limit: int | None) -> None:
-        self._layout, self.limit = layout, limit
+    def __init__(self, description: Description, limit: int | None) -> None:
+        self._description = description
+        self.limit = limit
         self._rows: deque[_Row] = deque(maxlen=None if limit is None else int(limit))
-        self._open = False
+        self._open = False  # the last row waits for its observation
 
     def add_decision(self, step: int, time: float | None, point: np.ndarray, decision: Decision) -> None:
         parts = [
@@ -61,16 +54,18 @@ class History:
         if not self._open:
             numbers = np.full(size + len(_PARTS) * len(flags), np.nan)
             self._rows.append(_Row(step, seen.time, "observed", False, False, math.nan, numbers))
-        row, self._open = self._rows[-1], False
+        row = self._rows[-1]
+        self._open = False
         if not np.array_equal(row.numbers[:size], seen.point):
             row.numbers[size:] = np.nan  # the predictions were for another point
-        row.numbers[:size], row.numbers[size :: len(_PARTS)] = seen.point, seen.values
+        row.numbers[:size] = seen.point
+        row.numbers[size :: len(_PARTS)] = seen.values
         row.flags = flags if any(flags) else None
 
     def frame(self) -> pd.DataFrame:
-        layout, rows = self._layout, self._rows
-        unknowns = layout.problem.unknowns
-        names = [*layout.point_names, *(name + part for name in unknowns for part in _PARTS)]
+        description, rows = self._description, self._rows
+        unknowns = description.unknowns
+        names = [*description.point_names, *(name + part for name in unknowns for part in _PARTS)]
         heads = ["step", "time", "status", "explored", "cautious", "seconds"]
         if "time" in names or all(row.time is None for row in rows):
             heads.remove("time")

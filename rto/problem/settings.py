@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
 
-import numpy as np
-
-from arteo.rto.layout import Layout
-from arteo.rto.names import UsageError, number, numbers
+from arteo.rto.errors import UsageError
+from arteo.rto.problem.description import Description
+from arteo.rto.problem.numbers import number, numbers
 
 
 def check_settings(
-    delta: Any, beta: Any, exploration: Any, time_limit: Any, journal: Any, history_limit: Any
+    *,
+    delta: object,
+    beta: object,
+    exploration: object,
+    time_limit: object,
+    journal: object,
+    history_limit: object,
 ) -> None:
     if not 0 < number("delta", delta) < 1:
         raise UsageError(f"delta must lie between 0 and 1, not {delta!r}")
@@ -30,11 +35,10 @@ def check_settings(
         raise UsageError(f"history_limit must be a whole number of rows, not {history_limit!r}")
 
 
-def move_limits(layout: Layout, max_move: Mapping[str, float] | None) -> np.ndarray:
-    """The largest step of each free variable."""
-    limits = np.full(len(layout.variables), np.inf)
-    for name, step in numbers(max_move, layout.decisions, "a decision").items():
+def move_limits(description: Description, max_move: Mapping[str, float] | None) -> dict[str, float]:
+    """The largest step of every decision."""
+    given = numbers(max_move, description.decisions, "a decision")
+    for name, step in given.items():
         if not step >= 0:
             raise UsageError(f"max_move of {name} must be zero or positive, not {step}")
-        limits[layout.decision_columns[layout.position[name]]] = step
-    return limits
+    return {name: given.get(name, math.inf) for name in description.decisions}

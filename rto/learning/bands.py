@@ -1,0 +1,20 @@
+"""The band of every unknown of a problem at one point."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arteo.rto.learning.learner import Band, Learners
+from arteo.rto.problem.algebra import Algebra
+
+
+def load_bands(algebra: Algebra, learners: Learners, x: np.ndarray, point: np.ndarray) -> Band:
+    """Loads `x`, `point` and the standard deviations there. Each field of the result follows the unknowns."""
+    algebra.load(x, point)
+    nominals = np.array(algebra.nominals())
+    fields = np.empty((len(Band.__annotations__), len(nominals)))
+    for process, learner in zip(algebra.description.processes, learners, strict=True):
+        fields[:, process.unknowns] = learner.band(point[process.arguments], nominals[process.unknowns])
+    band = Band(*fields)
+    algebra.load_stds(band.std.tolist())
+    return band

@@ -1,0 +1,148 @@
+"""Turns measurements into what the Gaussian processes learn: the difference from the nominal model."""
+
+from __future__ import annotations
+
+import math
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from arteo.models import Posterior
+from arteo.rto.errors import UsageError, listed
+from arteo.rto.learning.bands import load_bands
+from arteo.rto.learning.learner import Band, Learner, Learners
+from arteo.rto.learning.nominal import NominalModel
+from arteo.rto.learning.observation import Observation
+from arteo.rto.learning.past import learn_past
+from arteo.rto.learning.seeds import Seeds
+from arteo.rto.learning.watch import Readings, learn
+from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.description import Process
+from arteo.rto.problem.evaluation import evaluate
+
+_CHUNK = 4096  # rows predicted at once, which bounds the memory
+
+
+class Learned(NamedTuple):
+    learners: Learners
+    flags: list[str]  # what the watch found of each unknown
+
+
+class Learning:
+    """Holds no data itself: learners go in, and new ones come out. `x` is a start for the model's states."""
+
+    def __init__(self, algebra: Algebra, seeds: Seeds, delta: float, beta: float | None) -> None:
+        self._algebra = algebra
+        self.seeds = seeds
+        self.description = algebra.description
+        self.nominal = NominalModel(algebra, typical_point=seeds.points[-1])
+        self.blank = tuple(self._blank(process, delta, beta) for process in self.description.processes)
+
+    def _blank(self, process: Process, delta: float, beta: float | None) -> Learner:
+        """A learner without data, prepared for the decisions' whole range."""
+        description = self.description
+        bounds = [variable.bounds for variable in description.decisions.values()]
+        bounds += [(None, None)] * len(description.inputs)
+        box = [bounds[i] for i in process.arguments[0]]
+        posterior = Posterior.start(process.prior, len(box), box)
+        return Learner(process.name, process.prior, posterior, delta / len(description.processes), beta)
+
+    def from_seeds(self) -> Learners:
+        seeds = self.seeds
+        residuals = seeds.values - self.nominal.values(seeds.points, self.nominal.initial)
+        lost = np.isnan(residuals) & ~np.isnan(seeds.values)
+        if lost.any():
+            raise UsageError(f"the nominal model has no solution at seed row {np.argwhere(lost)[0, 0]}")
+        pairs = zip(self.description.processes, self.blank, strict=True)
+        return tuple(self._seeded(process, blank, residuals) for process, blank in pairs)
+
+    def _seeded(self, process: Process, blank: Learner, residuals: np.ndarray) -> Learner:
+        seeds = self.seeds
+        rows, uses = np.nonzero(~np.isnan(residuals[:, process.unknowns]))
+        points = seeds.points[rows[:, None], process.arguments[uses]]
+        values = residuals[rows, process.unknowns[uses]]
+
+        def breaks_a_limit(i: int) -> bool:
+            return self._breaks_a_limit(self.blank, seeds.row(rows[i]), self.nominal.initial)
+
+        return learn_past(blank, points, values, np.nan_to_num(seeds.times)[rows], breaks_a_limit)
+
+    def first_point(self, learners: Learners, *, must_be_safe: bool) -> np.ndarray:
+        """That of the last seed row within the bounds and limits, or else, if allowed, of the last of all."""
+        seeds = self.seeds
+        broken: dict[str, None] = {}
+        for i in reversed(range(len(seeds.points))):
+            faults = self._faults(learners, seeds.row(i))
+            if not faults:
+                return seeds.points[i]
+            broken |= dict.fromkeys(faults)
+        if must_be_safe:
+            raise UsageError(f"no seed row is within the limits: they break {listed(broken)}")
+        return seeds.points[-1]
+
+    def x_at(self, learners: Learners, point: np.ndarray) -> np.ndarray:
+        """The model solved from its initial values, with each unknown at its mean."""
+        x = self.nominal.solved(point, self.nominal.initial).x
+        means = load_bands(self._algebra, learners, x, point).mean
+        return self.nominal.completed(point, means.tolist(), x)
+
+    def learn(self, learners: Learners, seen: Observation, x: np.ndarray, *, at_a_limit: bool) -> Learned:
+        self._algebra.load_inputs(seen.point)
+        measured = ~np.isnan(seen.values)
+        flags = [""] * len(measured)
+        if not measured.any():
+            return Learned(learners, flags)
+        residuals = seen.values - self.nominal.values(seen.point[None], x)[0]
+        if np.isnan(residuals[measured]).any():
+            raise UsageError("the nominal model has no solution at the observed decisions and inputs")
+        break_a_limit = cache(partial(self._breaks_a_limit, learners, seen, x))
+
+        updated = []
+        for process, learner in zip(self.description.processes, learners, strict=True):
+            uses = measured[process.unknowns]
+            unknowns = process.unknowns[uses]
+            if len(unknowns):
+                points = seen.point[process.arguments[uses]]
+                readings = Readings(points, residuals[unknowns], seen.time or 0.0, break_a_limit, at_a_limit)
+                learner, found = learn(learner, readings)
+                for i, flag in zip(unknowns.tolist(), found, strict=True):
+                    flags[i] = flag
+            updated.append(learner)
+        return Learned(tuple(updated), flags)
+
+    def predict(
+        self, learners: Learners, name: str, points: np.ndarray, x: np.ndarray, time: float | None
+    ) -> Band:
+        """One unknown's band at many points."""
+        description = self.description
+        unknown = description.unknowns[name]
+        arguments = points[:, [description.position[argument] for argument in unknown.of]]
+        learner = next(learner for learner in learners if learner.name == unknown.process).at(time, arguments)
+        nominal = np.zeros(len(points))
+        if unknown.nominal is not None:
+            nominal = self.nominal.values(points, x)[:, description.unknown_position[name]]
+        chunks = [slice(start, start + _CHUNK) for start in range(0, len(points) or 1, _CHUNK)]
+        return Band(*np.hstack([learner.band(arguments[rows], nominal[rows]) for rows in chunks]))
+
+    def _breaks_a_limit(self, learners: Learners, seen: Observation, x: np.ndarray) -> bool:
+        """On the measured values. One that is missing is its mean."""
+        band = load_bands(self._algebra, learners, self.nominal.solved(seen.point, x).x, seen.point)
+        values = _filled(seen.values, band.mean)
+        return any(margin < 0 for margin in self._algebra.margins(values, values))
+
+    def _faults(self, learners: Learners, seen: Observation) -> list[str]:
+        """The limits and bounds that a row is not known to keep. A missing value is its worse bound."""
+        x = self.nominal.solved(seen.point, self.nominal.initial).x
+        band = load_bands(self._algebra, learners, x, seen.point)
+        margins = self._algebra.margins(_filled(seen.values, band.lower), _filled(seen.values, band.upper))
+        limits = zip(self.description.limits, margins, strict=True)
+        faults = [f"limit {limit.name}" for limit, margin in limits if margin < 0 or math.isnan(margin)]
+        for (name, variable), value in zip(self.description.decisions.items(), seen.point, strict=False):
+            if not evaluate(variable.lower) <= value <= evaluate(variable.upper):
+                faults.append(f"the bounds of {name}")
+        return faults
+
+
+def _filled(values: np.ndarray, stand_ins: np.ndarray) -> list[float]:
+    return np.where(np.isnan(values), stand_ins, values).tolist()

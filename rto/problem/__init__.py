@@ -1,0 +1,5 @@
+"""The builder that users know, and the frozen, checked description that all the rest reads."""
+
+from arteo.rto.problem.builder import Problem
+
+__all__ = ["Problem"]

@@ -1,0 +1,219 @@
+"""A Pyomo model, with what is unknown about the plant, what to optimize and what must hold."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import InequalityExpression, RangedExpression
+
+from arteo.models import GaussianProcess
+from arteo.rto.errors import UsageError, not_one_of
+from arteo.rto.problem.arguments import check_decisions, check_expression, check_inputs, members
+from arteo.rto.problem.declaration import LOWER, MAXIMIZE, MINIMIZE, UPPER, Declaration, Limit, Unknown
+from arteo.rto.problem.description import Description, describe
+from arteo.rto.problem.directions import with_worse_sides
+from arteo.solvers.components import Expression, Leaf
+
+# Names become columns of histories and studies, so they must not collide with these.
+_COLUMNS = ("seed", "step", "status", "explored", "seconds", "cautious")
+_SUFFIXES = ("", "_true", "_mean", "_std", "_lower", "_upper", "_flag")
+_SIDES = {"upper": UPPER, "lower": LOWER}
+
+
+class _Use(NamedTuple):
+    """One place at which a Gaussian process serves."""
+
+    name: str
+    of: Iterable[Leaf]
+    nominal: Expression | None
+
+
+class Problem:
+    """`decisions` are bounded variables of `model`; `inputs` are its mutable parameters or fixed variables.
+
+    The model itself is never changed.
+    """
+
+    def __init__(
+        self, model: pyo.ConcreteModel, decisions: Sequence[VarData], inputs: Sequence[Leaf] = ()
+    ) -> None:
+        if not isinstance(model, BlockData) or model.parent_block() is not None or not model.is_constructed():
+            raise UsageError("model must be a Pyomo ConcreteModel")
+        symbols = pyo.ConcreteModel("unknowns")
+        symbols.unknown = pyo.Var(pyo.Any, dense=False)
+        symbols.std = pyo.Var(pyo.Any, dense=False)
+        self._declared = Declaration(
+            model,
+            symbols,
+            decisions={item.name: item for item in members(model, decisions, "decisions")},
+            inputs={item.name: item for item in members(model, inputs, "inputs")},
+            unknowns={},
+            limits=(),
+            objective=None,
+            sense=MINIMIZE,
+            uncertainty=None,
+        )
+        check_decisions(self._declared.decisions)
+        check_inputs(self._declared.inputs)
+        self._taken = set(_COLUMNS)
+        self._claim([*self.decisions, *self.inputs])
+
+    def __getitem__(self, name: str) -> VarData:
+        """The unknown of this name, as `unknown` returned it."""
+        if name not in self._declared.unknowns:
+            raise not_one_of(name, self.unknowns, "an unknown")
+        return self._declared.unknowns[name].symbol
+
+    @property
+    def model(self) -> pyo.ConcreteModel:
+        return self._declared.model
+
+    @property
+    def decisions(self) -> tuple[str, ...]:
+        return tuple(self._declared.decisions)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(self._declared.inputs)
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return tuple(self._declared.unknowns)
+
+    @property
+    def limits(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(limit.name for limit in self._declared.limits))
+
+    @property
+    def declared(self) -> Declaration:
+        """What has been declared so far, on the user's own model, and not yet checked as a whole."""
+        return self._declared
+
+    def describe(self) -> Description:
+        """A checked copy of the problem as it is now."""
+        return describe(self._declared)
+
+    def unknown(self, name: str, of: Any, prior: GaussianProcess, nominal: Any = None) -> Any:
+        """Declare a measured quantity that depends on the decisions and inputs `of`, for use in expressions.
+
+        With `nominal`, the Gaussian process learns the plant's difference from that expression.
+        Where `of` maps keys to argument lists, one process serves them all: the result maps each key to
+        an unknown named `name[key]`, and `nominal` maps the keys too.
+        """
+        if not isinstance(name, str) or not name:
+            raise UsageError(f"an unknown's name must be text, not {name!r}")
+        if not isinstance(prior, GaussianProcess):
+            raise UsageError(f"the prior of {name} must be a GaussianProcess, not {type(prior).__name__}")
+        if not isinstance(of, Mapping):
+            self._add_process(name, prior, [_Use(name, of, nominal)])
+            return self[name]
+        nominals: Mapping[Hashable, Expression | None] = dict.fromkeys(of) if nominal is None else nominal
+        if not isinstance(nominals, Mapping) or nominals.keys() != of.keys():
+            raise UsageError(f"nominal of {name} must map the same keys as `of`")
+        self._add_process(name, prior, [_Use(f"{name}[{key}]", of[key], nominals[key]) for key in of])
+        return {key: self[f"{name}[{key}]"] for key in of}
+
+    def std(self, unknown: VarData) -> VarData:
+        """An unknown's posterior standard deviation, for use in expressions."""
+        found = self._declared.unknowns.get(unknown.index()) if hasattr(unknown, "index") else None
+        if found is None or found.symbol is not unknown:
+            raise UsageError(f"{unknown} is not an unknown of this problem")
+        return found.std_symbol
+
+    def minimize(self, expression: Expression) -> None:
+        """Set the objective, in which each unknown is its posterior mean."""
+        check_expression(self._declared, expression, "the objective")
+        self._declared = replace(self._declared, objective=expression, sense=MINIMIZE)
+
+    def maximize(self, expression: Expression) -> None:
+        check_expression(self._declared, expression, "the objective")
+        self._declared = replace(self._declared, objective=expression, sense=MAXIMIZE)
+
+    def explore(self, expression: Expression) -> None:
+        """Set the uncertainty that exploration rewards. By default it is the sum of every `std`."""
+        check_expression(self._declared, expression, "the uncertainty")
+        self._declared = replace(self._declared, uncertainty=expression)
+
+    def limit(
+        self,
+        name: str,
+        inequality: InequalityExpression | RangedExpression,
+        direction: Mapping[str, str] | None = None,
+    ) -> None:
+        """Require `inequality` with each unknown at whichever confidence bound is worse.
+
+        Where that cannot be shown, `direction` maps the unknown's name to "upper" or "lower".
+        """
+        if not isinstance(name, str) or not name or name in self.limits:
+            raise UsageError(f"a limit needs a name of its own, not {name!r}")
+        if not isinstance(inequality, InequalityExpression | RangedExpression):
+            raise UsageError(f"limit {name} must be a Pyomo inequality written with <= or >=")
+        stated = self._stated_sides(direction or {})
+        terms = inequality.args
+        ends = [Limit(name, terms[-2] - terms[-1], stated)]
+        if isinstance(inequality, RangedExpression):  # a stated direction is that of the upper end
+            opposite = {key: -side for key, side in stated.items()}
+            ends.append(Limit(name, terms[0] - terms[1], opposite))
+        for end in ends:
+            check_expression(self._declared, end.excess, f"limit {name}")
+        ends = [with_worse_sides(self._declared, end) for end in ends]
+        self._declared = replace(self._declared, limits=(*self._declared.limits, *ends))
+
+    def _stated_sides(self, direction: Mapping[str, str]) -> dict[str, int]:
+        stated: dict[str, int] = {}
+        for key, side in direction.items():
+            names = [u.name for u in self._declared.unknowns.values() if key in (u.name, u.process)]
+            if not names:
+                raise not_one_of(key, self.unknowns, "an unknown")
+            if side not in tuple(_SIDES):
+                raise UsageError(f"the direction of {key} must be 'upper' or 'lower', not {side!r}")
+            stated |= dict.fromkeys(names, _SIDES[side])
+        return stated
+
+    def _add_process(self, process: str, prior: GaussianProcess, uses: list[_Use]) -> None:
+        declared = self._declared
+        if any(process in (u.process, u.name) for u in declared.unknowns.values()):
+            raise UsageError(f"there is already an unknown named {process}")
+        known = {id(item): name for name, item in (*declared.decisions.items(), *declared.inputs.items())}
+        arguments = [self._checked_arguments(use, known) for use in uses]
+        counts = {len(of) for of in arguments}
+        if len(counts) != 1 or 0 in counts:
+            raise UsageError(f"{process} needs at least one argument, and as many at each use")
+        try:
+            prior.kernel.check_arguments(*counts)
+        except ValueError as error:
+            raise UsageError(f"{process}: {error}") from None
+        self._claim([use.name + suffix for use in uses for suffix in _SUFFIXES])
+
+        unknowns = dict(declared.unknowns)
+        for use, of in zip(uses, arguments, strict=True):
+            symbol, std_symbol = declared.symbols.unknown[use.name], declared.symbols.std[use.name]
+            unknowns[use.name] = Unknown(use.name, process, of, prior, use.nominal, symbol, std_symbol)
+        self._declared = replace(declared, unknowns=unknowns)
+
+    def _checked_arguments(self, use: _Use, known: Mapping[int, str]) -> tuple[str, ...]:
+        items = members(self.model, use.of, f"`of` of {use.name}")
+        if foreign := [item.name for item in items if id(item) not in known]:
+            raise UsageError(f"{use.name} depends on {foreign[0]}, which is neither a decision nor an input")
+        if use.nominal is not None:
+            check_expression(self._declared, use.nominal, f"nominal of {use.name}")
+            if self._declared.symbols_in(use.nominal):
+                raise UsageError(f"nominal of {use.name} must not contain an unknown")
+        return tuple(known[id(item)] for item in items)
+
+    def _claim(self, names: list[str]) -> None:
+        for name in names:
+            if name in self._taken:
+                raise UsageError(f"the name {name!r} is taken by another name or column; choose another")
+        self._taken.update(names)
+
+
+def description_of(problem: Problem) -> Description:
+    if not isinstance(problem, Problem):
+        raise UsageError(f"expected a Problem, not {type(problem).__name__}")
+    return problem.describe()

@@ -1,0 +1,62 @@
+"""What a user has declared of a problem, as frozen records."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import identify_variables
+
+from arteo.models import GaussianProcess
+from arteo.solvers.components import Expression, Leaf
+
+UPPER, LOWER = 1, -1  # an unknown's two confidence bounds
+MINIMIZE, MAXIMIZE = 1, -1
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """One measured quantity: `nominal` plus the Gaussian process named `process` at `of`."""
+
+    name: str
+    process: str
+    of: tuple[str, ...]
+    prior: GaussianProcess
+    nominal: Expression | None
+    symbol: VarData  # stands for it in expressions
+    std_symbol: VarData
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """`excess` ≤ 0, with each unknown in it at its `worse` bound, UPPER or LOWER. A range makes two."""
+
+    name: str
+    excess: Expression
+    worse: Mapping[str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """The mappings go by name. `symbols` holds the unknowns' symbols, apart from the user's model."""
+
+    model: pyo.ConcreteModel
+    symbols: pyo.ConcreteModel
+    decisions: Mapping[str, VarData]
+    inputs: Mapping[str, Leaf]
+    unknowns: Mapping[str, Unknown]
+    limits: tuple[Limit, ...]
+    objective: Expression | None
+    sense: int
+    uncertainty: Expression | None  # what exploration rewards
+
+    def symbols_in(self, expression: Expression) -> list[VarData]:
+        """Those of unknowns and of their standard deviations. A symbol's index is the unknown's name."""
+        return [variable for variable in identify_variables(expression) if variable.model() is self.symbols]
+
+    def copied(self) -> Declaration:
+        """The same on a copy of the model, which may then be changed."""
+        return copy.deepcopy(Declaration(*(getattr(self, field.name) for field in fields(Declaration))))

@@ -1,0 +1,119 @@
+"""Chooses the scales of variables, rows and objective, so that a user's units do not matter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from arteo.solvers.program import UNBOUNDED, Bounds, Program
+from arteo.solvers.scaled import ScaledProgram
+
+# The objective's largest first or second derivative after scaling. Rows are scaled to 1.
+_OBJECTIVE_SIZE = 100.0
+# Bounds this many times wider than a variable's size say nothing about its scale.
+_WIDE = 1e4
+# The longest chain of equalities through which a size is passed on.
+_CHAIN = 3
+
+
+class ScaledStart(NamedTuple):
+    u: np.ndarray
+    bounds: Bounds
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """The scaling that a pair of bounds gives. A variable that cannot move has the scale 0."""
+
+    offset: np.ndarray
+    scale: np.ndarray
+    step: np.ndarray  # the scale, safe to divide by
+    span: np.ndarray  # over which the sizes of the objective and rows are judged
+    bounds: Bounds  # of u
+
+
+class Scaling:
+    """Sets the scales of `scaled` before each solve. `size` is each variable's order of magnitude."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.scaled = ScaledProgram(program)
+        self.size = self._variable_sizes()
+        self._frames: dict[bytes, _Frame] = {}
+
+    def rescale(self, x: np.ndarray, bounds: Bounds) -> ScaledStart:
+        """Scale everything for a solve from `x` within these bounds."""
+        scaled = self.scaled
+        x = bounds.clip(x)
+        frame = self._frame(bounds)
+        scaled.move_to(x, frame.span)
+        rows = self._row_sizes()
+        objective = self._objective_size()
+        np.divide(1.0, rows, out=scaled.weight, where=(rows > 0) & (rows < np.inf))
+        scaled.objective_weight[0] = _OBJECTIVE_SIZE / objective if objective else 1.0
+
+        moving = frame.scale > 0
+        scaled.offset[:] = np.where(moving, frame.offset, x)
+        scaled.scale[:] = frame.scale
+        u = np.where(moving, (x - scaled.offset) / frame.step, 0.5)
+        return ScaledStart(u, frame.bounds)
+
+    def _row_sizes(self) -> np.ndarray:
+        """The largest of each row's value and slopes."""
+        scaled = self.scaled
+        sizes = np.abs(scaled.values()[1])
+        np.fmax.at(sizes, scaled.jacobian_entries.rows, np.abs(scaled.slopes()[1]))
+        return sizes
+
+    def _objective_size(self) -> float:
+        """Its largest first or second derivative. The slopes are those that `_row_sizes` computed."""
+        scaled = self.scaled
+        scaled.objective_factor[0] = 1.0
+        scaled.multipliers[:] = 0.0
+        derivatives = np.abs(np.concatenate([scaled.slopes.outputs[0], scaled.hessian()[0]]))
+        return derivatives.max(initial=0.0, where=derivatives < np.inf)
+
+    def _variable_sizes(self) -> np.ndarray:
+        """From a variable's bounds, else its initial value or the constraints that it is in."""
+        program, scaled = self.program, self.scaled
+        given = np.abs(np.nan_to_num(program.given))
+        low, high = program.bounds()
+        width = high - low
+        bounds_tell = (width < _WIDE * given) | ((given == 0) & (width < UNBOUNDED))
+        size = np.where(bounds_tell, width, given)
+
+        scaled.move_to(program.initial, 1.0)
+        row, column = scaled.jacobian_entries
+        slope = np.abs(scaled.slopes()[1])
+        for _ in range(_CHAIN):
+            row_size = np.abs(scaled.values()[1])
+            np.fmax.at(row_size, row, slope * size[column])
+            usable = (slope > 0) & (row_size[row] > 0)
+            implied = np.full(len(size), np.inf)
+            np.fmin.at(implied, column[usable], row_size[row[usable]] / slope[usable])
+            implied = np.maximum(implied, given)
+            size = np.where(np.isfinite(implied) & (width > _WIDE * implied), implied, size)
+        return np.where(size > 0, size, 1.0)
+
+    def _frame(self, bounds: Bounds) -> _Frame:
+        """Kept from one solve to the next, since bounds seldom change."""
+        key = bounds.low.tobytes() + bounds.high.tobytes()
+        if key not in self._frames:
+            with np.errstate(invalid="ignore"):
+                self._frames = {key: self._new_frame(*bounds)}
+        return self._frames[key]
+
+    def _new_frame(self, low: np.ndarray, high: np.ndarray) -> _Frame:
+        unused = self.program.unused
+        width = high - low
+        boxed = (width <= _WIDE * self.size) | unused
+        scale = np.where(unused, 0.0, np.where(boxed, width, self.size))
+        offset = np.where(boxed | (low > -_WIDE * self.size), low, 0.0)
+        step = np.where(scale > 0, scale, np.inf)
+        u_low = np.where(boxed, 0.0, (low - offset) / step)
+        u_high = np.where(boxed, 1.0, (high - offset) / step)
+        # Sizes come from the whole range, so that a tight move limit does not tighten the tolerances.
+        span = np.maximum(scale, self.size)
+        return _Frame(offset, scale, step, span, Bounds(u_low, u_high))
