@@ -6,6 +6,7 @@ import numpy as np
 from sharing import AMPLITUDE, LENGTH, MOST, NORM, Sharing
 
 from arteo.models import GaussianProcess, Matern, SquaredExponential
+from arteo.models.width import guaranteed_width
 
 SMOOTH = SquaredExponential(LENGTH, AMPLITUDE)
 CASES = [
@@ -25,7 +26,7 @@ if __name__ == "__main__":
         # The textbook posterior on every point.
         lower = np.linalg.cholesky(kernel(points, points) + np.eye(len(points)))
         std = np.sqrt(AMPLITUDE**2 - (np.linalg.solve(lower, kernel(points, places)) ** 2).sum(axis=0))
-        beta = NORM + np.sqrt(2 * (np.log(lower.diagonal()).sum() + 1 + np.log(1 / 0.05)))
+        beta = guaranteed_width(NORM, np.log(lower.diagonal()).sum(), 0.05)
         for posterior in (ours, replace(prior, max_points=500).condition(points, values)):
             ratio = np.median(posterior.width() * posterior.predict(places)[1] / (beta * std))
             size, most = len(posterior.kernel_sum.centres), posterior.most_centres

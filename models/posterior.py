@@ -14,6 +14,7 @@ from arteo.models.kernel_sum import KernelSum
 from arteo.models.points import Bounds, as_box, as_points
 from arteo.models.prior import Prior
 from arteo.models.samples import Samples, pivoted_cholesky
+from arteo.models.width import guaranteed_width
 
 # Rows kept beside a basis, so that it can be rebuilt exactly when its box grows.
 _RECENT = 2048
@@ -58,11 +59,10 @@ class Posterior:
         """The beta for which mean ± beta std holds all of `unknowns` with probability 1 − delta."""
         if not 0 < delta < 1:
             raise ValueError(f"delta must lie between 0 and 1, not {delta!r}")
-        exponent = self.kernel_sum.gain + math.log(unknowns / delta)
-        # What a basis leaves unexplained biases the mean. The usual formula's slack mostly covers that.
-        bias = self.prior.rkhs_bound * math.sqrt(self._basis.unexplained) if self._basis else 0.0
-        noise = max(math.sqrt(2 * (exponent + 1)), math.sqrt(2 * exponent) + bias)
-        return self.prior.rkhs_bound + noise + self.kernel_sum.drift_width
+        terms, bound = self.kernel_sum, self.prior.rkhs_bound
+        # What a basis leaves unexplained is an error in the data, as drift is, and adds to the width alike.
+        basis_width = bound * math.sqrt(self._basis.unexplained) if self._basis else 0.0
+        return guaranteed_width(bound, terms.gain, delta / unknowns) + basis_width + terms.drift_width
 
     def updated(self, points: ArrayLike, values: ArrayLike, times: ArrayLike | None = None) -> Posterior:
         """The posterior with more measurements. `times` is needed with drift."""

@@ -93,7 +93,21 @@ def test_width_is_the_stated_formula(name, count, seed):
     x = rng.integers(0, 38, (count, arguments)).astype(float)
     posterior = GaussianProcess(kernel, noise, rkhs_bound=1.5).condition(x, measure(rng, x, noise))
     gain = 0.5 * np.linalg.slogdet(np.eye(count) + reference(x) / noise**2)[1]
-    assert posterior.width(0.1, 3) == pytest.approx(1.5 + math.sqrt(2 * (gain + 1 + math.log(30))), rel=1e-5)
+    stated = math.sqrt(1.5**2 + 2 * gain + 2 * math.log(30))
+    assert -1e-4 < posterior.width(0.1, 3) - stated < 0.01  # a basis adds a little
+
+
+@pytest.mark.parametrize("bound", [0.5, 10.0])
+def test_the_width_holds_the_worst_error_and_the_means_norm_as_often_as_stated(bound):
+    # A line through the origin has one weight, so its error and its norm are known in closed form.
+    rng, x = np.random.default_rng(7), np.full(300, 0.3)
+    prior = GaussianProcess(Linear(), 1.0, rkhs_bound=bound)
+    widths = np.array([prior.condition(x[:n], x[:n]).width(0.2) for n in range(1, 301)])
+    precision = 1 + np.cumsum(x**2)
+    slopes = np.cumsum(x * (bound * x + rng.normal(size=(4000, 300))), axis=1) / precision
+    missed = (np.abs(slopes - bound) * np.sqrt(precision) > widths).any(axis=1).mean()
+    refuted = (np.abs(slopes) > widths).any(axis=1).mean()
+    assert 0.02 < missed <= 0.2 and refuted <= 0.2
 
 
 def test_a_rough_kernel_is_bounded_never_narrower_than_exact_and_keeps_learning():

@@ -30,7 +30,7 @@ def test_the_decision_is_the_best_point_of_a_grid_under_an_exact_gp():
     for i in (1, 2):
         gp = exact(SEEDS[f"torque[{i}]"], SEEDS[f"current_{i}"])
         mean, std = gp.predict(grid, return_std=True)
-        beta = 1.5 + math.sqrt(2 * (np.log(np.diag(gp.L_)).sum() + 1 + math.log(2 / 0.05)))
+        beta = math.sqrt(1.5**2 + 2 * np.log(np.diag(gp.L_)).sum() + 2 * math.log(2 / 0.05))
         means.append(mean), uppers.append(mean + beta * std)
     best = np.add.outer(*means)[np.add.outer(*uppers) <= LIMIT].max()
     assert decision.status == "optimal"
