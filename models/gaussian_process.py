@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Self
 
@@ -12,6 +12,7 @@ from arteo.models.points import Bounds, as_points
 from arteo.models.posterior import Posterior
 from arteo.models.prior import Prior
 from arteo.models.prior_file import load_prior, save_prior
+from arteo.models.ranges import prior_from_ranges
 
 if TYPE_CHECKING:
     from sklearn.gaussian_process import GaussianProcessRegressor
@@ -26,6 +27,16 @@ class GaussianProcess(Prior):
     `drift` is the most that the unknown changes per unit of time, at any fixed arguments.
     `max_points` caps the length of the kernel sum: 200 by default, 64 with drift.
     """
+
+    @classmethod
+    def from_ranges(
+        cls, arguments: ArrayLike, values: ArrayLike, noise: float, *, drift: float = 0.0
+    ) -> Self:
+        """A prior for a smooth curve, from a (low, high) pair for each argument and one for the values.
+
+        `values` is the range in which the unknown, less its nominal model, can lie over those arguments.
+        """
+        return cls._of(replace(prior_from_ranges(arguments, values, noise), drift=drift))
 
     @classmethod
     def from_sklearn(cls, regressor: GaussianProcessRegressor, *, rkhs_bound: float = 2.0) -> Self:

@@ -1,0 +1,46 @@
+"""A prior from what an engineer knows: the ranges of a curve's arguments and of its values."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arteo.models.kernels import Kernel, Matern, SquaredExponential
+from arteo.models.prior import Prior
+
+# One rule for all curves, chosen with benchmarks/from_ranges.py. Lengths are shares of an argument's range,
+# and amplitudes are shares of half the range of values.
+_TREND_LENGTH, _TREND_AMPLITUDE = 0.5, 0.5
+_DETAIL_LENGTH, _DETAIL_AMPLITUDE = 0.3, 0.1
+RKHS_BOUND = 4.0
+
+
+def prior_from_ranges(arguments: ArrayLike, values: ArrayLike, noise: float) -> Prior:
+    spans = np.ptp(_ranges("arguments", arguments, "a (low, high) pair for each argument"), axis=1)
+    (low, high), *others = _ranges("values", values, "one (low, high) pair").tolist()
+    if others:
+        raise ValueError(f"values must be one (low, high) pair, not {values!r}")
+    prior = Prior(kernel_for(spans, (high - low) / 2), noise, (low + high) / 2, RKHS_BOUND)
+    if prior.noise >= high - low:
+        raise ValueError(
+            f"a noise of {noise:g} hides values from {low:g} to {high:g}; are the units the same?"
+        )
+    return prior
+
+
+def kernel_for(spans: np.ndarray, half_range: float) -> Kernel:
+    """For curves that stay within `half_range` of the mean, over arguments with ranges of these sizes."""
+    trend = SquaredExponential((_TREND_LENGTH * spans).tolist(), _TREND_AMPLITUDE * half_range)
+    detail = Matern((_DETAIL_LENGTH * spans).tolist(), _DETAIL_AMPLITUDE * half_range)
+    return trend + detail
+
+
+def _ranges(name: str, given: ArrayLike, expected: str) -> np.ndarray:
+    """Rows of (low, high)."""
+    try:
+        pairs = np.array(given, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        pairs = np.empty(0)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise ValueError(f"{name} must be {expected}, not {given!r}")
+    if not np.isfinite(pairs).all() or (pairs[:, 0] >= pairs[:, 1]).any():
+        raise ValueError(f"a range in {name} needs a finite low below a finite high, unlike {given!r}")
+    return pairs
