@@ -23,6 +23,7 @@ def run(
     beta: study.Beta = None,
     zeta: study.Zeta = None,
     solver: study.SolverName = None,
+    disturbance: study.DisturbanceText = None,
     out: study.Out = None,
     algorithm: Annotated[
         str, typer.Option("--algorithm", metavar="NAME", help="arteo or safe-ucb.")
@@ -50,6 +51,7 @@ def run(
     PLANT may also be bids, the bid optimization case, which writes bids.csv in place of scores.csv.
     """
     from arteo.case_studies.case import load_case
+    from arteo.case_studies.closed_loop.disturbance import parse_disturbance
     from arteo.case_studies.closed_loop.parallel import Workers
     from arteo.case_studies.closed_loop.runner import Settings
     from arteo.case_studies.closed_loop.study import run_study
@@ -60,7 +62,7 @@ def run(
         raise ValueError("--fouling belongs to the plant chillers")
     if plant == "bids":
         foreign: dict[str, object] = {"--inputs": inputs, "--steps": steps, "--seed-data": seed_data}
-        foreign |= {"--tag": tag or None, "--tag-file": tag_file}
+        foreign |= {"--tag": tag or None, "--tag-file": tag_file, "--disturbance": disturbance}
         foreign["--algorithm"] = None if algorithm == "arteo" else algorithm
         choices = {"formulation": formulation, "beta": beta, "zeta": zeta, "solver": solver}
         return run_bids(data, options, choices, range(seed, seed + seeds), Workers(jobs, dask), out, foreign)
@@ -68,7 +70,8 @@ def run(
         raise ValueError(f"{'--formulation' if data is None else '--data'} belongs to the plant bids")
     case, workers = load_case(plant, **({"fouling": True} if fouling else {})), Workers(jobs, dask)
     tables = study.read_tables(case.problem(), inputs, seed_data, parse_tags(tag or (), tag_file), options)
-    settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta, solver, algorithm)
+    offsets = None if disturbance is None else parse_disturbance(disturbance)
+    settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta, solver, algorithm, offsets)
     folder = study.output_folder(out, case.name)
     chosen, rows, extra = range(seed, seed + seeds), [], []
     with study.progress(case.name, seeds * (1 + fouling)) as tick:

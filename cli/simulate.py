@@ -48,6 +48,7 @@ def simulate(
         typer.Option("--steps", metavar="N", min=1, max=10_000_000, help="Stop after N rows of inputs."),
     ] = None,
     seed: Annotated[int, typer.Option("--seed", metavar="N", min=0, help="The random seed.")] = 0,
+    disturbance: study.DisturbanceText = None,
     inputs: study.Inputs = None,
     tag: Tags = None,
     tag_file: TagFile = None,
@@ -57,6 +58,7 @@ def simulate(
     """Serve a simulated plant over OPC UA on loopback, and write a config for `arteo serve`."""
     with long_running() as stop:
         from arteo.case_studies.case import load_case
+        from arteo.case_studies.closed_loop.disturbance import parse_disturbance
         from arteo.case_studies.server.lagged import LaggedPlant
         from arteo.rto.data import parse_tags
         from arteo.rto.service.opcua.endpoint import require_asyncua
@@ -68,7 +70,10 @@ def simulate(
         case = load_case(plant)
         tags = parse_tags(tag or (), tag_file)
         rows = study.read_tables(case.problem(), inputs, None, tags, options).inputs
-        lagged = LaggedPlant(case, seed=seed, lag=lag, period=period, steps=steps, inputs=rows)
+        offsets = None if disturbance is None else parse_disturbance(disturbance)
+        lagged = LaggedPlant(
+            case, seed=seed, lag=lag, period=period, steps=steps, inputs=rows, disturbance=offsets
+        )
         file = ConfigFile(config or study.output_folder(None, case.name) / "serve.toml")
         with closing(PlantServer(lagged, file.port(port))) as server:
             file.write(server)

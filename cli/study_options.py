@@ -61,6 +61,15 @@ SolverName = Annotated[
         help="ipopt, cyipopt, casadi-ipopt, slsqp, trust-constr, uno or pyomo:NAME.",
     ),
 ]
+DisturbanceText = Annotated[
+    str | None,
+    typer.Option(
+        "--disturbance",
+        metavar="KIND",
+        help="An unmeasured offset on each unknown: white, slow, heavy or steps, "
+        "then any of +shared, +size=X (in noises; 3) and +lasts=N (in steps; 10).",
+    ),
+]
 Jobs = Annotated[
     int, typer.Option("--jobs", metavar="N", help="Processes to run seeds in; -1 for every core.")
 ]

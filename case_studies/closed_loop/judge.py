@@ -40,6 +40,10 @@ class Judge:
         return row
 
     def _regret(self, objective: float, point: Values, true: Values, time: float) -> float:
+        """On the curves without the disturbance, so that luck does not count and a margin's cost shows."""
+        if any(self._simulation.offset.values()):
+            true = self._simulation.true_values(point, time)
+            objective, _ = self._scorer.score(point, true)
         if self._case.get("regret"):
             return float(self._case.call("regret", point | true))
         return self._scorer.sense * (objective - self._best_objective(point, time))

@@ -14,6 +14,7 @@ import pandas as pd
 
 from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.curves import Curves, curves_at, learned_curves
+from arteo.case_studies.closed_loop.disturbance import Disturbance
 from arteo.case_studies.closed_loop.judge import Judge
 from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
 from arteo.case_studies.closed_loop.simulation import Simulation
@@ -36,6 +37,7 @@ class Settings:
     zeta: float | None = None
     solver: str | Solver | None = None
     algorithm: str = "arteo"
+    disturbance: Disturbance | None = None
 
     def __post_init__(self) -> None:
         if self.algorithm not in ALGORITHMS:
@@ -115,7 +117,7 @@ def run_once(
     """`tick` is told each step's share of the run. `make` stands in for the class Controller."""
     case = replace(case)  # runs the file afresh, as a worker does, so that no state passes between runs
     problem = case.problem()
-    simulation = Simulation(case, problem, seed)
+    simulation = Simulation(case, problem, seed, settings.disturbance)
     inputs, times = simulation.inputs(settings.steps, settings.inputs)
     seeds = simulation.seeds(settings.seeds)
     options = controller_options(case, problem, settings)
@@ -131,7 +133,8 @@ def run_once(
         given = dict(zip(problem.inputs, row, strict=True))
         decision = controller.decide(given, time=time)
         point = given | dict(decision.setpoints)
-        true = simulation.true_values(point, time)
+        simulation.next_step()
+        true = simulation.disturbed(simulation.true_values(point, time))
         measured = simulation.measured(true)
         controller.observe(measured)  # the controller sees this, and never `true`
 

@@ -9,25 +9,32 @@ import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
+from arteo.case_studies.closed_loop.disturbance import Disturbance
 from arteo.rto import Problem
 from arteo.rto.errors import listed
 from arteo.rto.problem.numbers import column, number, numbers
 
 
 class Simulation:
-    """Seeds, inputs and noise each have their own random stream, so a change to one leaves the others."""
+    """Seeds, inputs, noise and disturbance each have a random stream, so a change to one leaves the rest."""
 
-    def __init__(self, case: Case, problem: Problem, seed: int) -> None:
+    def __init__(
+        self, case: Case, problem: Problem, seed: int, disturbance: Disturbance | None = None
+    ) -> None:
         self._case, self._problem = case, problem
-        streams = np.random.default_rng(seed).spawn(4)
-        self._seed_rng, self._input_rng, self._seed_noise, self._noise_rng = streams
+        streams = np.random.default_rng(seed).spawn(5)
+        self._seed_rng, self._input_rng, self._seed_noise, self._noise_rng, offset_rng = streams
         self.noise = {name: unknown.prior.noise for name, unknown in problem.declared.unknowns.items()}
+        # A disturbance's size counts in the priors' noise, which is in each unknown's units and never zero.
+        self._units = np.array(list(self.noise.values()))
+        self._offsets = disturbance.offsets(len(self.noise), offset_rng) if disturbance else None
+        self.offset = dict.fromkeys(self.noise, 0.0)
         self.noise |= numbers(case.get("NOISE"), self.noise, "an unknown, as NOISE needs")
         if wrong := [name for name, size in self.noise.items() if not size >= 0]:
             raise PlantError(f"{case.name}: NOISE of {wrong[0]} must be zero or positive")
 
     def true_values(self, point: Mapping[str, float], time: float) -> dict[str, float]:
-        """The unknowns at these decisions and inputs, without noise."""
+        """The unknowns at these decisions and inputs, without noise or disturbance."""
         found = self._case.call("plant", dict(point), time)
         if not isinstance(found, Mapping):
             raise PlantError(f"{self._case.name}: plant() must return a dict of {listed(self.noise)}")
@@ -37,6 +44,15 @@ class Simulation:
                 f"{self._case.name}: plant() gives no value of {listed(missing)} at {dict(point)}"
             )
         return values
+
+    def next_step(self) -> None:
+        """The disturbance moves on."""
+        if self._offsets:
+            self.offset = dict(zip(self.noise, (self._units * next(self._offsets)).tolist(), strict=True))
+
+    def disturbed(self, values: Mapping[str, float]) -> dict[str, float]:
+        """What the plant does at this step, where its curves give `values`."""
+        return {name: values[name] + offset for name, offset in self.offset.items()}
 
     def measured(self, true: Mapping[str, float], rng: np.random.Generator | None = None) -> dict[str, float]:
         errors = (rng or self._noise_rng).standard_normal(len(self.noise)).tolist()
@@ -53,7 +69,10 @@ class Simulation:
         names = [*self._problem.decisions, *(name for name in self._problem.inputs if name in frame)]
         points = pd.DataFrame({name: column(frame, name, "the seeds") for name in names})
         rows = zip(points.to_dict("records"), column(frame, "time", "the seeds").tolist(), strict=True)
-        measured = [self.measured(self.true_values(point, time), self._seed_noise) for point, time in rows]
+        measured = []
+        for point, time in rows:
+            self.next_step()
+            measured.append(self.measured(self.disturbed(self.true_values(point, time)), self._seed_noise))
         return pd.concat([frame, pd.DataFrame(measured, index=frame.index)], axis=1)
 
     def inputs(self, steps: int | None, given: pd.DataFrame | None = None) -> tuple[pd.DataFrame, np.ndarray]:

@@ -57,6 +57,7 @@ class Study:
             "solver": self.runs[0].solver,
             "beta": self.settings.beta,
             "zeta": self.settings.zeta,
+            "disturbance": self.settings.disturbance and str(self.settings.disturbance),
             "violations": len(broken),
             "violations_marked_safe": int((steps.loc[broken.index, "status"] != "no_safe_point").sum()),
             "runs_with_violation": int(broken["seed"].nunique()),

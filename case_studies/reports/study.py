@@ -42,6 +42,8 @@ def headline(study: Study) -> list[tuple[str, str]]:
         ("Steps exploring, cautious", f"{s['explored']}, {s['cautious']}"),
         ("Median decision", f"{1e3 * s['median_seconds']:.1f} ms with {s['solver']}"),
     ]
+    if s["disturbance"]:
+        rows.append(("Disturbance", s["disturbance"]))
     if s["beta"] is not None:
         rows.append(("Confidence width", f"fixed at {s['beta']:g}, which carries no guarantee"))
     return rows + [(f"Seed {seed} failed", reason) for seed, reason in s["failed"].items()]

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
+from arteo.case_studies.closed_loop.disturbance import Disturbance
 from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto.problem.numbers import column
@@ -22,6 +23,7 @@ SAMPLES_PER_LAG = 5
 class LaggedPlant:
     """Each row of inputs lasts `period` seconds, and the last one stays. A sample comes every `tick` seconds.
 
+    A disturbance takes a step each period.
     `violations` counts the samples at which true values broke a limit. `least_margins` is by limit.
     """
 
@@ -34,18 +36,21 @@ class LaggedPlant:
         period: float | None = None,
         steps: int | None = None,
         inputs: pd.DataFrame | None = None,
+        disturbance: Disturbance | None = None,
     ) -> None:
         self.name, self.problem = case.name, (problem := case.problem())
         self.lag, self.tick, self.period = lag, lag / SAMPLES_PER_LAG, period or 20 * lag
-        self._simulation, self._scorer = Simulation(case, problem, seed), Scorer(problem)
+        self._simulation, self._scorer = Simulation(case, problem, seed, disturbance), Scorer(problem)
         self.noise = self._simulation.noise
         self._rows = self._simulation.inputs(steps, inputs)[0].to_numpy().tolist()
         self.seeds = self._seeds()
-        self.samples = self.violations = self._row = 0
+        self.samples = self.violations = self._row = self._periods = 0
         self.least_margins = dict.fromkeys(problem.limits, math.inf)
         self._broken: list[str] = []
         self.point = self._start() | dict(zip(problem.inputs, self._rows[0], strict=True))
-        self.true = self._target = self._simulation.true_values(self.point, 0.0)
+        self._simulation.next_step()
+        self._target = self._simulation.true_values(self.point, 0.0)
+        self.true = self._simulation.disturbed(self._target)
         self._target_of: tuple[int, dict[str, float]] = (0, self.point)
         self.measured = self._simulation.measured(self.true)
 
@@ -64,12 +69,16 @@ class LaggedPlant:
             except ValueError as error:
                 logger.warning("the plant keeps its last steady state: %s", error)
         share = 1 - math.exp(-1 / SAMPLES_PER_LAG)
-        self.true = {name: x + share * (self._target[name] - x) for name, x in self.true.items()}
+        target = self._simulation.disturbed(self._target)
+        self.true = {name: x + share * (target[name] - x) for name, x in self.true.items()}
         self.measured = self._simulation.measured(self.true)
         self.samples += 1
         self._score()
 
-        row = min(int(self.samples * self.tick / self.period + 1e-9), len(self._rows) - 1)
+        periods = int(self.samples * self.tick / self.period + 1e-9)
+        if periods > self._periods:
+            self._simulation.next_step()
+        self._periods, row = periods, min(periods, len(self._rows) - 1)
         # Only a change is applied, so that a value which a user has written stays until then.
         pairs = zip(self.problem.inputs, self._rows[self._row], self._rows[row], strict=True)
         self.point, self._row = self.point | {name: new for name, old, new in pairs if new != old}, row
