@@ -95,14 +95,6 @@ class Posterior:
         return self._now if math.isfinite(self._now) else 0.0
 
     @property
-    def _box(self) -> np.ndarray:
-        return self.box
-
-    @property
-    def _samples(self) -> Samples:
-        return self.samples
-
-    @property
     def most_centres(self) -> int:
         return self.prior.max_points or (
             _DEFAULT_CENTRES_WITH_DRIFT if self.prior.drift else _DEFAULT_CENTRES
