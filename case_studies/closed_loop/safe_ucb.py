@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,7 @@ from arteo.rto.decision import Prediction
 from arteo.rto.errors import listed
 from arteo.rto.learning.seeds import read_seeds
 from arteo.rto.problem.numbers import numbers
+from arteo.solvers.components import Expression
 
 _OPTIMISM = 2.0  # standard deviations taken off the cost
 _MOST_DECISIONS = 4  # beyond that the search is too coarse to be fair
@@ -104,7 +104,7 @@ class SafeUcb:
             raise UsageError("safe-ucb needs a seed row that holds every unknown and is within the limits")
         self._point = safe[-1]
 
-    def _depends_on(self, expressions: list[Any]) -> list[int]:
+    def _depends_on(self, expressions: list[Expression]) -> list[int]:
         """Positions in a point: every decision, and the inputs that are context for these expressions."""
         description = self._description
         names = set(description.decisions)

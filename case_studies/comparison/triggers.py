@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime
 from time import perf_counter, process_time
 from typing import Any
 
@@ -34,7 +35,7 @@ class _Solving(Controller):
 
     _used: Nlp | None = None
 
-    def solve(self, trigger: _Trigger, start: str) -> dict[str, Any]:
+    def solve(self, trigger: _Trigger, start: str) -> dict[str, object]:
         """One solve, without the second tries of a closed loop."""
         optimizer, situation, before = self.optimizer, trigger.situation, trigger.before
         optimizer.load(situation)
@@ -50,7 +51,11 @@ class _Solving(Controller):
             optimizer.solve(replace(attempt, multipliers=None), bounds, perf_counter() + self.time_limit)
         began = process_time()
         result = optimizer.solve(attempt, bounds, perf_counter() + self.time_limit)
-        row = {"success": False, "iterations": result.iterations, "seconds": result.seconds}
+        row: dict[str, object] = {
+            "success": False,
+            "iterations": result.iterations,
+            "seconds": result.seconds,
+        }
         if not optimizer.solver.name.startswith("pyomo:"):  # which may work in another process
             row["cpu_seconds"] = process_time() - began
         if not np.isfinite(result.x).all():
@@ -72,7 +77,7 @@ def solve_recorded(
     tick: Callable[[float], None] | None = None,
 ) -> pd.DataFrame:
     """A row for each trigger of a run with the plant file's own solver, each of `solvers` and each start."""
-    rows: list[dict[str, Any]] = []
+    rows: list[dict[str, object]] = []
 
     class Recording(Controller):
         def __init__(self, problem: Problem, seeds: pd.DataFrame, **options: Any) -> None:
@@ -82,9 +87,11 @@ def solve_recorded(
                 label: _Solving(problem, seeds, solver=solver, **options) for label, solver in solvers.items()
             }
 
-        def decide(self, *arguments: Any, **keywords: Any) -> Decision:
+        def decide(
+            self, inputs: Mapping[str, float] | None = None, *, time: float | datetime | None = None
+        ) -> Decision:
             before = self.state
-            decision = super().decide(*arguments, **keywords)
+            decision = super().decide(inputs, time=time)
             assert self.last_solved
             trigger, step = _Trigger(self.last_solved.situation, before), before.step + 1
             head = {"seed": seed, "step": step, "exploring": trigger.situation.exploration_weight > 0}

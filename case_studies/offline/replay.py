@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -142,13 +143,17 @@ class _Shadow:
             raise UsageError(f"{clashes[0]!r} is a column of the replay's own; rename it in the problem")
 
     def __call__(
-        self, controller: Controller, inputs: dict[str, float], time: Any, row: dict[str, float]
-    ) -> dict[str, Any]:
+        self,
+        controller: Controller,
+        inputs: dict[str, float],
+        time: float | datetime | None,
+        row: dict[str, float],
+    ) -> dict[str, object]:
         decision, problem = controller.decide(inputs, time=time), self._problem
         done = inputs | {name: row[name] for name in problem.decisions}
         benefit = self._compare(controller, inputs | dict(decision.setpoints), done)
         shown = 1.0 if decision.safe else math.nan  # an unsafe point must not pass for advice
-        record: dict[str, Any] = {"status": decision.status, **inputs}
+        record: dict[str, object] = {"status": decision.status, **inputs}
         for name in problem.decisions:
             record |= {name: row[name], f"{name}_advised": shown * decision.setpoints[name]}
         for name, band in decision.predictions.items():
