@@ -18,7 +18,7 @@ from typing import Any
 
 from arteo.rto import Controller, Problem, UsageError
 
-BUILT_IN = ("motor", "williams-otto", "chillers")
+BUILT_IN = ("motor", "williams-otto", "chillers", "concave")
 _MAX_SOURCE_BYTES = 10_000_000
 
 _HINTS = {
@@ -85,6 +85,8 @@ class Case:
 
     def problem(self) -> Problem:
         problem = self.call("problem")
+        if self.variant.get("ranges") and "ranges" not in signature(self.get("problem")).parameters:
+            raise PlantError(f"{self.name} has no priors from ranges: its problem() takes no argument ranges")
         if not isinstance(problem, Problem):
             raise PlantError(f"{self.name}: problem() must return a Problem, not {type(problem).__name__}")
         return problem

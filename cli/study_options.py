@@ -25,7 +25,10 @@ def _not_negative(value: float | None) -> float | None:
 
 
 Plant = Annotated[
-    str, typer.Argument(metavar="PLANT", help="motor, williams-otto, chillers, a .py file, or for run, bids.")
+    str,
+    typer.Argument(
+        metavar="PLANT", help="motor, williams-otto, chillers, concave, a .py file, or for run, bids."
+    ),
 ]
 Inputs = Annotated[
     Path | None, typer.Option("--inputs", metavar="FILE", help="A table with a row of inputs for each step.")
@@ -52,6 +55,9 @@ Beta = Annotated[
 Zeta = Annotated[
     float | None,
     typer.Option("--zeta", metavar="X", callback=_not_negative, help="The exploration weight z."),
+]
+Ranges = Annotated[
+    bool, typer.Option("--ranges", help="Priors from ranges alone, in place of the plant's tuned ones.")
 ]
 SolverName = Annotated[
     str | None,

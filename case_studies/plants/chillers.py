@@ -23,6 +23,7 @@ from arteo.case_studies.plants.chillers_plant import (
 from arteo.case_studies.plants.chillers_report import comparison as comparison
 from arteo.case_studies.plants.chillers_report import report as report
 from arteo.case_studies.plants.chillers_report import results as results
+from arteo.case_studies.plants.ranges import prior_around
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Problem
 
@@ -31,18 +32,29 @@ SHORTFALL_PRICE = 10.0  # in kW of power for each kW of unmet demand
 # Chosen with knowledge of the true curves, to cover their norms when clean and when fouled.
 RKHS_BOUND = {1: 4.5, 2: 5.4, 3: 6.4, 4: 9.5, 5: 6.8}
 DRIFT = {3: 0.2, 5: 0.25}  # kW an hour: 15 % a week of the most that the chiller draws
+TEMPERATURES = (18.0, 29.0)  # of the condenser water over the week
+TRUE_RANGES = {
+    1: (52.4, 154.4),
+    2: (86.5, 209.1),
+    3: (40.5, 215.0),
+    4: (135.0, 351.7),
+    5: (81.9, 269.1),
+}  # clean
 
 
-def prior(chiller: int, drifts: bool = False) -> GaussianProcess:
+def prior(chiller: int, drifts: bool = False, ranges: bool = False) -> GaussianProcess:
     """One shape for all, in proportion to the rating: a broad trend, and small departures from it."""
+    drift = DRIFT.get(chiller, 0.0) if drifts else 0.0
+    if ranges:
+        loads = (LOWEST[chiller - 1], HIGHEST[chiller - 1])
+        return prior_around([loads, TEMPERATURES], TRUE_RANGES[chiller], 2.0, drift)
     rated = RATED[chiller - 1]
     trend = SquaredExponential(length_scale=(rated, 35), amplitude=0.12 * rated)
     detail = SquaredExponential(length_scale=(0.4 * rated, 5), amplitude=0.004 * rated)
-    drift = DRIFT.get(chiller, 0.0) if drifts else 0.0
     return GaussianProcess(trend + detail, 2.0, 0.12 * rated, RKHS_BOUND[chiller], drift=drift)
 
 
-def problem(fouling: bool = False, drift: bool = True) -> Problem:
+def problem(fouling: bool = False, drift: bool = True, ranges: bool = False) -> Problem:
     m = pyo.Block(concrete=True)  # a ConcreteModel keeps the name `load` for a method of its own
     m.load = pyo.Var(CHILLERS, bounds=lambda _, i: (float(LOWEST[i - 1]), float(HIGHEST[i - 1])))
     m.demand = pyo.Param(mutable=True, initialize=4500.0)
@@ -52,7 +64,9 @@ def problem(fouling: bool = False, drift: bool = True) -> Problem:
 
     problem = Problem(m, decisions=[m.load], inputs=[m.demand, m.condenser_temperature])
     power = sum(
-        problem.unknown(name, of=[m.load[i], m.condenser_temperature], prior=prior(i, fouling and drift))
+        problem.unknown(
+            name, of=[m.load[i], m.condenser_temperature], prior=prior(i, fouling and drift, ranges)
+        )
         for i, name in zip(CHILLERS, POWERS, strict=True)
     )
     problem.minimize(power + SHORTFALL_PRICE * (m.demand - cooling))

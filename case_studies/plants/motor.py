@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from arteo.case_studies.closed_loop.safe_ucb import Priors
 from arteo.case_studies.plants.motor_drive import steady_current
+from arteo.case_studies.plants.ranges import prior_around
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import ExploreOnTarget, Problem
 
@@ -20,14 +21,17 @@ if TYPE_CHECKING:
 
 STEPS = 200
 MAX_TORQUE, MAX_CURRENT = 38.0, 225.6
+TRUE_RANGE = (0.0, 230.3)  # of either current
 
 
-def problem() -> Problem:
+def problem(ranges: bool = False) -> Problem:
     m = pyo.ConcreteModel()
     m.torque = pyo.Var([1, 2], bounds=(0, MAX_TORQUE))
     m.reference = pyo.Param(mutable=True, initialize=0.0)
     problem = Problem(m, decisions=[m.torque], inputs=[m.reference])
     prior = GaussianProcess(SquaredExponential(length_scale=215, amplitude=1000), noise=1.0, rkhs_bound=1.5)
+    if ranges:
+        prior = prior_around([(0, MAX_TORQUE)], TRUE_RANGE, prior.noise)
     total = sum(problem.unknown(f"current_{i}", of=[m.torque[i]], prior=prior) for i in (1, 2))
     problem.minimize((m.reference - total) ** 2)
     problem.limit("max_current", total <= MAX_CURRENT)

@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import NumericValue
 from scipy.optimize import brentq
 
+from arteo.case_studies.plants.ranges import prior_around
 from arteo.models import GaussianProcess, Matern, SquaredExponential
 from arteo.rto import Problem
 
@@ -36,6 +37,8 @@ PRIORS = {
         SquaredExponential((5.3, 40), 0.22) + Matern((2.4, 18), 0.004), 5e-4, rkhs_bound=2.9
     ),
 }
+# Of the same differences.
+TRUE_RANGES = {"profit": (-271.8, -37.4), "x_a": (-0.0502, -0.0155), "x_g": (0.0132, 0.1338)}
 
 
 Quantity: TypeAlias = float | NumericValue  # a number in the plant, an expression in the model
@@ -45,7 +48,7 @@ def _profit(feed_b: Quantity, x_p: Quantity, x_e: Quantity) -> Quantity:
     return (FEED_A + feed_b) * (1043.38 * x_p + 20.92 * x_e) - 79.23 * FEED_A - 118.34 * feed_b
 
 
-def problem() -> Problem:
+def problem(ranges: bool = False) -> Problem:
     m = pyo.ConcreteModel()
     m.feed_b = pyo.Var(bounds=(4, 7))
     m.temperature = pyo.Var(bounds=(70, 100))
@@ -58,7 +61,12 @@ def problem() -> Problem:
 
     problem = Problem(m, decisions=[m.feed_b, m.temperature])
     nominal = {"profit": _profit(m.feed_b, x["P"], x["E"]), "x_a": x["A"], "x_g": x["G"]}
-    for name, prior in PRIORS.items():
+    for name, tuned in PRIORS.items():
+        prior = (
+            prior_around([m.feed_b.bounds, m.temperature.bounds], TRUE_RANGES[name], tuned.noise)
+            if ranges
+            else tuned
+        )
         problem.unknown(name, of=[m.feed_b, m.temperature], prior=prior, nominal=nominal[name])
     problem.maximize(problem["profit"])
     problem.limit("max_a", problem["x_a"] <= MAX_A)
