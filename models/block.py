@@ -56,10 +56,15 @@ def empty_block(prior: Prior, arguments: Sequence[Term], size: int) -> BlockData
         centres, initialize={i: SumExpression([next(factor) * k[j] for j in range(i + 1)]) for i in centres}
     )
     block.mean = pyo.Expression(expr=prior.mean + sum(block.weight[i] * k[i] for i in centres))
-    variance = (1 + ROUNDING) * prior.kernel.expression(arguments, arguments)
     explained = sum(block.whitened[i] ** 2 for i in centres)
-    block.std = pyo.Expression(expr=pyo.sqrt(variance - explained + block.floor))
+    block.std = pyo.Expression(expr=standard_deviation(prior, arguments, explained, block.floor))
     return block
+
+
+def standard_deviation(prior: Prior, arguments: Sequence[Term], explained: Term, floor: Term) -> Term:
+    """Of the unknown, given the part of its prior variance that the data have `explained`."""
+    variance = (1 + ROUNDING) * prior.kernel.expression(arguments, arguments)
+    return pyo.sqrt(variance - explained + floor)
 
 
 def block_parameters(block: BlockData) -> list[ParamData]:

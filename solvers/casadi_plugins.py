@@ -9,6 +9,7 @@ from arteo.solvers.backend import Answer, Solver, SolverError, Task
 from arteo.solvers.compiled import Compiled
 from arteo.solvers.ipopt import ipopt_options
 from arteo.solvers.scaled import ScaledProgram
+from arteo.solvers.whole import WholeProgram
 
 _QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False, "calc_lam_p": False}
 
@@ -18,6 +19,7 @@ class _Plugin:
 
     def __init__(self, scaled: ScaledProgram, solver: Solver, time_limit: float | None) -> None:
         self._scaled, self._solver, self._time_limit = scaled, solver, time_limit
+        self._whole = WholeProgram(scaled)
         self._functions: dict[bool, Compiled] = {}
         try:
             self._function(True)
@@ -32,7 +34,7 @@ class _Plugin:
         if warm not in self._functions:
             scaled = self._scaled
             options = _QUIET | self._options(warm)
-            function = ca.nlpsol("solve", self.plugin, scaled.symbolic, options)
+            function = ca.nlpsol("solve", self.plugin, self._whole.symbolic, options)
             inputs = {name: np.zeros(function.nnz_in(name)) for name in function.name_in()}
             inputs["p"], inputs["lbg"] = scaled.q, np.where(scaled.program.equality, 0.0, -np.inf)
             self._functions[warm] = Compiled(function, *inputs.values())
@@ -58,7 +60,7 @@ class CasadiIpopt(_Plugin):
         limit = {"max_wall_time": self._time_limit} if self._time_limit else {}
         return {
             "ipopt": limit | ipopt_options(self._solver, warm),
-            "hess_lag": self._scaled.hessian.function,
+            "hess_lag": self._whole.hessian,
         }
 
 

@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from arteo.solvers.compiled import Compiled
 from arteo.solvers.components import Expression, Leaf, active_rows, free_variables, mutable_parameters
+from arteo.solvers.sums import Sums, Values
 from arteo.solvers.translate import Translator, UnsupportedModel, refuse_unsupported_parts
 
 UNBOUNDED = 1e19  # IPOPT takes a bound of this size for none
@@ -30,6 +31,7 @@ class Program:
     """Minimize f(x, p) subject to rows g(x, p) ≤ 0 or = 0, and bounds on x.
 
     `p` holds the mutable parameters and fixed variables, and may be changed in place between solves.
+    `function` also takes the coefficients of the kernel `sums`, which hold at one point only.
     """
 
     def __init__(self, model: BlockData) -> None:
@@ -69,7 +71,9 @@ class Program:
                 raise UnsupportedModel(f"{self.parameters[i].name} has no value")
 
         x, p = translate.x, translate.p
-        self.function = ca.Function("unscaled", [x, p], [ca.densify(f), ca.densify(g)], {"cse": True})
+        self.sums = sums = Sums(translate.sites, x, p)
+        outputs = [ca.densify(f), ca.densify(g)]
+        self.function = ca.Function("unscaled", [x, p, sums.coefficients], outputs, {"cse": True})
         self._bounds = Compiled(ca.Function("bounds", [p], [ca.densify(low), ca.densify(high)]), self.p)
 
     def indices(self, components: Iterable[Leaf]) -> np.ndarray:
@@ -85,9 +89,11 @@ class Program:
         count = len(points)
         if count not in self._batches:
             function = self.function.map("batch", "serial", count, [1], [])
-            self._batches[count] = Compiled(function, np.zeros(points.size), self.p)
+            places = np.zeros(points.shape)
+            values = Values(self.sums, places, self.p)
+            self._batches[count] = Compiled(function, places, self.p, values.coefficients, first=values)
         batch = self._batches[count]
-        batch.inputs[0][:] = points.ravel()
+        batch.inputs[0][:] = points
         f, g = batch()
         return f.copy(), g.reshape(count, -1).copy()
 

@@ -18,6 +18,7 @@ from pyomo.opt import OptSolver, SolverResults
 
 from arteo.solvers.backend import Answer, Solver, SolverError, Task
 from arteo.solvers.components import Expression
+from arteo.solvers.matrix_sum import SumNode
 from arteo.solvers.scaled import ScaledProgram
 
 
@@ -89,13 +90,28 @@ class _Substitution(pyo.expr.ExpressionReplacementVisitor):
     def __init__(self, known: dict[int, Expression], shared: pyo.Expression) -> None:
         super().__init__(known)
         self._shared = shared
+        self._kernels: dict[tuple[int, ...], list[Expression]] = {}
 
     def exitNode(self, node: NumericValue, data: list[Any]) -> Expression:
-        if not node.is_named_expression_type():
+        if isinstance(node, SumNode):
+            algebra = node.algebra(self._kernel_terms(node, data[1]))
+        elif node.is_named_expression_type():
+            algebra = data[1][0]
+        else:
             return super().exitNode(node, data)
+        return self.substitute.setdefault(id(node), self._named(algebra))
+
+    def _kernel_terms(self, node: SumNode, arguments: list[Expression]) -> list[Expression]:
+        key = (id(node.sums), *map(id, node.args))
+        if key not in self._kernels:
+            kernel, centres = node.sums.kernel, node.sums.matrices.centres.tolist()
+            self._kernels[key] = [self._named(kernel.expression(arguments, centre)) for centre in centres]
+        return self._kernels[key]
+
+    def _named(self, expression: Expression) -> Expression:
         index = len(self._shared)
-        self._shared[index] = data[1][0]
-        return self.substitute.setdefault(id(node), self._shared[index])
+        self._shared[index] = expression
+        return self._shared[index]
 
 
 def _iterations(results: SolverResults) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from arteo.solvers.compiled import Compiled
 from arteo.solvers.program import Program
+from arteo.solvers.sums import Expansions
 
 
 class Entries(NamedTuple):
@@ -30,38 +31,45 @@ class ScaledProgram:
     def __init__(self, program: Program) -> None:
         self.program = program
         variables, rows = len(program.variables), len(program.rows)
-        lengths = [len(program.p), variables, variables, rows, rows, 1]
+        lengths = [len(program.p), variables, variables, rows, rows, 1, program.sums.coefficients.numel()]
         self.q = np.zeros(sum(lengths))  # all parameters, of which the next line names the parts
         parts = np.split(self.q, np.cumsum(lengths[:-1]))
-        self._p, self.offset, self.scale, self.weight, self.shift, self.objective_weight = parts
+        self._p, self.offset, self.scale, self.weight, self.shift, self.objective_weight = parts[:-1]
+        self.coefficients = parts[-1]  # of the kernel sums, at the point last evaluated
         self.u = np.zeros(variables)
         self.multipliers = np.zeros(rows)
         self.objective_factor = np.ones(1)
         self._compile([ca.SX.sym("q", length) for length in lengths])
 
     def _compile(self, parameters: list[ca.SX]) -> None:
-        p, offset, scale, weight, shift, objective_weight = parameters
+        p, offset, scale, weight, shift, objective_weight, coefficients = parameters
         q = ca.vertcat(*parameters)
         u = ca.SX.sym("u", len(self.u))
-        f, g = self.program.function(offset + scale * u, p)
+        x = offset + scale * u
+        arguments = ca.Function("arguments", [u, q], [self.program.sums.arguments(x, p, coefficients)])
+        self.expand = Expansions(self.program.sums, Compiled(arguments, self.u, self.q), self.coefficients)
+        f, g = self.program.function(x, p, coefficients)
         f = ca.densify(objective_weight * f)
         g = ca.densify(weight * g + shift)
         self.symbolic = {"x": u, "p": q, "f": f, "g": g}
-        self.values = Compiled(ca.Function("values", [u, q], [f, g]), self.u, self.q)
+        self.values = self._compiled(ca.Function("values", [u, q], [f, g]))
 
         gradient = ca.densify(ca.gradient(f, u))
         jacobian = ca.jacobian(g, u)
         if g.numel() and not jacobian.nnz():  # rows of parameters alone; IPOPT refuses an empty Jacobian
             jacobian = ca.densify(jacobian)
         self.jacobian_entries = _entries(jacobian)
-        self.slopes = Compiled(ca.Function("slopes", [u, q], [gradient, jacobian]), self.u, self.q)
+        self.slopes = self._compiled(ca.Function("slopes", [u, q], [gradient, jacobian]))
 
         factor = ca.SX.sym("factor")
         multipliers = ca.SX.sym("multipliers", g.numel())
         hessian = ca.triu(ca.hessian(factor * f + ca.dot(multipliers, g), u)[0])
         self.hessian_entries = _entries(hessian)
         function = ca.Function("hessian", [u, q, factor, multipliers], [hessian])
-        self.hessian = Compiled(function, self.u, self.q, self.objective_factor, self.multipliers)
+        self.hessian = self._compiled(function, self.objective_factor, self.multipliers)
+
+    def _compiled(self, function: ca.Function, *further: np.ndarray) -> Compiled:
+        return Compiled(function, self.u, self.q, *further, first=self.expand)
 
     @property
     def x(self) -> np.ndarray:

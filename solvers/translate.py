@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 
 import casadi as ca
 import pyomo.environ as pyo
@@ -14,7 +14,10 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import NumericValue
 
+from arteo.models.kernels import Kernel
 from arteo.solvers.components import Expression, Leaf
+from arteo.solvers.expansion import Site, kernel_coefficients
+from arteo.solvers.matrix_sum import SumNode
 
 _SMOOTH_NAMES = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan")
 _SMOOTH = {name: getattr(ca, name) for name in (*_SMOOTH_NAMES, "sinh", "cosh", "tanh", "asinh", "acosh")}
@@ -67,7 +70,14 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         self._slots = {id(q): i for i, q in enumerate(parameters)}
         self._known: dict[int, ca.SX] = {}
         self._vectors: dict[tuple[int, ...], ca.SX] = {}
+        self._sites: dict[tuple[int, ...], Site] = {}
+        self._alive: list[SumNode] = []  # since the ids of their parts are the keys
         self._where = ""
+
+    @property
+    def sites(self) -> list[Site]:
+        """The uses of matrix sums so far, each after those that its arguments hold."""
+        return list(self._sites.values())
 
     def __call__(self, expression: Expression, where: str) -> ca.SX:
         self._where = where
@@ -116,6 +126,8 @@ class Translator(nodes.StreamBasedExpressionVisitor):
     def exitNode(self, node: NumericValue, args: list[ca.SX]) -> ca.SX:
         if node.is_named_expression_type():
             return self._known.setdefault(id(node), args[0])
+        if isinstance(node, SumNode):
+            return self._site(node, ca.vertcat(*map(ca.SX, args))).polynomials[node.index]
         for kind, operation in _ARITHMETIC:
             if isinstance(node, kind):
                 return operation(*args)
@@ -130,6 +142,26 @@ class Translator(nodes.StreamBasedExpressionVisitor):
             return _NONSMOOTH[name](*map(ca.SX, args))
         what = "Expr_if or a comparison" if name in ("==", "<", "<=") else name
         raise UnsupportedModel(f"{self._where} applies {what} to a variable, which is not smooth algebra")
+
+    def _site(self, node: SumNode, arguments: ca.SX) -> Site:
+        """Sums of the same matrices at the same arguments share their work."""
+        key = (id(node.sums), *map(id, node.args))
+        if key not in self._sites:
+            self._alive.append(node)
+            self._sites[key] = Site(node.sums, arguments, _compiled_kernel(node.sums.kernel, node.nargs()))
+        return self._sites[key]
+
+
+@lru_cache
+def _compiled_kernel(kernel: Kernel, count: int) -> ca.Function:
+    """From the kernel's Pyomo expression, so that the matrix form has no formula of its own."""
+    model = pyo.ConcreteModel()
+    model.point = pyo.Var(range(count))
+    model.centre = pyo.Var(range(count))
+    point, centre = list(model.point.values()), list(model.centre.values())
+    translate = Translator(point, centre)
+    covariance = translate(kernel.expression(point, centre), "a kernel")
+    return kernel_coefficients(covariance, translate.x, translate.p)
 
 
 def _name(node: NumericValue) -> str:

@@ -1,0 +1,115 @@
+"""Kernel sums and their exact first and second derivatives, as matrix products.
+
+In CasADi's graph a sum is its Taylor polynomial of second order, whose coefficients are parameters.
+They are worked out anew at each point that a solver visits. There, the polynomial and the sum have
+the same value, gradient and Hessian, and CasADi carries those through the rest of the model.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from itertools import combinations_with_replacement
+
+import casadi as ca
+import numpy as np
+
+from arteo.solvers.compiled import Compiled
+from arteo.solvers.matrix_sum import Matrices, MatrixSums
+
+_MOST_MAPS = 512  # kept ready; each serves one kernel at one number of centres
+
+
+def _pairs(count: int) -> list[tuple[int, int]]:
+    return list(combinations_with_replacement(range(count), 2))
+
+
+def kernel_coefficients(covariance: ca.SX, point: ca.SX, centre: ca.SX) -> ca.Function:
+    """The kernel's own Taylor coefficients in `point`: of 1, of each step, and of each pair of steps."""
+    hessian, gradient = ca.hessian(covariance, point)
+    second = [hessian[i, j] / (2 if i == j else 1) for i, j in _pairs(point.numel())]
+    coefficients = ca.densify(ca.vertcat(covariance, gradient, *second))
+    return ca.Function("kernel", [point, centre], [coefficients], {"cse": True})
+
+
+@lru_cache(_MOST_MAPS)
+def _at_centres(kernel: ca.Function, count: int) -> ca.Function:
+    return kernel.map("centres", "serial", count, [0], [])
+
+
+class Site:
+    """One use of `sums` in a model. `polynomials` stand for them, in terms of the symbols `coefficients`.
+
+    These are, in order: the point of expansion; the Taylor coefficients of each weighted sum; those of
+    the sum whose weights are factorᵀ factor k; and the inner products among factor × [k, ∂k].
+    """
+
+    def __init__(self, sums: MatrixSums, arguments: ca.SX, kernel: ca.Function) -> None:
+        self.sums = sums
+        self.arguments = arguments
+        self.kernel = kernel
+        count = arguments.numel()
+        self.shapes = [(1, count), (sums.count + 1, kernel.nnz_out(0)), (count + 1, count + 1)]
+        # CasADi's matrices run by columns, and NumPy's by rows.
+        origin, taylor, products = (ca.SX.sym("t", columns, rows) for rows, columns in self.shapes)
+        self.coefficients = ca.veccat(origin, taylor, products)
+
+        step = arguments - origin
+        linear = ca.vertcat(1, step)
+        quadratic = ca.vertcat(*(step[i] * step[j] for i, j in _pairs(count)))
+        weighted = [ca.dot(taylor[:, row], ca.vertcat(linear, quadratic)) for row in range(sums.count)]
+        bending = ca.dot(taylor[count + 1 :, sums.count], quadratic)
+        self.polynomials = [*weighted, ca.bilin(products, linear, linear) + 2 * bending]
+
+    def parts(self, coefficients: np.ndarray) -> list[np.ndarray]:
+        """Views of the three parts, which keep any leading axes."""
+        ends = np.cumsum([rows * columns for rows, columns in self.shapes])
+        pairs = zip(np.split(coefficients, ends[:-1], axis=-1), self.shapes, strict=True)
+        return [part.reshape(*coefficients.shape[:-1], *shape) for part, shape in pairs]
+
+    def value_columns(self) -> np.ndarray:
+        """Where the sums' values stand among the coefficients."""
+        _, taylor, products = self.parts(np.arange(self.coefficients.numel()))
+        return np.append(taylor[:-1, 0], products[0, 0])
+
+
+class Expansion:
+    """Writes one site's coefficients."""
+
+    def __init__(self, site: Site, coefficients: np.ndarray) -> None:
+        self._site = site
+        origin, self._taylor, self._products = site.parts(coefficients)
+        self._origin = origin[0]
+        self._size = -1
+        self._loaded: Matrices | None = None
+        self._key = b""
+
+    def expand(self, point: np.ndarray) -> None:
+        matrices, key = self._site.sums.matrices, point.tobytes()
+        if matrices is not self._loaded:
+            self._load(matrices)
+        elif key == self._key:
+            return
+        self._key = key
+        self._origin[:] = point
+        self._kernel()
+        whitened = matrices.factor.dot(self._with_slopes)
+        whitened[:, 0].dot(matrices.factor, out=self._last_weights)
+        self._weights.dot(self._at_centres, out=self._taylor)
+        whitened.T.dot(whitened, out=self._products)
+
+    def _load(self, matrices: Matrices) -> None:
+        if len(matrices.centres) != self._size:
+            self._resize(len(matrices.centres))
+        self._centres[: self._size] = matrices.centres
+        self._weights[:-1] = matrices.weights
+        self._loaded = matrices
+
+    def _resize(self, size: int) -> None:
+        self._size = size
+        room = max(size, 1)  # CasADi maps over no less
+        self._centres = np.zeros((room, len(self._origin)))
+        self._kernel = Compiled(_at_centres(self._site.kernel, room), self._origin, self._centres)
+        self._at_centres = self._kernel.outputs[0].reshape(room, -1)[:size]
+        self._with_slopes = self._at_centres[:, : len(self._products)]
+        self._weights = np.zeros((len(self._taylor), size))
+        self._last_weights = self._weights[-1]
