@@ -30,20 +30,18 @@ class Held(Outcome):
 
 @dataclass(frozen=True, eq=False)
 class Constant:
-    """The outcomes of its `trials` are `Held`."""
-
     inputs: dict[str, float]
     trials: dict[float, Trial]
 
-    def each(self, z: float, what: str) -> list[Any]:
-        return [getattr(outcome, what) for outcome in self.trials[z].outcomes.values()]
+    def runs(self, z: float) -> list[Held]:
+        return [outcome for outcome in self.trials[z].outcomes.values() if isinstance(outcome, Held)]
 
     def table(self) -> pd.DataFrame:
         rows = [
             {
                 "z": z,
-                "movement": np.mean(self.each(z, "movement") or np.nan),
-                "final_uncertainty": np.mean([u[-1] for u in self.each(z, "uncertainty")] or np.nan),
+                "movement": np.mean([run.movement for run in self.runs(z)] or np.nan),
+                "final_uncertainty": np.mean([run.uncertainty[-1] for run in self.runs(z)] or np.nan),
                 "mean_regret": trial.regret,
                 "fault": trial.fault,
             }

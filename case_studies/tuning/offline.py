@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from arteo.case_studies.tuning.trials import Bench, Trial, require_a_run
 from arteo.rto.data import write_table
 
 FORMAT_VERSION = 1
+_Z = TypeVar("_Z", bound=float | str)  # a weight, or the name of a rule that sets it
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +138,7 @@ def _faults(trials: dict[float, Trial], constant: Constant) -> dict[float, str]:
 
 
 def write_results(
-    folder: Path, bench: Bench, trials: dict[Any, Trial], summary: Mapping[str, object]
+    folder: Path, bench: Bench, trials: Mapping[_Z, Trial], summary: Mapping[str, object]
 ) -> None:
     """runs.csv, with a row for each z and seed, and summary.json."""
     rows = []
@@ -159,5 +160,5 @@ def write_results(
     write_json({**head, **summary}, folder / "summary.json")
 
 
-def steps_of(trials: dict[Any, Trial]) -> int:
+def steps_of(trials: Mapping[_Z, Trial]) -> int:
     return next(len(run.regret) for trial in trials.values() for run in trial.outcomes.values())

@@ -66,7 +66,8 @@ class OnlineStudy:
             },
             "warnings": warnings,
         }
-        write_results(folder, self.bench, {"online": self.online, self.first: self.fixed}, summary)
+        trials: dict[float | str, Trial] = {"online": self.online, self.first: self.fixed}
+        write_results(folder, self.bench, trials, summary)
         write_table(self.rounds(), folder / "rounds.csv")
 
 

@@ -165,7 +165,7 @@ def _constant(constant: Constant) -> list[Section]:
     paths, axes = panels(len(styles), min(len(styles), 3), 2.2, sharey=True)
     for axis, z in zip(axes, styles, strict=True):
         seed = next(iter(constant.trials[z].outcomes))
-        for name, path in list(constant.each(z, "setpoints")[0].items())[:_MOST_PANELS]:
+        for name, path in list(constant.runs(z)[0].setpoints.items())[:_MOST_PANELS]:
             axis.step(path.index, path, where="mid", linewidth=1, label=name if axis is axes[0] else None)
         axis.set(title=f"z = {z:g}, seed {seed}", xlabel="step", ylim=(-0.03, 1.03))
     paths.supylabel("share of the decision's range", fontsize="medium")
@@ -173,7 +173,7 @@ def _constant(constant: Constant) -> list[Section]:
 
     figure, (falling, final, moves) = panels(3, 3, 3.2)
     for z, style in styles.items():
-        total = np.mean(constant.each(z, "uncertainty"), axis=0)
+        total = np.mean([run.uncertainty for run in constant.runs(z)], axis=0)
         falling.plot(np.arange(1, len(total) + 1), total, **style)
     falling.set(xlabel="step", ylabel="total uncertainty")
     _logarithmic(falling)

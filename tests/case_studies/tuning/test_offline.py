@@ -82,6 +82,7 @@ def test_at_a_constant_reference_z_moves_the_motors_and_lowers_the_uncertainty()
     still, moving = constant.table().to_dict("records")
     assert moving["movement"] > 3 * still["movement"]
     assert moving["final_uncertainty"] < 0.8 * still["final_uncertainty"]
-    [setpoints], [uncertainty] = constant.each(25, "setpoints"), constant.each(25, "uncertainty")
+    [run] = constant.runs(25)
+    setpoints, uncertainty = run.setpoints, run.uncertainty
     assert 38 * setpoints.sum(axis=1).iloc[-1] / 0.165 == pytest.approx(150, abs=5)  # still on the reference
     assert len(uncertainty) == 16 and (np.diff(uncertainty) < 0).all()
