@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
+from arteo.models.coverage import Coverage, is_constant
 from arteo.models.from_sklearn import translate
 from arteo.models.kernels import Matern, SquaredExponential
-from arteo.models.points import as_points
+from arteo.models.points import as_points, as_values
 from arteo.models.posterior import Posterior
 from arteo.models.prior import Prior
 
@@ -33,29 +34,27 @@ _NORM_MARGIN = 2  # data show only a part of the true curve's norm
 def fit_prior(points: ArrayLike, values: ArrayLike, kernel: str = "squared-exponential") -> Prior:
     if kernel not in SMOOTHNESS:
         raise ValueError(f"the kernel must be one of {', '.join(SMOOTHNESS)}, not {kernel!r}")
-    points, values = as_points(points), np.ravel(np.array(values, dtype=float))
-    _check(points, values)
+    points = as_points(points)
+    values = as_values(values, len(points))
+    _check(points)
     rows = np.sort(np.random.default_rng(0).permutation(len(values))[:_MOST_ROWS])
     spread = points.std(axis=0)
     scaled = (points[rows] - points.mean(axis=0)) / spread
-    if not np.ptp(values[rows]):
+    if is_constant(values[rows]):
         raise ValueError("the values are nearly all the same, so there is no curve to fit")
     fits = [_regressor(scaled, values[rows], SMOOTHNESS[kernel], **start) for start in _STARTS]
     prior = translate(max(fits, key=lambda fit: fit.log_marginal_likelihood_value_))
     shape = prior.kernel
     assert isinstance(shape, SquaredExponential | Matern)
-    prior = replace(prior, kernel=replace(shape, length_scale=(spread * shape.length_scale).tolist()))
+    shape = replace(shape, length_scale=(spread * shape.length_scale).tolist())
+    prior = replace(prior, kernel=shape, covered=Coverage.of(points, values))
     norm = Posterior.start(prior, points.shape[1]).updated(points[rows], values[rows]).kernel_sum.norm
     return replace(prior, rkhs_bound=max(prior.rkhs_bound, math.ceil(10 * _NORM_MARGIN * norm) / 10))
 
 
-def _check(points: np.ndarray, values: np.ndarray) -> None:
-    if len(values) != len(points):
-        raise ValueError(f"there are {len(values)} values for {len(points)} points")
-    if len(values) < FEWEST_ROWS:
-        raise ValueError(f"a fit needs at least {FEWEST_ROWS} rows, not {len(values)}")
-    if not np.isfinite(values).all():
-        raise ValueError("values hold NaN or infinity")
+def _check(points: np.ndarray) -> None:
+    if len(points) < FEWEST_ROWS:
+        raise ValueError(f"a fit needs at least {FEWEST_ROWS} rows, not {len(points)}")
     if len(constant := np.flatnonzero(np.ptp(points, axis=0) == 0)):
         raise ValueError(f"argument {constant[0] + 1} never changes, so its effect cannot be fitted")
 

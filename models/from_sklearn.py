@@ -7,6 +7,7 @@ from operator import add
 import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
+from arteo.models.coverage import Coverage, is_constant
 from arteo.models.kernels import Constant, Kernel, Linear, Matern, SquaredExponential
 from arteo.models.prior import Prior
 
@@ -24,7 +25,9 @@ def translate(regressor: GaussianProcessRegressor, rkhs_bound: float = Prior.rkh
     mean, scale = getattr(regressor, "_y_train_mean", 0.0), getattr(regressor, "_y_train_std", 1.0)
     if np.size(mean) != 1:
         raise ValueError("the regressor has several targets; use one regressor for each unknown")
-    variance = float(np.ravel(scale)[0]) ** 2
+    mean, scale = float(np.ravel(mean)[0]), float(np.ravel(scale)[0])
+    covered = _covered(regressor, mean, scale) if fitted else None
+    variance = scale**2
     source = regressor.kernel_ if fitted else regressor.kernel
     parts = _parts(kernels.RBF() if source is None else source, variance)
     signal = [part for part in parts if isinstance(part, Kernel)]
@@ -32,7 +35,22 @@ def translate(regressor: GaussianProcessRegressor, rkhs_bound: float = Prior.rkh
         raise ValueError("the regressor's kernel is noise alone")
     white = sum(part for part in parts if not isinstance(part, Kernel))
     noise = math.sqrt(white + variance * float(np.ravel(regressor.alpha)[0]))
-    return Prior(reduce(add, signal), noise, float(np.ravel(mean)[0]), rkhs_bound)
+    return Prior(reduce(add, signal), noise, mean, rkhs_bound, covered=covered)
+
+
+def _covered(regressor: GaussianProcessRegressor, mean: float, scale: float) -> Coverage | None:
+    """None if the data played no part in the prior, whose numbers are then the user's own."""
+    optimized = regressor.optimizer is not None and regressor.kernel_.n_dims > 0
+    if not (optimized or regressor.normalize_y):
+        return None
+    points, values = np.array(regressor.X_train_, dtype=float), mean + scale * np.ravel(regressor.y_train_)
+    if len(values) == 1:
+        raise ValueError("the regressor was fitted to one value, which says nothing of the curve's size")
+    if is_constant(values):
+        raise ValueError("the regressor was fitted to a constant, which says nothing of the curve's size")
+    if not np.ptp(points, axis=0).any():
+        raise ValueError("the regressor was fitted at one point, which says nothing of the curve's shape")
+    return Coverage.of(points, values)
 
 
 def _parts(kernel: kernels.Kernel, variance: float) -> list[Kernel | float]:

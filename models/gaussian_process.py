@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
-from arteo.models.points import Bounds, as_points
+from arteo.models.points import Bounds, as_points, as_values
 from arteo.models.posterior import Posterior
 from arteo.models.prior import Prior
 from arteo.models.prior_file import load_prior, save_prior
 from arteo.models.ranges import prior_from_ranges
+from arteo.models.widening import widened
 
 if TYPE_CHECKING:
     from sklearn.gaussian_process import GaussianProcessRegressor
@@ -26,6 +27,7 @@ class GaussianProcess(Prior):
     `rkhs_bound` bounds the RKHS norm of the unknown less `mean`, under the kernel with its amplitude.
     `drift` is the most that the unknown changes per unit of time, at any fixed arguments.
     `max_points` caps the length of the kernel sum: 200 by default, 64 with drift.
+    `covered` is what a fitted prior's data covered. Beyond that its band opens.
     """
 
     @classmethod
@@ -76,7 +78,8 @@ class GaussianProcess(Prior):
         `times` is needed with drift. `bounds`, a (low, high) pair per argument, is where it will be used.
         """
         rows = as_points(points)
-        return Posterior.start(self, rows.shape[1], bounds).updated(rows, values, times)
+        prior = widened(self, bounds, rows, as_values(values, len(rows)))
+        return Posterior.start(prior, rows.shape[1], bounds).updated(rows, values, times)
 
     @classmethod
     def _of(cls, prior: Prior) -> Self:

@@ -20,6 +20,16 @@ def as_points(points: ArrayLike, arguments: int | None = None) -> np.ndarray:
     return array
 
 
+def as_values(values: ArrayLike, count: int) -> np.ndarray:
+    """One finite value for each of `count` points."""
+    array = np.ravel(np.array(values, dtype=float))
+    if len(array) != count:
+        raise ValueError(f"there are {len(array)} values for {count} points")
+    if not np.isfinite(array).all():
+        raise ValueError("values hold NaN or infinity")
+    return array
+
+
 def as_box(bounds: Bounds | None, arguments: int) -> np.ndarray:
     """A row of lowest and a row of highest values. Without both bounds an argument's range is empty."""
     box = np.array([(None, None)] * arguments if bounds is None else bounds, dtype=float).T

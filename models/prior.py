@@ -6,6 +6,7 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 
+from arteo.models.coverage import Coverage
 from arteo.models.kernels import Kernel, positive
 
 _FEWEST_POINTS = 8  # thinning keeps a quarter and frees an eighth, so each must be a row at least
@@ -23,12 +24,15 @@ class Prior:
     _: KW_ONLY
     drift: float = 0.0
     max_points: int | None = None
+    covered: Coverage | None = None  # None unless the numbers were fitted to data
 
     def __post_init__(self) -> None:
         if not isinstance(self.kernel, Kernel):
             raise ValueError(f"kernel must be an arteo kernel, not {self.kernel!r}")
         if not isinstance(self.mean, Real) or not math.isfinite(self.mean):
             raise ValueError(f"mean must be a finite number, not {self.mean!r}")
+        if not isinstance(self.covered, Coverage | None):
+            raise ValueError(f"covered must be that of a fitted prior, or None, not {self.covered!r}")
         points = self.max_points
         allowed = isinstance(points, Integral) and _FEWEST_POINTS <= points <= _MOST_POINTS
         if points is not None and not allowed:

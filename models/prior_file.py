@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import json
 import logging
+import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, asdict, fields, is_dataclass
+from dataclasses import MISSING, asdict, fields, is_dataclass, replace
 from functools import reduce
 from operator import add
 from pathlib import Path
 from typing import TypeVar, cast
 
+import numpy as np
+
+from arteo.models.coverage import Coverage
 from arteo.models.kernels import Constant, Kernel, Linear, Matern, SquaredExponential
 from arteo.models.prior import Prior
 
 logger = logging.getLogger(__name__)
 
-_FORMAT, _VERSION = "arteo-prior", 1
+_FORMAT = "arteo-prior"
+_VERSION = 2  # version 1 lacks "covered"
+_TYPED_DIGITS = 8  # a number with more was computed, not typed
 _MAX_BYTES = 1_000_000
 _LARGEST = 1e300  # JSON holds whole numbers that no float does
 _KERNELS: dict[str, type[SquaredExponential | Matern | Linear | Constant]] = {
@@ -38,6 +44,7 @@ def save_prior(prior: Prior, path: str | os.PathLike[str], fit: Mapping[str, obj
     content: dict[str, object] = {"format": _FORMAT, "format_version": _VERSION}
     content |= {field.name: getattr(prior, field.name) for field in fields(prior)}
     content["kernel"] = [{"type": names[type(part)], **_numbers(part)} for part in parts]
+    content["covered"] = prior.covered and asdict(prior.covered)
     if fit is not None:
         content["fit"] = fit
     text = json.dumps(content, indent=2, allow_nan=False, default=lambda number: number.item())
@@ -55,12 +62,17 @@ def load_prior(path: str | os.PathLike[str]) -> Prior:
     try:
         if len(raw) > _MAX_BYTES:
             raise ValueError(f"a prior's file is at most {_MAX_BYTES:,} bytes")
-        content = _parse(raw)
+        version, content = _parse(raw)
         fit = content.pop("fit", None)
         parts = content.get("kernel")
         if not isinstance(parts, list) or not parts:
             raise ValueError('"kernel" must be a list of one or more kernels')
-        prior = _build(Prior, content, kernel=reduce(add, map(_kernel, parts)))
+        if version > 1 and "covered" not in content:
+            raise ValueError("'covered' is missing")
+        covered = _coverage(content.get("covered"))
+        prior = _build(Prior, content, kernel=reduce(add, map(_kernel, parts)), covered=covered)
+        if version == 1 and covered is None and (fit is not None or _looks_fitted(prior)):
+            prior = replace(prior, covered=Coverage())
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     if isinstance(fit, dict) and fit.get("trusted") is False:
@@ -70,7 +82,7 @@ def load_prior(path: str | os.PathLike[str]) -> Prior:
     return prior
 
 
-def _parse(raw: bytes) -> dict[str, object]:
+def _parse(raw: bytes) -> tuple[int, dict[str, object]]:
     try:
         content = json.loads(raw, object_pairs_hook=_without_repeats)
     except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
@@ -78,9 +90,26 @@ def _parse(raw: bytes) -> dict[str, object]:
     if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
         raise ValueError(f'this is not a prior: it lacks "format": "{_FORMAT}"')
     version = content.pop("format_version", None)
-    if version != _VERSION or isinstance(version, bool):
-        raise ValueError(f"its format_version is {version!r}, and this arteo reads version {_VERSION}")
-    return content
+    if version not in (1, _VERSION) or isinstance(version, bool):
+        raise ValueError(f"its format_version is {version!r}, and this arteo reads 1 and {_VERSION}")
+    return int(version), content
+
+
+def _looks_fitted(prior: Prior) -> bool:
+    """Version 1 does not say so, but a fit leaves all the digits of a float. A false yes only costs width."""
+    parts = [number for part in prior.kernel.summands for number in _numbers(part).values()]
+    numbers = np.hstack([prior.noise, prior.mean, *parts]).tolist()
+    return any(
+        not math.isclose(number, float(f"{number:.{_TYPED_DIGITS}g}"), rel_tol=1e-14) for number in numbers
+    )
+
+
+def _coverage(given: object) -> Coverage | None:
+    if given is None:
+        return None
+    if not isinstance(given, dict) or given.keys() != {"arguments", "values"}:
+        raise ValueError('"covered" must be null, or have the keys "arguments" and "values"')
+    return Coverage(**given)
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

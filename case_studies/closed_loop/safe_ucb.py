@@ -14,7 +14,7 @@ from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.closed_loop.scoring import Scorer
-from arteo.models import GaussianProcess, Posterior
+from arteo.models import GaussianProcess
 from arteo.models.basis import spread_points
 from arteo.models.samples import Samples
 from arteo.rto import Decision, Problem, UsageError
@@ -94,7 +94,7 @@ class SafeUcb:
         box = [*zip(self._low, self._high, strict=True), *[(None, None)] * len(description.inputs)]
         chosen = [priors.cost, *(priors.margins[name] for name in self._limits)]
         self._posteriors = [
-            Posterior.start(prior, len(columns), [box[i] for i in columns])
+            prior.condition(np.empty((0, len(columns))), [], bounds=[box[i] for i in columns])
             for prior, columns in zip(chosen, self._arguments, strict=True)
         ]
         self._visited = np.empty((0, len(description.decisions)))

@@ -36,7 +36,7 @@ def verdict(fit: Fit) -> list[str]:
 
 
 def headline(fit: Fit) -> list[tuple[str, str]]:
-    scores, prior = fit.scores, fit.posterior.prior
+    scores, prior = fit.scores, fit.prior
     kernel: Any = prior.kernel
     return [
         ("Rows", str(fit.rows)),
@@ -61,7 +61,7 @@ def write_fit(fit: Fit, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     summary = plain(fit.summary)
     origin = {key: summary[key] for key in ("output", "of", "rmse", "coverage", "trusted")}
-    save_prior(fit.posterior.prior, folder / "prior.json", origin)
+    save_prior(fit.prior, folder / "prior.json", origin)
     write_json(summary, folder / "summary.json")
     write_table(fit.table, folder / "forward.csv")
     table = pd.DataFrame(headline(fit), columns=["", "Result"])

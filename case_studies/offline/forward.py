@@ -34,13 +34,14 @@ class Fit:
     rows: Rows
     data: pd.DataFrame
     split: int
+    prior: GaussianProcess
     posterior: Posterior
 
     @cached_property
     def predicted(self) -> pd.DataFrame:
         """For every row: `std` is the curve's, and `lower` and `upper` bound a measurement with 95 %."""
         mean, std = self.posterior.predict(self.data[self.of].to_numpy())
-        half_width = Z * np.hypot(std, self.posterior.prior.noise)
+        half_width = Z * np.hypot(std, self.prior.noise)
         columns = {"measured": self.data[self.output].to_numpy(), "mean": mean, "std": std}
         return pd.DataFrame(
             columns | {"lower": mean - half_width, "upper": mean + half_width}, self.data.index
@@ -62,9 +63,7 @@ class Fit:
     @cached_property
     def scaled_errors(self) -> np.ndarray:
         """In standard deviations of a predicted measurement."""
-        return self.errors / np.hypot(
-            self.predicted["std"].to_numpy()[self.split :], self.posterior.prior.noise
-        )
+        return self.errors / np.hypot(self.predicted["std"].to_numpy()[self.split :], self.prior.noise)
 
     @cached_property
     def scores(self) -> dict[str, float]:
@@ -104,7 +103,7 @@ class Fit:
         """A controller takes noise to average out, and keeps no margin for an error that lasts."""
         band = self.posterior.width() * self.predicted["std"].to_numpy()[self.split :]
         stretches = np.array_split(np.arange(len(band)), min(_STRETCHES, len(band)))
-        noise = self.posterior.prior.noise
+        noise = self.prior.noise
         off = [
             (abs(self.errors[rows].mean()), band[rows].mean())
             for rows in stretches
@@ -127,14 +126,12 @@ class Fit:
         if scores["outside_training_range"] > 0.1:
             share = 100 * scores["outside_training_range"]
             found.append(f"{share:.0f} % of the later rows lie outside the range that was learned.")
-        kernel: Any = self.posterior.prior.kernel
+        kernel: Any = self.prior.kernel
         lengths = np.array(kernel.length_scale) / self.data[self.of][: self.split].std(ddof=0)
         for name in lengths.index[lengths < 3 * LENGTH_BOUNDS[0]]:
             found.append(f"The curve wiggles along {name!r}, as it does when a real cause is missing.")
         for name in lengths.index[lengths > 0.99 * LENGTH_BOUNDS[1]]:
-            found.append(
-                f"{name!r} shows at most a straight line here, and the prior assumes the same far beyond."
-            )
+            found.append(f"{name!r} shows at most a straight line here.")
         return found
 
     @property
@@ -202,5 +199,5 @@ def fit_forward(
     if constant := [name for name in (output, *of) if train[name].min() == train[name].max()]:
         raise TableError(f"{constant[0]!r} never changes in the rows to learn, so there is nothing to fit")
     points, values = train[of].to_numpy(), train[output].to_numpy()
-    posterior = GaussianProcess.fit(points, values, kernel=kernel).condition(points, values)
-    return Fit(output, of, rows, data, split, posterior)
+    prior = GaussianProcess.fit(points, values, kernel=kernel)
+    return Fit(output, of, rows, data, split, prior, prior.condition(points, values))

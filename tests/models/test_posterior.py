@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -161,7 +162,7 @@ def test_from_sklearn_gives_the_regressors_predictions(normalize):
     y = 50 + 10 * np.sin(x[:, 0]) + x[:, 1]
     kernel = 2.0 * sk.Matern([1, 3], nu=1.5) + 0.5 * (sk.DotProduct(2) + sk.RBF(4)) + sk.WhiteKernel(0.04)
     regressor = GaussianProcessRegressor(kernel, alpha=0.01, normalize_y=normalize, optimizer=None).fit(x, y)
-    prior = GaussianProcess.from_sklearn(regressor)
+    prior = replace(GaussianProcess.from_sklearn(regressor), covered=None)  # as it is, without widening
     points = rng.uniform(0, 6, (9, 2))
     mean, std = prior.condition(x, y).predict(points)
     expected_mean, expected_std = regressor.predict(points, return_std=True)

@@ -1,6 +1,8 @@
 import json
+from dataclasses import replace
 from functools import reduce
 from operator import add
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from arteo.models import Constant, GaussianProcess, Linear, Matern, SquaredExponential
+from arteo.models.coverage import Coverage
 
+FROZEN = Path(__file__).parent / "frozen"
 SIZES = st.floats(1e-9, 1e9)
 LENGTHS = SIZES | st.lists(SIZES, min_size=1, max_size=3)
 KERNELS = st.one_of(
@@ -45,7 +49,7 @@ def test_version_1_stays_readable(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 1', '"format_version": 2', "format_version is 2"),
+        ('"format_version": 1', '"format_version": 3', "format_version is 3"),
         ("arteo-prior", "other", "not a prior"),
         ("rkhs_bound", "rkhs", "'rkhs' is not a key"),
         (', "rkhs_bound": 4', "", "'rkhs_bound' is missing"),
@@ -66,4 +70,42 @@ def test_version_1_stays_readable(tmp_path, encoding):
 def test_a_damaged_file_is_refused_with_the_cause(tmp_path, old, new, cause):
     (tmp_path / "p.json").write_text(json.dumps(VERSION_1).replace(old, new))
     with pytest.raises(ValueError, match=f"p.json: .*{cause}"):
+        GaussianProcess.load(tmp_path / "p.json")
+
+
+def test_the_frozen_files_hold_the_same_fit_and_only_version_2_its_range():
+    first, second = (GaussianProcess.load(FROZEN / f"prior_version_{n}.json") for n in (1, 2))
+    assert first.covered == Coverage() and replace(first, covered=second.covered) == second
+    assert np.round(second.covered.arguments).tolist() == [[48, 52]]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_fitted_prior_stays_fitted_when_saved_again(tmp_path, version):
+    prior = GaussianProcess.load(FROZEN / f"prior_version_{version}.json")
+    prior.save(tmp_path / "p.json")
+    assert GaussianProcess.load(tmp_path / "p.json") == prior
+
+
+def test_a_version_1_file_of_the_fit_command_counts_as_fitted_even_when_rounded(tmp_path):
+    (tmp_path / "p.json").write_text(json.dumps(VERSION_1 | {"fit": {"trusted": True}}))
+    assert GaussianProcess.load(tmp_path / "p.json").covered == Coverage()
+
+
+@pytest.mark.parametrize(
+    "covered",
+    [
+        ...,
+        5,
+        {"arguments": [[0, 1]]},
+        {"arguments": [[0, 1]], "values": None},
+        {"arguments": [[1, 0]], "values": [0, 1]},
+        {"arguments": [[0, 1], [2]], "values": [0, 1]},
+        {"arguments": [["0", "1"]], "values": [0, 1]},
+        {"arguments": [[0, 1]], "values": [0, float("inf")]},
+    ],
+)
+def test_a_lost_or_damaged_range_is_refused(tmp_path, covered):
+    content = VERSION_1 | {"format_version": 2} | ({} if covered is ... else {"covered": covered})
+    (tmp_path / "p.json").write_text(json.dumps(content))
+    with pytest.raises(ValueError, match="p.json: .*covered"):
         GaussianProcess.load(tmp_path / "p.json")

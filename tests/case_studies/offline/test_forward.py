@@ -45,14 +45,14 @@ def test_an_honest_band_passes_and_the_files_bear_the_figures_out(tmp_path, capl
     )
     noise = np.sqrt(((test["product"] - product(test["feed"])) ** 2).mean())
     assert fit.scores["rmse"] == pytest.approx(noise, rel=0.05)
-    assert GaussianProcess.load(tmp_path / "prior.json") == fit.posterior.prior and not caplog.text
+    assert GaussianProcess.load(tmp_path / "prior.json") == fit.prior and not caplog.text
 
 
 def test_later_rows_shape_nothing_and_a_shift_in_them_is_told(tmp_path, caplog):
     frame = records(count=100)
     shifted = fitted(frame.assign(product=frame["product"] + 3 * (np.arange(100) >= 70)))
     plain = fitted(frame, test_from=frame.index[70].isoformat())
-    assert shifted.posterior.prior == plain.posterior.prior
+    assert shifted.prior == plain.prior
     np.testing.assert_array_equal(shifted.predicted["mean"], plain.predicted["mean"])
     assert shifted.scores["coverage"] == 0 and "Errors last" in shifted.reasons[1]
     write_fit(shifted, tmp_path)

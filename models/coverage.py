@@ -1,0 +1,47 @@
+"""What the data behind a fitted prior covered."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_ROUNDING = 1e-13  # values that differ by less than this share of their size are the same
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """A (low, high) pair for each argument, and one for the values. Both are None if they were not kept."""
+
+    arguments: tuple[tuple[float, float], ...] | None = None
+    values: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.arguments is None and self.values is None:
+            return
+        object.__setattr__(self, "arguments", _pairs(self.arguments, "a (low, high) pair for each argument"))
+        object.__setattr__(self, "values", _pairs([self.values], "one (low, high) pair of values")[0])
+
+    @classmethod
+    def of(cls, points: np.ndarray, values: np.ndarray) -> Coverage:
+        return cls(
+            tuple(zip(points.min(axis=0), points.max(axis=0), strict=True)), (values.min(), values.max())
+        )
+
+
+def is_constant(values: np.ndarray) -> bool:
+    return bool(np.ptp(values) <= _ROUNDING * np.abs(values).max())
+
+
+def _pairs(
+    given: ArrayLike | list[tuple[float, float] | None] | None, expected: str
+) -> tuple[tuple[float, float], ...]:
+    try:
+        pairs = np.array(given)
+    except ValueError:  # rows of different lengths
+        pairs = np.empty(0)
+    numbers = pairs.dtype.kind in "iuf" and pairs.ndim == 2 and pairs.shape[1] == 2 and len(pairs) > 0
+    if not numbers or not np.isfinite(pairs).all() or (pairs[:, 0] > pairs[:, 1]).any():
+        raise ValueError(f"covered needs {expected}, finite and in order")
+    return tuple((float(low), float(high)) for low, high in pairs)
