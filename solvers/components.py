@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import TypeAlias
 
 import pyomo.environ as pyo
@@ -52,6 +54,16 @@ def _is_bound(bound: Expression | None) -> bool:
 
 def free_variables(model: BlockData) -> list[VarData]:
     return [variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed]
+
+
+def stated_sizes(variables: Sequence[VarData]) -> list[float]:
+    """One over each variable's factor in a `scaling_factor` suffix, as IDAES writes them, or NaN."""
+    factors = {}
+    for suffix in variables[0].model().component_objects(pyo.Suffix, active=True):
+        if suffix.local_name == "scaling_factor":
+            factors |= {id(component): factor for component, factor in suffix.items()}
+    found = [factors.get(id(v), factors.get(id(v.parent_component()))) for v in variables]
+    return [1 / abs(factor) if isinstance(factor, Real) and factor else math.nan for factor in found]
 
 
 def mutable_parameters(model: BlockData) -> list[ParamData]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
 from arteo.solvers.compiled import Compiled
 from arteo.solvers.program import Program
@@ -39,6 +41,7 @@ class ScaledProgram:
         self.u = np.zeros(variables)
         self.multipliers = np.zeros(rows)
         self.objective_factor = np.ones(1)
+        self._parts: dict[bytes, JacobianPart] = {}
         self._compile([ca.SX.sym("q", length) for length in lengths])
 
     def _compile(self, parameters: list[ca.SX]) -> None:
@@ -58,15 +61,22 @@ class ScaledProgram:
         jacobian = ca.jacobian(g, u)
         if g.numel() and not jacobian.nnz():  # rows of parameters alone; IPOPT refuses an empty Jacobian
             jacobian = ca.densify(jacobian)
-        self.jacobian_entries = _entries(jacobian)
+        self.jacobian_entries = _entries(jacobian.sparsity())
         self.slopes = self._compiled(ca.Function("slopes", [u, q], [gradient, jacobian]))
 
+    @cached_property
+    def hessian(self) -> Compiled:
+        """Compiled when first needed, since solving for the states does without."""
+        u, q, f, g = (self.symbolic[name] for name in "xpfg")
         factor = ca.SX.sym("factor")
         multipliers = ca.SX.sym("multipliers", g.numel())
         hessian = ca.triu(ca.hessian(factor * f + ca.dot(multipliers, g), u)[0])
-        self.hessian_entries = _entries(hessian)
         function = ca.Function("hessian", [u, q, factor, multipliers], [hessian])
-        self.hessian = self._compiled(function, self.objective_factor, self.multipliers)
+        return self._compiled(function, self.objective_factor, self.multipliers)
+
+    @cached_property
+    def hessian_entries(self) -> Entries:
+        return _entries(self.hessian.function.sparsity_out(0))
 
     def _compiled(self, function: ca.Function, *further: np.ndarray) -> Compiled:
         return Compiled(function, self.u, self.q, *further, first=self.expand)
@@ -85,10 +95,14 @@ class ScaledProgram:
         self.shift[:] = 0.0
         self.objective_weight[0] = 1.0
 
+    def jacobian_part(self, rows: np.ndarray, columns: np.ndarray) -> JacobianPart:
+        key = rows.tobytes() + b"|" + columns.tobytes()
+        if key not in self._parts:
+            self._parts[key] = JacobianPart(self, rows, columns)
+        return self._parts[key]
+
     def dense_jacobian(self) -> np.ndarray:
-        matrix = np.zeros((len(self.weight), len(self.u)))
-        matrix[self.jacobian_entries] = self.slopes()[1]
-        return matrix
+        return self.jacobian_part(np.arange(len(self.weight)), np.arange(len(self.u))).matrix().toarray()
 
     def dense_hessian(self, factor: float, multipliers: np.ndarray | float) -> np.ndarray:
         """Of the Lagrangian, factor × objective + multipliers · rows."""
@@ -100,5 +114,24 @@ class ScaledProgram:
         return matrix
 
 
-def _entries(matrix: ca.SX) -> Entries:
-    return Entries(*(np.array(indices, dtype=int) for indices in matrix.sparsity().get_triplet()))
+class JacobianPart:
+    """Some rows and columns of the Jacobian, at the program's present point."""
+
+    def __init__(self, scaled: ScaledProgram, rows: np.ndarray, columns: np.ndarray) -> None:
+        self._scaled = scaled
+        numbered = np.arange(1, len(scaled.jacobian_entries.rows) + 1)
+        whole = sparse.csc_array((numbered, scaled.jacobian_entries), (len(scaled.weight), len(scaled.u)))
+        self._pattern = whole[rows][:, columns].sorted_indices()
+
+    def entries(self) -> np.ndarray:
+        return self._scaled.slopes()[1][self._pattern.data - 1]
+
+    def matrix(self) -> sparse.csc_array:
+        """With zero for a slope that does not exist."""
+        pattern, entries = self._pattern, self.entries()
+        entries[~np.isfinite(entries)] = 0.0
+        return sparse.csc_array((entries, pattern.indices, pattern.indptr), pattern.shape)
+
+
+def _entries(sparsity: ca.Sparsity) -> Entries:
+    return Entries(*(np.array(indices, dtype=int) for indices in sparsity.get_triplet()))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from arteo.solvers.components import stated_sizes
 from arteo.solvers.program import UNBOUNDED, Bounds, Program
 from arteo.solvers.scaled import ScaledProgram
 
@@ -21,6 +23,8 @@ _CHAIN = 3
 class ScaledStart(NamedTuple):
     u: np.ndarray
     bounds: Bounds
+    stretch: np.ndarray  # each variable's whole range, in units of u
+    defined: bool  # whether every value and slope exists there
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,7 @@ class _Frame:
     scale: np.ndarray
     step: np.ndarray  # the scale, safe to divide by
     span: np.ndarray  # over which the sizes of the objective and rows are judged
+    stretch: np.ndarray
     bounds: Bounds  # of u
 
 
@@ -40,17 +45,19 @@ class Scaling:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.scaled = ScaledProgram(program)
+        self._stated = np.array(stated_sizes(program.variables))  # NaN for none
         self.size = self._variable_sizes()
         self._frames: dict[bytes, _Frame] = {}
 
-    def rescale(self, x: np.ndarray, bounds: Bounds) -> ScaledStart:
+    def rescale(self, x: np.ndarray, bounds: Bounds, *, with_objective: bool = True) -> ScaledStart:
         """Scale everything for a solve from `x` within these bounds."""
         scaled = self.scaled
         x = bounds.clip(x)
         frame = self._frame(bounds)
         scaled.move_to(x, frame.span)
         rows = self._row_sizes()
-        objective = self._objective_size()
+        objective = self._objective_size() if with_objective else 0.0
+        defined = math.isfinite(np.concatenate(scaled.values.outputs + scaled.slopes.outputs).sum())
         np.divide(1.0, rows, out=scaled.weight, where=(rows > 0) & (rows < np.inf))
         scaled.objective_weight[0] = _OBJECTIVE_SIZE / objective if objective else 1.0
 
@@ -58,7 +65,7 @@ class Scaling:
         scaled.offset[:] = np.where(moving, frame.offset, x)
         scaled.scale[:] = frame.scale
         u = np.where(moving, (x - scaled.offset) / frame.step, 0.5)
-        return ScaledStart(u, frame.bounds)
+        return ScaledStart(u, frame.bounds, frame.stretch, defined)
 
     def _row_sizes(self) -> np.ndarray:
         """The largest of each row's value and slopes."""
@@ -76,13 +83,15 @@ class Scaling:
         return derivatives.max(initial=0.0, where=derivatives < np.inf)
 
     def _variable_sizes(self) -> np.ndarray:
-        """From a variable's bounds, else its initial value or the constraints that it is in."""
+        """From a variable's scaling factor, else its bounds, else its initial value or its constraints."""
         program, scaled = self.program, self.scaled
         given = np.abs(np.nan_to_num(program.given))
         low, high = program.bounds()
         width = high - low
         bounds_tell = (width < _WIDE * given) | ((given == 0) & (width < UNBOUNDED))
         size = np.where(bounds_tell, width, given)
+        stated = np.isfinite(self._stated)
+        size[stated] = np.minimum(np.maximum(self._stated, given), width)[stated]
 
         scaled.move_to(program.initial, 1.0)
         row, column = scaled.jacobian_entries
@@ -94,7 +103,7 @@ class Scaling:
             implied = np.full(len(size), np.inf)
             np.fmin.at(implied, column[usable], row_size[row[usable]] / slope[usable])
             implied = np.maximum(implied, given)
-            size = np.where(np.isfinite(implied) & (width > _WIDE * implied), implied, size)
+            size = np.where(np.isfinite(implied) & (width > _WIDE * implied) & ~stated, implied, size)
         return np.where(size > 0, size, 1.0)
 
     def _frame(self, bounds: Bounds) -> _Frame:
@@ -116,4 +125,4 @@ class Scaling:
         u_high = np.where(boxed, 1.0, (high - offset) / step)
         # Sizes come from the whole range, so that a tight move limit does not tighten the tolerances.
         span = np.maximum(scale, self.size)
-        return _Frame(offset, scale, step, span, Bounds(u_low, u_high))
+        return _Frame(offset, scale, step, span, span / step, Bounds(u_low, u_high))

@@ -4,27 +4,33 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
 from pyomo.core.base.block import BlockData
-from scipy.optimize import lsq_linear
 
 from arteo.solvers.backend import Answer, Multipliers, Solver, Task
+from arteo.solvers.optimality import TOLERANCE, FirstOrder
 from arteo.solvers.program import Bounds, Program
 from arteo.solvers.registry import backend_for, resolve
-from arteo.solvers.scaling import Scaling
+from arteo.solvers.scaling import ScaledStart, Scaling
+from arteo.solvers.undefined import Undefined
 
 logger = logging.getLogger(__name__)
 
-# A scaled row or bound this close to its end counts as active.
-_ACTIVE = 1e-5
+_NOT_OPTIMAL = "reported success, but "
+# Up to this coarseness, a solver's tolerances are still within that of the first-order conditions.
+_HARMLESS_COARSENESS = 10.0
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The end of a solve. `x` follows the model's free variables, and may be anything unless `converged`."""
+    """The end of a solve. `x` follows the model's free variables, and may be anything unless `converged`.
+
+    `converged` means that the solver said so, and that the first-order conditions were then verified.
+    """
 
     x: np.ndarray
     converged: bool
@@ -64,18 +70,65 @@ class Session:
 
         `coarse` loosens the tolerances on those rows and on the objective by that factor.
         """
-        scaled = self._scaled
         with np.errstate(all="ignore"):
+            result = self._solve(x, bounds, multipliers, tighten, coarse, deadline)
+            if result.reason.startswith(_NOT_OPTIMAL):  # the scales at the start may have misled it
+                again = self._solve(result.x, bounds, None, tighten, coarse, deadline)
+                iterations, seconds = result.iterations + again.iterations, result.seconds + again.seconds
+                result = replace(again if again.converged else result, iterations=iterations, seconds=seconds)
+            return result
+
+    def _solve(
+        self,
+        x: np.ndarray,
+        bounds: Bounds,
+        multipliers: Multipliers | None,
+        tighten: np.ndarray | float,
+        coarse: float,
+        deadline: float,
+    ) -> Result:
+        scaled = self._scaled
+        start = self._scaling.rescale(x, bounds)
+        undefined: list[str] = []
+        if not start.defined:
+            search = Undefined(self._scaling, bounds)
+            x = search.repaired(x, deadline)
+            undefined = search.names_at(bounds.clip(x))
             start = self._scaling.rescale(x, bounds)
-            scaled.shift[:] = tighten
-            if coarse != 1:
-                scaled.weight[scaled.shift > 0] /= coarse
-                scaled.objective_weight[0] /= coarse
-            warm = (None, None) if multipliers is None else self._scaled_multipliers(multipliers)
-            task = Task(start.u, start.bounds.low, start.bounds.high, deadline, *warm)
-            began = perf_counter()
-            answer = self._answer(task)
-            return self._result(task, answer, perf_counter() - began)
+        first_objective = scaled.values.outputs[0][0]  # not yet scaled
+        scaled.shift[:] = tighten
+        if coarse != 1:
+            scaled.weight[scaled.shift > 0] /= coarse
+            scaled.objective_weight[0] /= coarse
+        warm = (None, None) if multipliers is None else self._scaled_multipliers(multipliers)
+        task = Task(start.u, start.bounds.low, start.bounds.high, deadline, *warm)
+        began = perf_counter()
+        answer = self._answer(task)
+        seconds = perf_counter() - began
+        if answer.converged:
+            answer = self._verified(task, answer, start, first_objective, coarse)
+        elif undefined:
+            names = ", ".join(undefined[:_MOST_NAMED])
+            answer = replace(answer, reason=f"no start was found at which {names} can be evaluated")
+        return self._result(answer, seconds)
+
+    def _verified(
+        self, task: Task, answer: Answer, start: ScaledStart, first_objective: float, coarse: float
+    ) -> Answer:
+        """The answer with multipliers that prove it stationary, or else as one that has not converged."""
+        scaled = self._scaled
+        conditions = FirstOrder(scaled, task, start.stretch)
+        gained = first_objective * scaled.objective_weight[0] - scaled.values.outputs[0][0]
+        gained = abs(gained) if math.isfinite(gained) else 0.0
+        tolerance = TOLERANCE * max(coarse / _HARMLESS_COARSENESS, 1.0)
+        if answer.row_multipliers is not None and not conditions.fault(
+            answer.row_multipliers, gained, tolerance
+        ):
+            return answer
+        rows, bounds = conditions.estimated_multipliers()
+        if fault := conditions.fault(rows, gained, tolerance):
+            return replace(answer, converged=False, reason=_NOT_OPTIMAL + fault)
+        return replace(answer, row_multipliers=rows, bound_multipliers=bounds)
 
     def _answer(self, task: Task) -> Answer:
         """Leaves the scaled program at the answer."""
@@ -89,14 +142,15 @@ class Session:
             self._scaled.u[:] = task.u
         return answer
 
-    def _result(self, task: Task, answer: Answer, seconds: float) -> Result:
+    def _result(self, answer: Answer, seconds: float) -> Result:
         scaled = self._scaled
         x = scaled.x
-        objective = float(scaled.program.sense * scaled.values()[0][0] / scaled.objective_weight[0])
+        values = scaled.values.outputs if answer.converged else scaled.values()  # verifying computed them
+        objective = float(scaled.program.sense * values[0][0] / scaled.objective_weight[0])
         finite = bool(np.isfinite(x).all()) and math.isfinite(objective)
         reason = answer.reason if finite else f"{answer.reason} (the answer is NaN)"
         converged = bool(answer.converged) and finite
-        multipliers = self._multipliers(task, answer) if converged else (None, None)
+        multipliers = self._multipliers(answer) if converged else (None, None)
         return Result(
             x, converged, reason, objective, answer.iterations, seconds, self.solver.name, *multipliers
         )
@@ -106,30 +160,14 @@ class Session:
         unit = scaled.objective_weight[0]
         return Multipliers(multipliers.rows * unit / scaled.weight, multipliers.bounds * unit * scaled.scale)
 
-    def _multipliers(self, task: Task, answer: Answer) -> Multipliers:
+    def _multipliers(self, answer: Answer) -> Multipliers:
         """In the model's units."""
         scaled = self._scaled
         rows, bounds = answer.row_multipliers, answer.bound_multipliers
-        if rows is None or bounds is None:
-            rows, bounds = self._estimated_multipliers(task)
+        assert rows is not None and bounds is not None
         unit = scaled.objective_weight[0]
         step = np.where(scaled.scale > 0, scaled.scale, np.inf)
         return Multipliers(rows * scaled.weight / unit, bounds / (unit * step))
-
-    def _estimated_multipliers(self, task: Task) -> Multipliers:
-        """For solvers that report none: those that best make the Lagrangian stationary."""
-        scaled = self._scaled
-        equality = scaled.program.equality
-        side = (task.high - scaled.u < _ACTIVE) * 1.0 - (scaled.u - task.low < _ACTIVE)
-        normals = np.vstack([scaled.dense_jacobian(), np.diag(side)])
-        gradient = scaled.slopes.outputs[0]
-        active = np.concatenate([equality | (scaled.values()[1] > -_ACTIVE), side != 0])
-        any_sign = np.concatenate([equality, np.zeros(len(side), dtype=bool)])
-        found = np.zeros(len(active))
-        if active.any() and np.isfinite(normals).all() and np.isfinite(gradient).all():
-            signs = (np.where(any_sign[active], -np.inf, 0.0), np.inf)
-            found[active] = lsq_linear(normals[active].T, -gradient, signs, method="bvls").x
-        return Multipliers(found[: len(equality)], found[len(equality) :] * side)
 
 
 def solve(model: BlockData, solver: str | Solver = "ipopt", *, time_limit: float | None = None) -> Result:

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import math
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy import sparse
 
+from arteo.solvers.linear import least_squares, solve_square
 from arteo.solvers.program import Bounds
 from arteo.solvers.scaling import Scaling
+from arteo.solvers.undefined import Undefined
 
-_AIM = 1e-11  # for each scaled row
-_ENOUGH = 1e-8
-_NEWTON_STEPS = 12  # from the last states, two or three mostly do
-_OFF_THE_BOUNDS = 1e-3  # least_squares must start strictly inside them
-_LEAST_SQUARES = {"xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15, "max_nfev": 200}
+_ENOUGH = 1e-8  # for each scaled row
+_ROUNDING = 1e-14  # an error this small cannot be expected to fall
+_LAST_STEP = 1e-9  # of a scaled state; Newton's next would be about its square
+_SURE_STEPS = 12  # taken whatever the time. From the last states, two or three mostly do
+_NEWTON_STEPS = 50
+_SHARES = 0.5 ** np.arange(12)  # of a Newton step, tried in turn
+_DAMPED_STEPS = 200
+_FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e4
+_STALLED = 1 - 1e-6  # of the last error
 
 
 class Settled(NamedTuple):
@@ -22,51 +30,129 @@ class Settled(NamedTuple):
     solved: bool
 
 
-def settle(scaling: Scaling, x: np.ndarray, free: np.ndarray, rows: np.ndarray) -> Settled:
-    """Change only `x[free]` so that `rows` hold; failing that, try again from the model's initial values."""
+def settle(
+    scaling: Scaling,
+    x: np.ndarray,
+    free: np.ndarray,
+    rows: np.ndarray,
+    deadline: float = math.inf,
+    *,
+    bounded: bool = True,
+) -> Settled:
+    """Change only `x[free]` so that `rows` hold; failing that, try again from the model's initial values.
+
+    Past the deadline, only a few Newton steps are taken.
+    """
     if not len(rows):
         return Settled(x, True)
     with np.errstate(all="ignore"):
-        found = _settle_from(scaling, x, free, rows)
-        if found.solved:
-            return found
+        system = _System(scaling, x, free, rows, deadline, bounded)
+        found = system.solved_from(x)
         afresh = x.copy()
         afresh[free] = scaling.program.initial[free]
-        return _settle_from(scaling, afresh, free, rows)
+        if found.solved or perf_counter() > deadline or np.array_equal(afresh, x):
+            return found
+        second = system.solved_from(afresh)
+        return second if second.solved else found
 
 
-def _settle_from(scaling: Scaling, x: np.ndarray, free: np.ndarray, rows: np.ndarray) -> Settled:
-    program, scaled = scaling.program, scaling.scaled
-    equality = program.equality[rows]
+class _System:
+    """Rows as functions of some scaled variables, the `states`. An inequality that holds has no error."""
 
-    def residual(states: np.ndarray) -> np.ndarray:
-        scaled.u[free] = states
-        g = scaled.values()[1][rows]
-        return np.where(equality, g, np.maximum(g, 0))
+    def __init__(
+        self,
+        scaling: Scaling,
+        x: np.ndarray,
+        free: np.ndarray,
+        rows: np.ndarray,
+        deadline: float,
+        bounded: bool,
+    ) -> None:
+        self._scaling, self._scaled = scaling, scaling.scaled
+        self._free, self._rows, self._deadline = free, rows, deadline
+        self._equality = scaling.program.equality[rows]
+        self._part = self._scaled.jacobian_part(rows, free)
+        low, high = scaling.program.bounds()
+        self._bounds = Bounds(x.copy(), x.copy())
+        self._bounds.low[free] = low[free] if bounded else -math.inf
+        self._bounds.high[free] = high[free] if bounded else math.inf
 
-    def jacobian(states: np.ndarray) -> np.ndarray:
-        counted = equality | (residual(states) > 0)
-        return np.nan_to_num(scaled.dense_jacobian()[np.ix_(rows, free)]) * counted[:, None]
+    def solved_from(self, x: np.ndarray) -> Settled:
+        states = self._scaled_at(x)
+        if not (np.isfinite(self._error(states)).all() and np.isfinite(self._part.entries()).all()):
+            x = Undefined(self._scaling, self._bounds, self._rows).repaired(x, self._deadline)
+            states = self._scaled_at(x)
+        found = self._judged(self._newton(states))
+        if found.solved or perf_counter() > self._deadline:
+            return found
+        nearer = self._judged(self._damped(self._scaled_at(x)))
+        polished = self._judged(self._newton(self._scaled_at(nearer.x)))
+        return polished if polished.solved else nearer
 
-    def largest_error(states: np.ndarray) -> float:
-        return np.abs(residual(states)).max(initial=0)
+    def _scaled_at(self, x: np.ndarray) -> np.ndarray:
+        start = self._scaling.rescale(x, self._bounds, with_objective=False)
+        self._scaled.u[:] = start.u
+        self._box = Bounds(start.bounds.low[self._free], start.bounds.high[self._free])
+        return start.u[self._free]
 
-    only_free = Bounds(x.copy(), x.copy())
-    for held, own in zip(only_free, program.bounds(), strict=True):
-        held[free] = own[free]
-    start = scaling.rescale(x, only_free)
-    scaled.u[:] = start.u
-    low, high = start.bounds.low[free], start.bounds.high[free]
+    def _judged(self, states: np.ndarray) -> Settled:
+        """By the rows' sizes there, since those at a poor start can be far too large."""
+        self._scaled.u[self._free] = states
+        x = self._bounds.clip(self._scaled.x)
+        return Settled(x, bool(np.abs(self._error(self._scaled_at(x))).max() <= _ENOUGH))
 
-    states = start.u[free]
-    for _ in range(_NEWTON_STEPS):
-        error = residual(states)
-        if not np.abs(error).max(initial=0) > _AIM:
-            break
-        states = np.clip(states - np.linalg.lstsq(jacobian(states), error)[0], low, high)
-    if not largest_error(states) <= _AIM:
-        inside = np.clip(start.u[free], low + _OFF_THE_BOUNDS, high - _OFF_THE_BOUNDS)
-        if np.isfinite(residual(inside)).all():
-            states = least_squares(residual, inside, jacobian, (low, high), **_LEAST_SQUARES).x
-    solved = bool(largest_error(states) <= _ENOUGH)
-    return Settled(only_free.clip(scaled.x), solved)
+    def _error(self, states: np.ndarray) -> np.ndarray:
+        self._scaled.u[self._free] = states
+        values = self._scaled.values()[1][self._rows]
+        return np.where(self._equality, values, np.maximum(values, 0))
+
+    def _jacobian(self, states: np.ndarray, error: np.ndarray) -> sparse.csc_array:
+        self._scaled.u[self._free] = states
+        jacobian = self._part.matrix()
+        jacobian.data *= (self._equality | (error > 0))[jacobian.indices]
+        return jacobian
+
+    def _newton(self, states: np.ndarray) -> np.ndarray:
+        """It ends on the size of the step: beside a steep root, a small error may hide a wrong state."""
+        error = self._error(states)
+        for count in range(_NEWTON_STEPS):
+            size = np.linalg.norm(error)
+            if not size > 0 or (count >= _SURE_STEPS and perf_counter() > self._deadline):
+                break
+            jacobian = self._jacobian(states, error)
+            step = solve_square(jacobian, -error) if len(error) == len(states) else None
+            if step is None:
+                step = least_squares(jacobian, -error)
+            for share in _SHARES:
+                trial = self._box.clip(states + share * step)
+                error = self._error(trial)
+                if np.linalg.norm(error) < max(size * _STALLED, _ROUNDING):
+                    break
+            else:
+                break
+            states = trial
+            if np.abs(step).max(initial=0) < _LAST_STEP:
+                break
+        return states
+
+    def _damped(self, states: np.ndarray) -> np.ndarray:
+        """Levenberg and Marquardt's method. Where there is no solution, its errors show which rows clash."""
+        error, damping = self._error(states), _FIRST_DAMPING
+        for _ in range(_DAMPED_STEPS):
+            size = np.linalg.norm(error)
+            if not size > _ENOUGH / 1000 or damping > _MOST_DAMPING or perf_counter() > self._deadline:
+                break
+            jacobian = self._jacobian(states, error)
+            uphill = jacobian.T @ error
+            blocked = np.where(uphill > 0, states <= self._box.low, states >= self._box.high)
+            jacobian.data *= np.repeat(~blocked, np.diff(jacobian.indptr))
+            trial = self._box.clip(states + least_squares(jacobian, -error, damping))
+            trial_error = self._error(trial)
+            trial_size = np.linalg.norm(trial_error)
+            if not trial_size < size:
+                damping *= 4
+                continue
+            states, error, damping = trial, trial_error, damping / 3
+            if trial_size > size * _STALLED:
+                break
+        return states
