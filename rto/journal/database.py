@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import gc
 import json
+import logging
 import os
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 1
-_APPLICATION_ID = 0x4152544F  # "ARTO"
-_SCHEMA = f"""
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE records (id INTEGER PRIMARY KEY, kind TEXT, body TEXT, checksum INTEGER);
-CREATE TABLE snapshot (id INTEGER, fingerprint TEXT, data BLOB, checksum INTEGER);
-"""
+from arteo.rto.journal.schema import APPLICATION_ID, FORMAT_VERSION, migrate, version_of
+
+logger = logging.getLogger(__name__)
+
 _INSERT = "INSERT INTO records VALUES (?, ?, ?, ?)"
+_FIRST_WITH_EVENTS = 2  # format version
+_NO_LOG = "its file system has no write-ahead log, so a reader can hold up the writer; use a local disk"
 
 
 class JournalError(OSError, ValueError):
@@ -65,9 +64,20 @@ def _size(path: Path) -> int:
     return path.stat().st_size if path.exists() else 0
 
 
+def file_uri(path: PurePath) -> str:
+    """SQLite allows no host in a URI, so that of a UNC path goes into the path."""
+    rest = path.as_uri().removeprefix("file://")
+    return f"file://{rest}" if rest.startswith("/") else f"file:////{rest}"
+
+
+def _has_log(connection: sqlite3.Connection) -> bool:
+    """Asks for the write-ahead log, which lets others read while this writes."""
+    return connection.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal"
+
+
 def _reader(path: Path, with_log: bool) -> closing[sqlite3.Connection]:
     # Opening the file outside SQLite would drop the locks of a writer in this process.
-    uri = path.resolve().as_uri() + ("?mode=ro" if with_log else "?mode=ro&immutable=1")
+    uri = file_uri(path.resolve()) + ("?mode=ro" if with_log else "?mode=ro&immutable=1")
     return closing(sqlite3.connect(uri, uri=True, isolation_level=None))
 
 
@@ -87,24 +97,49 @@ def is_journal(path: str | os.PathLike[str]) -> bool:
         return False
     try:
         with _reader(Path(path), with_log=False) as connection:
-            return connection.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
+            return connection.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
     except sqlite3.Error as error:
         return error.sqlite_errorcode == sqlite3.SQLITE_CORRUPT
 
 
-def read(path: Path) -> Contents:
-    """Everything, checked, as of one moment. The file is not changed, and may be in use."""
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """A view of the journal as of one moment. The file is not changed, and may be in use."""
     if not is_journal(path):
         cause = "is not an arteo journal, or its header is damaged" if path.exists() else "does not exist"
         raise JournalError(f"{path} {cause}")
-    damaged = f"the journal {path} is damaged"
-    with _failing_as(damaged), _reader(path, _beside(path.resolve(), "-wal").exists()) as connection:
+    with_log = _beside(path.resolve(), "-wal").exists()
+    with _failing_as(f"the journal {path} is damaged"), _reader(path, with_log) as connection:
         connection.execute("BEGIN")
-        if (version := connection.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
+        if (version := version_of(connection)) > FORMAT_VERSION:
             raise JournalError(
                 f"the journal {path} has the newer format version {version}, "
                 f"and this arteo reads up to {FORMAT_VERSION}: upgrade arteo"
             )
+        yield connection
+
+
+def has_events(connection: sqlite3.Connection) -> bool:
+    return version_of(connection) >= _FIRST_WITH_EVENTS
+
+
+def events_in(
+    connection: sqlite3.Connection, which: str = "ORDER BY id", *values: object
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The kind and body of the audit events that the SQL clause `which` picks, each checked."""
+    if not has_events(connection):
+        return
+    query = f"SELECT id, kind, CAST(body AS BLOB), checksum FROM events {which}"
+    for number, kind, body, checksum in connection.execute(query, values):
+        if checksum != _checksum(number, kind, body or b""):
+            raise sqlite3.DatabaseError(f"event {number} fails its checksum")
+        yield kind, json.loads(body)
+
+
+def read(path: Path) -> Contents:
+    """All the records and the snapshot, checked."""
+    damaged = f"the journal {path} is damaged"
+    with reading(path) as connection:
         if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise JournalError(f"{damaged}: {' '.join(verdict.split())}")
         records: list[Record] = []
@@ -113,7 +148,7 @@ def read(path: Path) -> Contents:
             if number != len(records) or checksum != _checksum(number, kind, body or b""):
                 raise JournalError(f"{damaged}: record {len(records)} is missing or fails its checksum")
             records.append(Record(kind, body))
-        if version < 1 or len(records) < 2:
+        if version_of(connection) < 1 or len(records) < 2:
             raise JournalError(f"{damaged}: it lacks its format version, its problem or its seeds")
         row = connection.execute(
             "SELECT id, fingerprint, CAST(data AS BLOB), checksum FROM snapshot"
@@ -175,27 +210,26 @@ class Database:
             for ending in ("", "-journal", "-wal", "-shm"):
                 _beside(draft, ending).unlink(missing_ok=True)
             with closing(sqlite3.connect(draft)) as connection:
-                connection.executescript(_SCHEMA)
+                migrate(connection)
                 count = connection.executemany(_INSERT, (_row(i, *r) for i, r in enumerate(records))).rowcount
                 connection.commit()
-                connection.execute("PRAGMA journal_mode = WAL")  # lets others read while this writes
+                if not _has_log(connection):
+                    raise OSError(_NO_LOG)
             draft.replace(self.path)
         self.open(count)
 
     def open(self, count: int) -> None:
         with _failing_as(f"cannot open the journal {self.path}"):
             self._connection = sqlite3.connect(self.path, timeout=2, check_same_thread=False)
-            self._connection.executescript("PRAGMA synchronous = FULL; BEGIN IMMEDIATE; ROLLBACK")
+            self._connection.execute("PRAGMA synchronous = FULL")
+            if not _has_log(self._connection):
+                logger.warning("the journal %s: %s", self.path, _NO_LOG)
+            migrate(self._connection)
             self._identity, self.count = self.path.stat(), count
 
     def write(self, record: tuple[str, dict[str, Any]] | None, snapshot: Snapshot | None = None) -> None:
         """Returns once both are on the disk, or stores neither."""
-        if self._connection is None:
-            raise JournalError(f"the journal {self.path} is closed")
-        with _failing_as(f"cannot write the journal {self.path}"), self._connection as connection:
-            # Writes to a deleted file succeed, and are lost.
-            if not os.path.samestat(self._identity, self.path.stat()):
-                raise OSError("the file was replaced")
+        with self._transaction() as connection:
             if record:
                 connection.execute(_INSERT, _row(self.count, *record))
             if snapshot:
@@ -203,6 +237,30 @@ class Database:
                 connection.execute("DELETE FROM snapshot")
                 connection.execute("INSERT INTO snapshot VALUES (?, ?, ?, ?)", (*row, _checksum(*row)))
         self.count += bool(record)
+
+    def write_events(self, events: Iterable[tuple[str, dict[str, Any]]]) -> None:
+        with self._transaction() as connection:
+            [first] = connection.execute("SELECT coalesce(max(id) + 1, 0) FROM events").fetchone()
+            rows = (_row(number, *event) for number, event in enumerate(events, first))
+            connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?)", rows)
+
+    def last_event(self, kind: str) -> dict[str, Any] | None:
+        with _failing_as(f"the journal {self.path} is damaged"):
+            found = dict(events_in(self._opened(), "WHERE kind = ? ORDER BY id DESC LIMIT 1", kind))
+        return found.get(kind)
+
+    def _opened(self) -> sqlite3.Connection:
+        if self._connection is None:
+            raise JournalError(f"the journal {self.path} is closed")
+        return self._connection
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with _failing_as(f"cannot write the journal {self.path}"), self._opened() as connection:
+            # Writes to a deleted file succeed, and are lost.
+            if not os.path.samestat(self._identity, self.path.stat()):
+                raise OSError("the file was replaced")
+            yield connection
 
     def close(self) -> None:
         for connection in (self._connection, self._lock):

@@ -1,88 +1,154 @@
-"""The controller, as the service uses it: in wall-clock time, and from the plant's actual setpoints."""
+"""The controller, as the service uses it: in wall-clock time, and from where the plant stands."""
 
 from __future__ import annotations
 
-import logging
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from arteo.rto.controller import Controller
 from arteo.rto.errors import UsageError
-from arteo.rto.service.connection import Connection, data_type
+from arteo.rto.service.connection import Connection, data_type, max_write
+from arteo.rto.service.loops import Loops
+from arteo.rto.service.quality import Sample
 from arteo.rto.service.rounding import Grid, rounded
 from arteo.rto.service.settings import Tags
-
-logger = logging.getLogger(__name__)
+from arteo.rto.service.steps import of_limits, safe_steps, worsened
 
 Values = Mapping[str, float]
+_MOST_SEARCHES = 30  # for an order of requests, at one trigger
+
+
+@dataclass(frozen=True)
+class Advice:
+    """`setpoints` leaves out the held loops, and `steps` are the requests that reach it.
+
+    Unless it is `safe`, they are a retreat, or empty.
+    """
+
+    safe: bool
+    summary: str
+    setpoints: Values
+    steps: list[Values]
 
 
 class Adviser:
-    """`causes` are the decisions, and the inputs on which an unknown depends."""
-
-    def __init__(self, controller: Controller, tags: Tags) -> None:
+    def __init__(self, controller: Controller, tags: Tags, loops: Loops) -> None:
         self._controller = controller
         self._tags = tags
-        description = controller.description
-        self.causes = {*description.decisions, *description.causes_of(*description.unknowns)}
-        self.noise = {name: unknown.prior.noise for name, unknown in description.unknowns.items()}
-        self._unstored: tuple[Values, datetime] | None = None
+        self._loops = loops
+        self._inside: dict[str, float] = {}  # each setpoint, as last seen within its bounds
 
-    def learn(self, values: Values) -> None:
-        self._unstored = values, datetime.now(UTC)
-        self.store()
+    def faults(self, values: Values) -> list[str]:
+        """Why these decisions fail the check at these inputs, with held loops as they stand."""
+        return self._check(self._standing(values))
 
-    def store(self) -> None:
-        """A sample that the journal could not take is kept, and goes in before anything else."""
-        if self._unstored:
-            try:
-                self._controller.observe(self._unstored[0], time=self._unstored[1])
-            except UsageError:
-                self._unstored = None
-                raise
-            self._unstored = None
+    def outside_bounds(self, values: Values) -> list[str]:
+        """A line for each decision that was set outside its bounds, rather than passed by one."""
+        tags, lines = self._tags, []
+        if not all(name in values for name in (*tags.decisions, *tags.inputs)):
+            return lines
+        standing = self._loops.standing(values)
+        for name, tag in tags.decisions.items():
+            low, high = self._bounds(name, values)
+            value, slack = values[name], self._loops.slack(name)
+            if not tag.differs(value, min(max(value, low), high)):
+                self._inside[name] = value
+            elif tag.differs(value, self._inside.get(name, math.nan)):
+                self._inside.pop(name, None)
+                lines.append(f"the setpoint of {name} is {value:g}, outside its bounds {low:g} to {high:g}")
+            if slack and not low - slack <= standing[name] <= high + slack:
+                lines.append(f"{name} stands at {standing[name]:g}, outside its bounds {low:g} to {high:g}")
+        return lines
 
-    def is_safe(self, values: Values) -> bool:
-        """Whether the decisions among `values` pass the check at the inputs among them."""
-        try:
-            return not self._faults(values, values)
-        except UsageError:
-            return False
-
-    def advise(self, values: Values, connection: Connection, *, told: bool) -> tuple[Values | None, str]:
-        """Safe setpoints that the nodes can hold, or None, and a line about them.
-
-        `told` says that the controller has just observed these values.
-        """
+    def advise(self, sample: Sample, connection: Connection) -> Advice:
         controller, tags, now = self._controller, self._tags, datetime.now(UTC)
+        values = self._standing(sample.values)
         present, inputs = ({name: values[name] for name in group} for group in (tags.decisions, tags.inputs))
-        if not told:  # it would start from its last advice, which the plant may not have followed
+        if list(present.values()) != controller.state.point[: len(present)].tolist():
+            # It would start from its last advice, which the plant may not have followed.
             controller.observe(present | inputs, time=now)
+        ranges = {**sample.ranges, **{name: (present[name],) * 2 for name in self._loops.held}}
         decision = controller.decide(inputs, time=now)
+        free = {name: value for name, value in present.items() if name not in self._loops.held}
+        grids = {name: self._grid(name, values, ranges[name], connection) for name in free}
         if not decision.safe:
-            return None, decision.reason
-        grids = {name: self._grid(name, value, connection) for name, value in present.items()}
-        setpoints = rounded(decision.setpoints, present, grids, lambda x: self._faults(x, inputs, now))
+            return Advice(False, decision.reason, {}, [])
+
+        plan = _Plan(self, sample.values, max_write(connection))
+        setpoints = rounded(decision.setpoints, free, grids, plan.faults)
+        cause = "no order of requests is" if plan.failed_searches else "no rounding of the optimum is both"
         if setpoints is None:
-            return None, "no values near the optimum that the setpoint nodes can hold pass the check"
-        shown = ", ".join(f"{name} = {value:.6g}" for name, value in setpoints.items())
-        if setpoints == present and tags.moved(decision.setpoints, present):
-            return setpoints, f"held, since no rounding of the optimum is both safe and a move: {shown}"
-        return setpoints, f"{decision.status}: {shown}"
+            found = "that the setpoint nodes can hold"
+            found = "that the server's requests can reach step by step" if plan.failed_searches else found
+            return Advice(False, f"no values near the optimum {found} pass the check", {}, [])
+        summary = f"{decision.status}: {_shown(setpoints)}"
+        if setpoints == free and tags.moved(decision.setpoints, free):
+            cause += " safe at each step" if plan.failed_searches else " safe and a move"
+            summary = f"held, since {cause}: {_shown(setpoints)}"
+        return Advice(True, summary, setpoints, plan.steps)
 
-    def _faults(self, setpoints: Values, inputs: Values, now: datetime | None = None) -> list[str]:
-        return self._controller.check(
-            {name: setpoints[name] for name in self._tags.decisions},
-            {name: inputs[name] for name in self._tags.inputs},
-            time=now or datetime.now(UTC),
+    def faults_on_return(self, values: Values, since: Values) -> list[str]:
+        """A held loop may return to its setpoint at any moment, and a move must not make that unsafe."""
+        if not self._loops.held:
+            return []
+        return worsened(of_limits(self._check(values)), self._check(since))
+
+    def _standing(self, values: Values) -> dict[str, float]:
+        standing = self._loops.standing(values)
+        for name in filter(self._loops.slack, self._loops.held):
+            low, high = self._bounds(name, values)
+            standing[name] = min(max(standing[name], low), high)
+        return standing
+
+    def _check(self, values: Values) -> list[str]:
+        tags = self._tags
+        setpoints, inputs = (
+            {name: values[name] for name in group} for group in (tags.decisions, tags.inputs)
         )
+        try:
+            return self._controller.check(setpoints, inputs, time=datetime.now(UTC))
+        except UsageError as error:
+            return [str(error)]
 
-    def _grid(self, name: str, present: float, connection: Connection) -> Grid:
+    def _bounds(self, name: str, values: Values) -> tuple[float, float]:
+        return self._controller.bounds_of(name)
+
+    def _grid(self, name: str, values: Values, allowed: tuple[float, float], connection: Connection) -> Grid:
         tag, move = self._tags.decisions[name], self._controller.max_move[name]
         kinds = [data_type(connection, node) for node in (tag.node, tag.advice) if node]
-        coarsest = min(kinds, key=lambda kind: (kind.kind == "f", kind.itemsize))
-        low, high = self._controller.bounds_of(name)
-        # Outside the tag's own range, a setpoint would read back as bad.
-        low = max(low, present - move, low if tag.low is None else tag.low)
-        high = min(high, present + move, high if tag.high is None else tag.high)
-        return Grid(coarsest, tag.resolution, low, high)
+        coarsest = min(kinds, key=lambda kind: (kind.kind == "f", kind.kind != "b", kind.itemsize))
+        whole = self._controller.description.decisions[name].is_integer()
+        low, high = self._bounds(name, values)
+        low = max(low, values[name] - move, allowed[0])
+        high = min(high, values[name] + move, allowed[1])
+        return Grid(coarsest, 1.0 if whole else tag.resolution, low, high)
+
+
+class _Plan:
+    """Judges candidate setpoints. `steps` are the requests for the last that passed."""
+
+    def __init__(self, adviser: Adviser, present: Values, most: int | None) -> None:
+        self._adviser = adviser
+        self._present = present
+        self._most = most
+        self.steps: list[Values] = []
+        self.failed_searches = 0
+
+    def faults(self, setpoints: Values) -> list[str]:
+        adviser, present = self._adviser, self._present
+        values = {**present, **setpoints}
+        if faults := adviser.faults(values) or adviser.faults_on_return(values, present):
+            return faults
+        searching = self.failed_searches < _MOST_SEARCHES or values == present
+        steps = safe_steps(present, setpoints, self._most, adviser.faults) if searching else None
+        if steps is None:
+            self.failed_searches += 1
+            return ["a part-made move fails the check"]
+        self.steps = steps
+        return []
+
+
+def _shown(setpoints: Values) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in setpoints.items())

@@ -13,7 +13,16 @@ from typing import Any, TypeVar
 
 from arteo.rto.service.opcua.endpoint import FILES, Endpoint
 from arteo.rto.service.seed_table import SEED_KEYS, SeedTable
-from arteo.rto.service.settings import TAG_KEYS, SettingError, Tag, Tags, Timing, check_number, check_text
+from arteo.rto.service.settings import (
+    TAG_KEYS,
+    Policy,
+    SettingError,
+    Tag,
+    Tags,
+    Timing,
+    check_number,
+    check_text,
+)
 from arteo.solvers.registry import resolve
 
 VERSION = 1
@@ -36,6 +45,7 @@ class Config:
     tags: Tags
     seeds: SeedTable | None
     controller: Mapping[str, Any]
+    policy: Policy
 
 
 def read_config(path: str | os.PathLike[str]) -> Config:
@@ -70,7 +80,7 @@ def _config(top: TomlTable, folder: Path) -> Config:
         raise SettingError(f"version must be a whole number without quotes, not {version!r}")
     if version != VERSION:  # first, since another version has other keys
         raise SettingError(f"version is {version!r}, but this arteo reads version {VERSION}")
-    _table("", top, (*_REQUIRED, "seeds", "controller"), _REQUIRED)
+    _table("", top, (*_REQUIRED, "seeds", "controller", "policy"), _REQUIRED)
 
     def path(key: str, given: object) -> Path:
         check_text(key, given)
@@ -92,6 +102,7 @@ def _config(top: TomlTable, folder: Path) -> Config:
         tags=_tags(_fields("tags", top["tags"], Tags)),
         seeds=seeds,
         controller=_controller(_table("controller", top.get("controller", {}), _CONTROLLER_KEYS)),
+        policy=_build("policy", Policy, _fields("policy", top.get("policy", {}), Policy)),
     )
 
 

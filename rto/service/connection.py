@@ -2,28 +2,38 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """`quality` is "good", or else says what is wrong. `time` is when the source took the value."""
+    """`quality` is "good", or else says what is wrong. `time` is when the source took the value.
+
+    `doubt` says why a good value is no measurement, as when it was substituted or stands at a limit.
+    """
 
     value: object
     quality: str = "good"
     time: datetime | None = None
+    doubt: str = ""
 
 
 class Connection(Protocol):
     """A method that raises OSError has lost the plant: the service closes it and asks for a new one.
 
-    A connection may also have `data_types`, which maps nodes to NumPy type names such as "float32" or
-    "int16". Setpoints are then rounded to fit, and checked again.
+    A connection may also have these attributes:
+    `data_types` maps nodes to NumPy type names such as "float32" or "int16". Setpoints are rounded to fit.
+    `ranges` maps nodes to the lowest and highest value that they take. Setpoints keep within them.
+    `max_write` is the most nodes that one request may hold. A larger move is made in checked steps.
+    `skew` is the seconds by which the clock behind the timestamps runs ahead of this machine's.
     """
 
     def read(self, nodes: Sequence[str]) -> Mapping[str, Reading]:
@@ -37,3 +47,20 @@ class Connection(Protocol):
 
 def data_type(connection: Connection, node: str) -> np.dtype:
     return np.dtype(getattr(connection, "data_types", {}).get(node, "float64"))
+
+
+def node_range(connection: Connection, node: str) -> tuple[float, float]:
+    return getattr(connection, "ranges", {}).get(node, (-math.inf, math.inf))
+
+
+def max_write(connection: Connection) -> int | None:
+    return getattr(connection, "max_write", None)
+
+
+def skew(connection: Connection) -> float:
+    return getattr(connection, "skew", 0.0)
+
+
+def batches(items: Sequence[T], most: int | None) -> list[Sequence[T]]:
+    size = most or len(items) or 1
+    return [items[start : start + size] for start in range(0, len(items), size)]

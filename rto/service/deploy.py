@@ -15,7 +15,7 @@ import pandas as pd
 from arteo.rto import Controller, Problem
 from arteo.rto.errors import not_one_of
 from arteo.rto.service.config import Config, read_config
-from arteo.rto.service.loop import Service
+from arteo.rto.service.loop import Service, audit_of
 from arteo.rto.service.opcua.endpoint import require_asyncua
 from arteo.rto.service.settings import SettingError
 
@@ -35,6 +35,7 @@ def deploy(
     config = read_config(path)
     require_asyncua()
     from arteo.rto.service.opcua.client import OpcUaConnection
+    from arteo.rto.service.opcua.namespaces import Namespaces
     from arteo.rto.service.opcua.session import Session
 
     try:
@@ -49,9 +50,19 @@ def deploy(
     # The journal has the history, which in memory would grow for as long as the service runs.
     options = {"history_limit": 0, **options, **config.controller, "max_move": moves}
     with Controller(problem, seeds, journal=config.journal, **options) as controller:
-        connect = partial(OpcUaConnection, config.server, config.tags)
+        audit = audit_of(controller)
+        audit.update(
+            "server", {key: getattr(config.server, key) for key in ("url", "security", "mode", "user")}
+        )
+        connect = partial(OpcUaConnection, config.server, config.tags, Namespaces(audit))
         service = Service(
-            controller, connect, config.tags, config.timing, closed_loop=closed_loop, clock=clock
+            controller,
+            connect,
+            config.tags,
+            config.timing,
+            closed_loop=closed_loop,
+            policy=config.policy,
+            clock=clock,
         )
         mode = "closed loop" if closed_loop else "advisory, so no setpoint is written"
         logger.info("serving %s: %s; the journal is %s", config.server.url, mode, config.journal)

@@ -37,9 +37,11 @@ class Grid:
 
     @property
     def _is_whole(self) -> bool:
-        return self.data_type.kind in "iu"
+        return self.data_type.kind in "iub"
 
     def _type_range(self) -> tuple[float, float]:
+        if self.data_type.kind == "b":
+            return 0.0, 1.0
         if self._is_whole:
             whole = np.iinfo(self.data_type)
             return max(float(whole.min), -_LARGEST_WHOLE), min(float(whole.max), _LARGEST_WHOLE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Real
 from typing import Any, cast
@@ -12,11 +12,13 @@ from arteo.rto.errors import listed, not_one_of
 from arteo.rto.problem.declaration import Declaration
 
 _QUALITY = ("node", "low", "high", "max_age", "frozen_after")
+LOOP_NODES = ("mode", "actual", "low_limit", "high_limit")  # that tell of a decision's control loop
 TAG_KEYS = {
-    "decisions": (*_QUALITY, "deadband", "resolution", "advice"),
-    "inputs": (*_QUALITY, "deadband"),
+    "decisions": (*_QUALITY, "deadband", "resolution", "advice", *LOOP_NODES, "remote", "tolerance"),
+    "inputs": (*_QUALITY, "deadband", "allow_substitute"),
     "unknowns": (*_QUALITY, "tolerance"),
 }
+SWITCHES = ("enable", "accept")
 PUBLISHED = ("status", "code", "message", "alarm", "heartbeat")
 _LARGEST = 1e100  # a setting beyond this stands for infinity
 _SINGLE_PRECISION = 2e-7  # relative; a control system may keep a Double as a Float
@@ -40,6 +42,11 @@ def check_number(key: str, value: object, *, zero: bool = False, infinite: bool 
         raise SettingError(f"{key} must be {kind}{' or inf' * infinite}, not {value!r}")
 
 
+def check_flag(key: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise SettingError(f"{key} must be true or false, not {value!r}")
+
+
 def check_text(key: str, value: object) -> None:
     if not isinstance(value, str) or not value.strip():
         raise SettingError(f"{key} must be text in quotes, and not empty")
@@ -53,6 +60,9 @@ class Tag:
     without a change. Those two default to `Timing.stale_after` for unknowns, and otherwise to never.
     A change within `deadband` is no change. Setpoints are multiples of `resolution`, and are also published
     on `advice`. A measurement that stays within `tolerance` is steady; the default is four times its noise.
+
+    A decision's loop follows while the node `mode` holds one of the values `remote`, and the node `actual`
+    comes within `tolerance` of the setpoint. The nodes `low_limit` and `high_limit` hold its clamps.
     """
 
     node: str
@@ -65,14 +75,24 @@ class Tag:
     resolution: float | None = None
     advice: str | None = None
     tolerance: float | None = None
+    mode: str | None = None
+    remote: Sequence[float | str] | None = None
+    actual: str | None = None
+    low_limit: str | None = None
+    high_limit: str | None = None
+    allow_substitute: bool | None = None
 
     def __post_init__(self) -> None:
         check_text("node", self.node)
         for key, value in vars(self).items():
             if value is None or key == "node":
                 continue
-            if key == "advice":
+            if key in ("advice", *LOOP_NODES):
                 check_text(key, value)
+            elif key == "allow_substitute":
+                check_flag(key, value)
+            elif key == "remote":
+                self._check_remote()
             elif key in ("low", "high"):
                 if not _is_number(value):
                     raise SettingError(f"{key} must be a number, not {value!r}")
@@ -82,6 +102,13 @@ class Tag:
                 check_number(key, value, zero=zero, infinite=infinite)
         if self.low is not None and self.high is not None and self.low > self.high:
             raise SettingError("low must not be above high")
+
+    def _check_remote(self) -> None:
+        if self.mode is None:
+            raise SettingError("remote is set, but would do nothing without mode")
+        values = self.remote if isinstance(self.remote, list | tuple) else ()
+        if not values or not all(isinstance(value, Real | str) for value in values):
+            raise SettingError(f'remote must be a list of modes, such as [4] or ["CAS"], not {self.remote!r}')
 
     def differs(self, value: float, other: float) -> bool:
         """NaN differs from everything."""
@@ -93,7 +120,8 @@ class Tag:
 class Tags:
     """The three mappings take the problem's names to a `Tag`, or to just a node.
 
-    `enable` is the operator's switch. The service publishes on the nodes after it.
+    `enable` is the operator's switch, and `accept` the button that accepts a change in the plant.
+    The service publishes on the nodes after them.
     """
 
     # Any, since a node may be given where a Tag is then read.
@@ -101,6 +129,7 @@ class Tags:
     inputs: Mapping[str, Any] = field(default_factory=dict)
     unknowns: Mapping[str, Any] = field(default_factory=dict)
     enable: str | None = None
+    accept: str | None = None
     status: str | None = None
     code: str | None = None
     message: str | None = None
@@ -115,7 +144,7 @@ class Tags:
             for name, tag in tags.items():
                 if wrong := [k for k, v in vars(tag).items() if v is not None and k not in allowed]:
                     raise SettingError(f"{group}.{name}.{wrong[0]} does not apply to {group}")
-        for key in ("enable", *PUBLISHED):
+        for key in (*SWITCHES, *PUBLISHED):
             if getattr(self, key) is not None:
                 check_text(key, getattr(self, key))
         check_distinct(self.nodes().items())
@@ -128,7 +157,9 @@ class Tags:
         """Every node, under its key."""
         found = {f"{group}.{name}": t.node for group in TAG_KEYS for name, t in getattr(self, group).items()}
         found |= {f"advice.{name}": tag.advice for name, tag in self.decisions.items()}
-        found |= {key: getattr(self, key) for key in ("enable", *PUBLISHED)}
+        for key in LOOP_NODES:
+            found |= {f"{key}.{name}": getattr(tag, key) for name, tag in self.decisions.items()}
+        found |= {key: getattr(self, key) for key in (*SWITCHES, *PUBLISHED)}
         return {key: node for key, node in found.items() if node is not None}
 
     def moved(self, values: Mapping[str, float], since: Mapping[str, float]) -> list[str]:
@@ -151,8 +182,15 @@ def check_distinct(nodes: Iterable[tuple[str, Hashable]]) -> None:
     """A node with two uses is a slip, and one that could make a heartbeat or advice move the plant."""
     keys: dict[Hashable, str] = {}
     for key, node in nodes:
-        if keys.setdefault(node, key) != key:
-            raise SettingError(f"{key} is the same node as {keys[node]}")
+        first = keys.setdefault(node, key)
+        if first != key and not _may_share(first, key):
+            raise SettingError(f"{key} is the same node as {first}")
+
+
+def _may_share(first: str, second: str) -> bool:
+    """Loops may have one mode or clamp in common, and may be clamped by an input."""
+    groups = {key.removeprefix("tags.").partition(".")[0] for key in (first, second)}
+    return groups != {"inputs"} and groups <= {"inputs", "mode", "low_limit", "high_limit"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,14 +204,29 @@ class Timing:
     steady_timeout: float = 600.0
     stale_after: float = 60.0
     read_back: float = 2.0
+    write_timeout: float = 10.0
+    longest_solve: float = 600.0
     retry: float = 1.0
     max_retry: float = 60.0
 
     def __post_init__(self) -> None:
         for key in (f.name for f in fields(self)):
-            infinite = key in ("every", "steady_timeout", "stale_after")
+            infinite = key in ("every", "steady_timeout", "stale_after", "longest_solve")
             check_number(key, getattr(self, key), zero=key in ("settle", "read_back"), infinite=infinite)
         if not isinstance(self.window, int) or not 2 <= self.window <= 100_000:
             raise SettingError(f"window must be a whole number from 2 to 100000, not {self.window!r}")
         if self.max_retry < self.retry:
             raise SettingError(f"max_retry ({self.max_retry:g}) must not be below retry ({self.retry:g})")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """What the service may do without an operator."""
+
+    apply_retreat: bool = False
+    accept_changes: bool = False
+    stop_heartbeat_on_alarm: bool = False
+
+    def __post_init__(self) -> None:
+        for key, value in vars(self).items():
+            check_flag(key, value)

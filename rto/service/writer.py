@@ -1,139 +1,238 @@
-"""Moves the plant: all setpoints or none."""
+"""Moves the plant, and sees each move through from poll to poll: all setpoints or none."""
 
 from __future__ import annotations
 
 import logging
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
 
-from arteo.rto.service.connection import Connection
-from arteo.rto.service.quality import Monitor, Sample
-from arteo.rto.service.settings import Tags
+from arteo.rto.journal import JournalError
+from arteo.rto.journal.audit import AuditTrail
+from arteo.rto.service.connection import Connection, max_write
+from arteo.rto.service.hold import Hold
+from arteo.rto.service.move import Move
+from arteo.rto.service.quality import Sample
+from arteo.rto.service.sender import Sender
+from arteo.rto.service.settings import Tags, Timing
 from arteo.rto.service.status import Status
+from arteo.rto.service.steps import Faults, of_limits, safe_steps, worsened
 
 logger = logging.getLogger(__name__)
 
 Values = Mapping[str, float]
-_READ_AGAIN = 0.1  # seconds between reads, while a written value does not yet show
-
-
-@dataclass(frozen=True)
-class Move:
-    before: Values
-    target: Values
-
-
-@dataclass(frozen=True)
-class _Written:
-    """`refused` has the cause for each name that the plant refused. `after` is what the plant then showed."""
-
-    refused: Mapping[str, str]
-    after: Sample
-
-    def why_missed(self, name: str, target: float) -> str:
-        if name in self.refused:
-            return f"{name} was refused: {self.refused[name]}"
-        return f"{name} reads back as {self.after.values.get(name, 'bad')}, not {target}"
+_TRIES = 3
 
 
 class Writer:
-    """`is_safe` judges decisions and inputs. `latched` stays set until the operator switches off and on."""
+    """`pending` is the move under way, and `rejection` the alarm for one that was refused."""
 
     def __init__(
-        self, tags: Tags, monitor: Monitor, patience: float, is_safe: Callable[[Values], bool]
+        self, tags: Tags, timing: Timing, faults: Faults, audit: AuditTrail, clock: Callable[[], float]
     ) -> None:
         self._tags = tags
-        self._monitor = monitor
-        self._patience = patience  # seconds
-        self._is_safe = is_safe
-        self.pending: Move | None = None  # may have been half made
-        self.latched: Status | None = None
+        self._poll = timing.poll
+        self._read_back = timing.read_back
+        self._timeout = max(timing.write_timeout, timing.read_back)
+        self._faults = faults
+        self._clock = clock
+        self._sender = Sender(tags, audit)
+        self.hold = Hold(audit)
+        self.pending = self._sender.interrupted()
+        self.rejection: Status | None = None
+        self.owned: dict[
+            str, float
+        ] = {}  # setpoints in the service's charge, which nobody else should change
+        self._landed: Move | None = None  # the last move, for as long as a PLC may still reset it
 
-    def move(self, connection: Connection, sample: Sample, target: Values) -> Status | None:
-        """Write and read back. Returns the alarm, if there is one."""
-        move = Move(before={name: sample.values[name] for name in target}, target=target)
-        self.pending = move  # it outlives a connection that is lost from here on
-        written = self._write(connection, target)
-        after = written.after
-        missed = self._tags.moved(after.values, target)
-        if not missed:
-            self.pending = None
-            for name, cause in written.refused.items():
-                logger.warning("%s stands at its setpoint, though its write was refused: %s", name, cause)
-            return None
+    def start(self, connection: Connection, sample: Sample, steps: list[Values]) -> None:
+        move = Move(self._tags, self._setpoints(sample), steps)
+        if self.pending:
+            move.replaces(self.pending)
+        self.pending, self._landed, self.rejection = move, None, None
+        self._send(connection, sample, move, move.steps.pop(0))
 
-        cause = "; ".join(written.why_missed(name, target[name]) for name in missed)
-        if touched := self._touched(move, written):
-            values = {**sample.values, **after.values}
-            return self._undo(connection, move, touched, values, after.enabled, cause)
-        if all(name in after.values for name in target):  # each is seen to stand where it stood
-            self.pending = None
-        return Status("write_rejected", cause)
+    def disown(self, names: Collection[str] | None = None) -> None:
+        """Others may change these setpoints, or all, and it is no override."""
+        for name in [name for name in self.owned if names is None or name in names]:
+            del self.owned[name]
+            self._landed = None
 
-    def finish(self, connection: Connection, sample: Sample) -> Status | None:
-        """Deal with the pending move, by what the plant shows now."""
-        move, tags, values = self.pending, self._tags, sample.values
-        if move is None or not all(name in values for name in (*tags.decisions, *tags.inputs)):
-            return None
-        left = tags.moved(values, move.before)
-        missed = tags.moved(values, move.target)
-        elsewhere = set(left) & set(missed)  # neither at the old setpoint nor at the new
-        if left and missed and not elsewhere:
-            cause = f"the move did not reach {', '.join(missed)}"
-            return self._undo(connection, move, left, values, sample.enabled, cause)
-        # All of it arrived, or none, or someone else has set the plant since.
+    def follow(self, connection: Connection, sample: Sample, may_write: bool | None) -> bool:
+        """Act on what the plant shows, and say whether a request went out. `may_write` is None if unknown."""
+        if not all(name in sample.values for name in (*self._tags.decisions, *self._tags.inputs)):
+            return False
+        if self.pending is None:
+            self._guard(sample)
+        if (move := self.pending) is None:
+            return False
+        for name in sample.manual & move.spans.keys():
+            move.forget(name)
+        move.look(sample, self._clock())
+        if foreign := move.foreign:
+            if move.answered:
+                self._stand_down(move.showing(foreign))
+            return self._end("overridden")
+        if not move.missed and not (move.overdue and self._still_for(move) < self._timeout):
+            return self._arrived(connection, sample, move, may_write)
+        if may_write is None:  # an unreadable switch may yet prove on
+            return False
+        if move.undoes:
+            return self._undo_missed(connection, sample, move, move.undoes, may_write)
+        if not move.answered and not move.midway:
+            return self._cut_off(connection, sample, move, may_write)
+        if refused := [name for name in move.missed if name in move.refused]:
+            return self._refused(connection, sample, move, refused, may_write)
+        return self._late(connection, sample, move, may_write)
+
+    def _guard(self, sample: Sample) -> None:
+        """Between moves, a setpoint that changes was reset, clamped or overridden."""
+        landed, values = self._landed, sample.values
+        for name, value in self.owned.items():
+            low, high = sample.ranges[name]
+            if not self._tags.moved(values, {name: min(max(value, low), high)}):
+                self.owned[name] = min(max(value, low), high)
+        if not (changed := self._tags.moved(values, self.owned)):
+            self._landed = landed if landed and self._still_for(landed) < self._timeout else None
+        elif landed and not self._tags.moved(values, {name: landed.before[name] for name in changed}):
+            self.pending, self._landed, self.owned = landed, None, {}
+            self._sender.amend("reset")
+        else:
+            if landed:
+                self._sender.amend("overridden")
+            found = (f"{name} went from {self.owned[name]:g} to {values[name]:g}" for name in changed)
+            self._stand_down("; ".join(found))
+
+    def _arrived(self, connection: Connection, sample: Sample, move: Move, may_write: bool | None) -> bool:
+        self._sender.close("confirmed")
+        for name, cause in move.refused.items():
+            logger.warning("%s stands at its setpoint, though its write was refused: %s", name, cause)
+        if move.steps and may_write and (move.undoes or self._may_go(sample, move.steps[0])):
+            return self._send(connection, sample, move, move.steps.pop(0))
+        if move.undoes:
+            outcome = "half a move stands" if move.steps else "an incomplete move was undone"
+            self._alarm(move.undoes, outcome)
+        elif may_write and move.answered:
+            self._landed, self.owned = move, {name: sample.values[name] for name in move.before}
         self.pending = None
-        return None
+        return False
 
-    def _touched(self, move: Move, written: _Written) -> list[str]:
-        """The setpoints that have changed, or may have."""
-        shown = written.after.values
-        moved = [name for name in self._tags.moved(shown, move.before) if name in shown]
+    def _cut_off(self, connection: Connection, sample: Sample, move: Move, may_write: bool) -> bool:
+        if not move.left:
+            return self._end("cut off")
+        self._sender.close("cut off")
+        cause = Status("partial_write", f"the move did not reach {', '.join(move.missed)}")
+        return self._undo(connection, sample, move, move.left, cause, may_write)
+
+    def _refused(
+        self, connection: Connection, sample: Sample, move: Move, refused: list[str], may_write: bool
+    ) -> bool:
+        cause = "; ".join(f"{name} was refused: {move.refused[name]}" for name in refused)
+        self._sender.close(cause)
         # A write that was accepted counts even if it does not show, since it may yet arrive.
-        changes = [name for name, value in move.target.items() if value != move.before[name]]
-        accepted = [name for name in changes if name not in written.refused]
-        return [name for name in move.target if name in moved or name in accepted]
+        touched = [name for name in move.sent if name in move.left or name in {*move.missed} - {*refused}]
+        if touched:
+            return self._undo(connection, sample, move, touched, Status("partial_write", cause), may_write)
+        self.rejection = Status("write_rejected", cause)
+        return self._end(cause)
+
+    def _late(self, connection: Connection, sample: Sample, move: Move, may_write: bool) -> bool:
+        """Accepted, and not there. It is waited for, unless the part that has come breaks a limit."""
+        still_for, shown = self._still_for(move), move.showing(move.missed)
+        stalled = move.reset or still_for >= self._read_back
+        if stalled and may_write and (culprits := self._culprits(sample, move)):
+            state = "overridden" if move.midway else "partial_write"
+            return self._undo(connection, sample, move, culprits, Status(state, shown), may_write)
+        if still_for < self._timeout and not move.reset:
+            return False
+        if move.midway:
+            self._stand_down(f"{shown}; if that is a clamp, give the tag a low_limit or high_limit")
+            return self._end("overridden")
+        result = "reset" if move.reset else "not shown"
+        self._sender.close(result)
+        again = {name: move.sent[name] for name in move.missed[: max_write(connection)]}
+        if not may_write or not self._may_go(sample, again):
+            return self._end(result)
+        if move.tries < _TRIES:
+            move.tries += 1
+            return self._send(connection, sample, move, again)
+        cause = Status("write_ignored", f"{shown} after {_TRIES} tries")
+        if move.left and self._faults(sample.values):
+            return self._undo(connection, sample, move, move.left, cause, may_write)
+        self._alarm(cause, "the control system accepts the setpoints, but does not keep them")
+        return self._end(result)
+
+    def _culprits(self, sample: Sample, move: Move) -> list[str]:
+        """What to put back if half a move breaks a limit. One midway may be an operator's, and stays."""
+        if not move.left or not of_limits(faults := self._faults(sample.values)):
+            return []
+        names = [name for name in move.sent if name not in move.midway]
+        back = {**sample.values, **{name: move.before[name] for name in names}}
+        ends = back, {**back, **{name: move.sent[name] for name in move.midway}}
+        after = [of_limits(self._faults(end)) for end in ends]
+        return names if after[0] != of_limits(faults) and not worsened(sum(after, []), faults) else []
 
     def _undo(
-        self,
-        connection: Connection,
-        move: Move,
-        names: list[str],
-        values: Values,
-        enabled: bool | None,
-        cause: str,
-    ) -> Status:
-        """Put `names` back, where that is allowed and no less safe. The alarm latches either way."""
+        self, connection: Connection, sample: Sample, move: Move, names: list[str], cause: Status, may: bool
+    ) -> bool:
+        """Put `names` back, where that is allowed and no less safe. The hold is set either way."""
+        values, old = sample.values, {name: move.before[name] for name in names}
+        if not may:
+            self._alarm(cause, "half a move stands, since the enable tag is not on")
+            return self._end("not shown")
+        if self._faults({**values, **old}) and not self._faults(values) and move.left:
+            self._alarm(cause, "half a move stands, since it is safe and the old setpoints no longer are")
+            return self._end("not shown")
+        self._alarm(cause, "an incomplete move is being undone")
+        steps = safe_steps(values, old, max_write(connection), self._faults) or []
+        unwritten = [name for name in reversed(names) if not any(name in step for step in steps)]
+        steps += [{name: old[name]} for name in unwritten]
+        self.pending = undo = Move(self._tags, self._setpoints(sample), steps, undoes=cause)
+        undo.replaces(move)
+        return self._send(connection, sample, undo, undo.steps.pop(0))
 
-        def alarm(outcome: str) -> Status:
-            self.latched = Status("partial_write", f"{outcome} ({cause}). Switch enable off and on to go on")
-            return self.latched
+    def _undo_missed(
+        self, connection: Connection, sample: Sample, undo: Move, cause: Status, may: bool
+    ) -> bool:
+        refused = any(name in undo.refused for name in undo.missed)
+        if undo.answered and not refused and self._still_for(undo) < self._timeout:
+            return False
+        self._sender.close("refused" if refused else "not shown")
+        self._alarm(cause, f"half a move stands, since {', '.join(undo.missed)} could not be put back")
+        if not may or (undo.tries >= _TRIES and not refused):
+            return self._end("not shown")
+        if self._still_for(undo) < self._poll / 2:  # once a poll
+            return False
+        undo.tries += 1
+        again = {name: undo.sent[name] for name in undo.missed[: max_write(connection)]}
+        return self._send(connection, sample, undo, again)
 
-        alarm("a move was half made")  # stands if the connection is lost below
-        if not enabled:
-            self.pending = move if enabled is None else None  # an unreadable switch may yet prove on
-            return alarm("half a move stands, since the enable tag is not on")
-        if not self._is_safe({**values, **move.before}) and self._is_safe(values):
-            self.pending = None
-            return alarm("half a move stands, since it is safe and the old setpoints no longer are")
-        old = {name: move.before[name] for name in names}
-        written = self._write(connection, old)
-        missed = self._tags.moved(written.after.values, old)
-        if stuck := list(dict.fromkeys([*written.refused, *missed])):
-            return alarm(f"half a move stands, since {', '.join(stuck)} could not be put back")
+    def _send(self, connection: Connection, sample: Sample, move: Move, setpoints: Values) -> bool:
+        self.owned, move.changed_at = {}, self._clock()
+        try:
+            self._sender.send(connection, move, sample.values, setpoints)
+        except JournalError:
+            self._end("not sent")
+            raise
+        return True
+
+    def _may_go(self, sample: Sample, step: Values) -> bool:
+        """The inputs may have changed since the move was checked."""
+        faults = self._faults({**sample.values, **step})
+        return not sample.faults and not (faults and worsened(faults, self._faults(sample.values)))
+
+    def _end(self, result: str) -> bool:
+        self._sender.close(result)
         self.pending = None
-        return alarm("an incomplete move was undone")
+        return False
 
-    def _write(self, connection: Connection, setpoints: Values) -> _Written:
-        nodes = {name: self._tags.decisions[name].node for name in setpoints}
-        answer = connection.write({nodes[name]: value for name, value in setpoints.items()}) or {}
-        refused = {name: answer[node] for name, node in nodes.items() if node in answer}
-        # A gateway shows a written value only after its next scan. A refusal leaves no time to wait.
-        deadline = time.monotonic() + (0 if refused else self._patience)
-        while True:
-            after = self._monitor.read(connection)
-            arrived = not self._tags.moved(after.values, setpoints)
-            if arrived or time.monotonic() >= deadline:
-                return _Written(refused, after)
-            time.sleep(min(_READ_AGAIN, self._patience))
+    def _stand_down(self, cause: str) -> None:
+        self.disown()
+        self._alarm(Status("overridden", cause), "someone else has set a setpoint")
+
+    def _alarm(self, cause: Status, outcome: str) -> None:
+        self.hold.set(cause.state, f"{outcome} ({cause.message})")
+
+    def _still_for(self, move: Move) -> float:
+        return self._clock() - move.changed_at
+
+    def _setpoints(self, sample: Sample) -> dict[str, float]:
+        return {name: sample.values[name] for name in self._tags.decisions if name not in sample.manual}

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import math
 from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import TypeVar
 
 from asyncua import ua
@@ -12,13 +14,16 @@ from asyncua.sync import ThreadLoop
 
 from arteo.rto.service.connection import Reading
 from arteo.rto.service.opcua.endpoint import Endpoint
-from arteo.rto.service.opcua.nodes import NUMBERS, find_variables
+from arteo.rto.service.opcua.namespaces import Namespaces
+from arteo.rto.service.opcua.nodes import NUMBERS, find_range, find_variables
+from arteo.rto.service.opcua.reader import Reader, is_time, reading_of
 from arteo.rto.service.opcua.session import Session
 from arteo.rto.service.settings import SettingError, Tags
 
 # A whole request that is answered with one of these was not carried out. After any other, nobody knows.
 _REFUSALS = ("BadUserAccessDenied", "BadNotWritable", "BadTooManyOperations", "BadServiceUnsupported")
-_NO_TIME_YEAR = 1601  # how OPC UA says that there is no time
+_CLOCK = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime))
+_NO_RANGE = (-math.inf, math.inf)
 
 T = TypeVar("T")
 
@@ -46,44 +51,73 @@ class EventThread(ThreadLoop):
 class OpcUaConnection:
     """One session. It is not used again after a failure."""
 
-    def __init__(self, endpoint: Endpoint, tags: Tags) -> None:
+    def __init__(self, endpoint: Endpoint, tags: Tags, namespaces: Namespaces) -> None:
         self._url = endpoint.url
         self._session = Session(endpoint)
+        self._reader = Reader(self._session)
         self._thread = EventThread()
         self._healthy = False  # whether the last request was answered
+        self._range_ids: dict[str, ua.NodeId] = {}
+        self._clamps: dict[str, tuple[float, float]] = {}  # that the server has owned up to
+        self.ranges: dict[str, tuple[float, float]] = {}
+        self.max_write: int | None = None
+        self.skew = 0.0
         try:
-            self._call(self._session.open())
-            self._variables = self._call(find_variables(self._session, tags))
+            self._call(self._open(tags, namespaces))
+            namespaces.pin()
         except BaseException:
             self.close()
             raise
         types = NUMBERS | {"Boolean": "bool", "String": "str"}
         self.data_types = {node: types[variable.type.name] for node, variable in self._variables.items()}
 
+    async def _open(self, tags: Tags, namespaces: Namespaces) -> None:
+        await self._session.open()
+        self._reader.most = await self._reader.operation_limit("MaxNodesPerRead")
+        self.max_write = await self._reader.operation_limit("MaxNodesPerWrite")
+        self._variables = await find_variables(self._reader, tags, namespaces)
+        for tag in tags.decisions.values():
+            self._clamps[tag.node] = _NO_RANGE
+            if found := await find_range(self._session, self._variables[tag.node]):
+                self._range_ids[tag.node] = found
+
     def read(self, nodes: Sequence[str]) -> dict[str, Reading]:
-        # A MaxAge of 0 asks for the device's value rather than a cached one.
-        request = ua.ReadParameters(MaxAge=0, TimestampsToReturn=ua.TimestampsToReturn.Both)
-        request.NodesToRead = [
-            ua.ReadValueId(NodeId=self._variables[node].id, AttributeId=ua.AttributeIds.Value)
-            for node in nodes
-        ]
-        answers = self._call(self._session.uaclient.read(request))
-        return {node: _reading(answer) for node, answer in zip(nodes, answers, strict=False)}
+        ids = [_CLOCK, *self._range_ids.values(), *(self._variables[node].id for node in nodes)]
+        clock, *answers = map(reading_of, self._call(self._reader.read(ids)))
+        if clock.quality == "good" and isinstance(clock.value, datetime) and is_time(clock.value):
+            self.skew = (clock.value - datetime.now(UTC)).total_seconds()
+        self.ranges = dict(self._clamps)
+        for node, answer in zip(self._range_ids, answers, strict=False):
+            stated, (low, high) = answer.value, self._clamps[node]
+            if isinstance(stated, ua.Range) and stated.Low < stated.High:  # one never filled in is 0 to 0
+                self.ranges[node] = max(low, stated.Low), min(high, stated.High)
+        return dict(zip(nodes, answers[len(self._range_ids) :], strict=False))
 
     def write(self, values: Mapping[str, float | str]) -> dict[str, str]:
-        variables = [self._variables[node] for node in values]
-        encoded = [v.encode(value) for v, value in zip(variables, values.values(), strict=True)]
+        return self._call(self._write(values))
 
-        async def send() -> dict[str, str]:
-            try:
-                codes = await self._session.uaclient.write_attributes([v.id for v in variables], encoded)
-            except ua.UaStatusCodeError as error:
-                if type(error).__name__ not in _REFUSALS:
-                    raise
-                return dict.fromkeys(values, type(error).__name__)
-            return {node: code.name for node, code in zip(values, codes, strict=True) if not code.is_good()}
+    async def _write(self, values: Mapping[str, float | str]) -> dict[str, str]:
+        ids = [self._variables[node].id for node in values]
+        encoded = [self._variables[node].encode(value) for node, value in values.items()]
+        try:
+            codes = await self._session.uaclient.write_attributes(ids, encoded)
+        except ua.UaStatusCodeError as error:
+            if (cause := type(error).__name__) not in _REFUSALS:
+                raise
+            if cause == "BadTooManyOperations":  # a limit that the server did not state
+                self.max_write = max(1, len(values) // 2)
+            return dict.fromkeys(values, cause)
+        answers = dict(zip(values, codes, strict=True))
+        for node in self._clamps.keys() & values.keys():
+            if answers[node].name == "GoodClamped":
+                await self._learn_clamp(node, float(values[node]))
+        return {node: code.name for node, code in answers.items() if not code.is_good()}
 
-        return self._call(send())
+    async def _learn_clamp(self, node: str, written: float) -> None:
+        [answer] = await self._reader.read([self._variables[node].id])
+        held, (low, high) = reading_of(answer).value, self._clamps[node]
+        if isinstance(held, int | float) and held != written:
+            self._clamps[node] = (low, held) if held < written else (held, high)
 
     def close(self) -> None:
         async def leave() -> None:
@@ -108,11 +142,3 @@ class OpcUaConnection:
             raise ConnectionError(f"{self._url}: {cause or type(error).__name__}") from None
         self._healthy = True
         return answer
-
-
-def _reading(answer: ua.DataValue) -> Reading:
-    code = answer.StatusCode
-    quality = "good" if code is None or code.is_good() else code.name
-    stamps = (answer.SourceTimestamp, answer.ServerTimestamp)
-    time = next((stamp for stamp in stamps if stamp and stamp.year > _NO_TIME_YEAR), None)
-    return Reading(answer.Value.Value if answer.Value else None, quality, time)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from asyncua import Client, ua
 from asyncua.common.ua_utils import data_type_to_variant_type
 
+from arteo.rto.service.opcua.namespaces import Namespaces
+from arteo.rto.service.opcua.reader import Reader
 from arteo.rto.service.settings import SettingError, Tags, check_distinct
 
 NUMBERS = {"Double": "float64", "Float": "float32", "SByte": "int8", "Byte": "uint8"}
@@ -26,13 +29,12 @@ class Variable:
         return ua.DataValue(ua.Variant(python_type(value), self.type), None)
 
 
-async def find_variables(client: Client, tags: Tags) -> dict[str, Variable]:
+async def find_variables(reader: Reader, tags: Tags, namespaces: Namespaces) -> dict[str, Variable]:
     """Each node of `tags`, by the text that names it."""
-    nodes = tags.nodes()
-    namespaces = await client.get_namespace_array()
-    ids = {key: _node_id(key, text, namespaces) for key, text in nodes.items()}
+    client, nodes = reader.client, tags.nodes()
+    ids = namespaces.node_ids(nodes, await client.get_namespace_array())
     check_distinct((f"tags.{key}", node_id) for key, node_id in ids.items())  # a node has several spellings
-    declared: Any = await client.uaclient.read_attributes(list(ids.values()), ua.AttributeIds.DataType)
+    declared: Any = await reader.read(list(ids.values()), ua.AttributeIds.DataType)
     types: dict[ua.NodeId, ua.VariantType] = {}
     found = {}
     for (key, node_id), answer in zip(ids.items(), declared, strict=True):
@@ -53,9 +55,12 @@ async def find_variables(client: Client, tags: Tags) -> dict[str, Variable]:
 
 
 def _check_type(key: str, node: str, kind: ua.VariantType) -> None:
+    group = key.partition(".")[0]
     if key in ("status", "message"):
         allowed, needed = ["String"], "a String"
-    elif key in ("enable", "alarm", "heartbeat"):
+    elif group == "mode":
+        allowed, needed = ["Boolean", "String", *NUMBERS], "a Boolean, number or String"
+    elif group in ("enable", "accept", "alarm", "heartbeat", "decisions", "advice", "actual"):
         allowed, needed = ["Boolean", *NUMBERS], "a Boolean or number"
     else:
         allowed, needed = list(NUMBERS), "a number"
@@ -63,17 +68,9 @@ def _check_type(key: str, node: str, kind: ua.VariantType) -> None:
         raise SettingError(f"tags.{key}: {node} has type {kind.name}, but must be {needed}")
 
 
-def _node_id(key: str, text: str, namespaces: list[str]) -> ua.NodeId:
-    try:
-        parsed = ua.NodeId.from_string(text)
-        uri = getattr(parsed, "NamespaceUri", None)
-        if uri is not None and uri not in namespaces:
-            raise SettingError(f"tags.{key}: the server has no namespace {uri}")
-        index = parsed.NamespaceIndex if uri is None else namespaces.index(uri)
-        node_id = ua.NodeId(parsed.Identifier, ua.Int16(index), parsed.NodeIdType)
-        node_id.to_binary()  # refuses numbers out of range
-    except SettingError:
-        raise
-    except Exception:
-        raise SettingError(f'tags.{key}: {text!r} is not a node id such as "ns=2;s=Pump1.Flow"') from None
-    return node_id
+async def find_range(client: Client, variable: Variable) -> ua.NodeId | None:
+    """The property in which the server states the variable's range, if it has one."""
+    for name in ("EURange", "InstrumentRange"):
+        with suppress(ua.UaStatusCodeError):
+            return (await client.get_node(variable.id).get_child(f"0:{name}")).nodeid
+    return None

@@ -40,7 +40,7 @@ def refused(path, cause, problem=None):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (sql("PRAGMA user_version = 2"), "newer format version 2"),
+        (sql("PRAGMA user_version = 3"), "newer format version 3"),
         (sql("DELETE FROM records WHERE id = 9"), "damaged: record 9"),
         (sql("DELETE FROM records WHERE id > 20"), "damaged: the records from 21"),
         (sql("UPDATE records SET body = replace(body, '150', '160') WHERE id = 8"), "damaged: record 8"),

@@ -46,7 +46,7 @@ def test_closed_loop_reaches_the_limit_in_single_bare_requests(site, serve, lear
     assert all(move.keys() == {"a", "b"} for move in site.moves)
     for item in (item for request in site.requests for item in request):
         assert (item.Value.SourceTimestamp, item.Value.ServerTimestamp) == (None, None)
-    assert (site.get("heartbeat"), site.get("alarm")) == (70, False)
+    assert site.get("heartbeat") >= 70 and not site.get("alarm")
     assert len(learned()) >= len(site.moves) >= 3
 
 
@@ -163,15 +163,15 @@ def test_a_partial_write_is_undone_and_stays_in_alarm_until_the_operator_switche
     assert (learned()["b"] == 25).all()
 
 
-def test_a_write_that_is_accepted_but_clamped_is_caught_by_reading_back(site, serve):
+def test_a_setpoint_that_stops_midway_for_no_stated_reason_is_left_there(site, serve):
     async def clamp(items, apply):
         codes = await apply(items)
         site.put("a", 15.0)
         return codes
 
     driver, site.on_move = serve(), clamp
-    assert "a reads back as 15.0" in driver.until("partial_write").message
-    assert driver.setpoints() == AT_START
+    assert "a reads back as 15," in driver.until("overridden").message
+    assert (site.get("a"), len(site.moves)) == (15, 1)
 
 
 @pytest.mark.parametrize("arrived", [0, 1, 2])
