@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 
 from arteo.rto.controller import Controller
 from arteo.rto.errors import UsageError
@@ -40,9 +41,9 @@ class Adviser:
         self._loops = loops
         self._inside: dict[str, float] = {}  # each setpoint, as last seen within its bounds
 
-    def faults(self, values: Values) -> list[str]:
+    def faults(self, values: Values, time: datetime | None = None) -> list[str]:
         """Why these decisions fail the check at these inputs, with held loops as they stand."""
-        return self._check(self._standing(values))
+        return self._check(self._standing(values), time)
 
     def outside_bounds(self, values: Values) -> list[str]:
         """A line for each decision that was set outside its bounds, rather than passed by one."""
@@ -76,7 +77,7 @@ class Adviser:
         if not decision.safe:
             return Advice(False, decision.reason, {}, [])
 
-        plan = _Plan(self, sample.values, max_write(connection))
+        plan = _Plan(self, sample.values, max_write(connection), now)
         setpoints = rounded(decision.setpoints, free, grids, plan.faults)
         cause = "no order of requests is" if plan.failed_searches else "no rounding of the optimum is both"
         if setpoints is None:
@@ -89,11 +90,11 @@ class Adviser:
             summary = f"held, since {cause}: {_shown(setpoints)}"
         return Advice(True, summary, setpoints, plan.steps)
 
-    def faults_on_return(self, values: Values, since: Values) -> list[str]:
+    def faults_on_return(self, values: Values, since: Values, time: datetime) -> list[str]:
         """A held loop may return to its setpoint at any moment, and a move must not make that unsafe."""
         if not self._loops.held:
             return []
-        return worsened(of_limits(self._check(values)), self._check(since))
+        return worsened(of_limits(self._check(values, time)), self._check(since, time))
 
     def _standing(self, values: Values) -> dict[str, float]:
         standing = self._loops.standing(values)
@@ -102,13 +103,13 @@ class Adviser:
             standing[name] = min(max(standing[name], low), high)
         return standing
 
-    def _check(self, values: Values) -> list[str]:
+    def _check(self, values: Values, time: datetime | None) -> list[str]:
         tags = self._tags
         setpoints, inputs = (
             {name: values[name] for name in group} for group in (tags.decisions, tags.inputs)
         )
         try:
-            return self._controller.check(setpoints, inputs, time=datetime.now(UTC))
+            return self._controller.check(setpoints, inputs, time=time or datetime.now(UTC))
         except UsageError as error:
             return [str(error)]
 
@@ -129,20 +130,21 @@ class Adviser:
 class _Plan:
     """Judges candidate setpoints. `steps` are the requests for the last that passed."""
 
-    def __init__(self, adviser: Adviser, present: Values, most: int | None) -> None:
-        self._adviser = adviser
+    def __init__(self, adviser: Adviser, present: Values, most: int | None, time: datetime) -> None:
+        self._faults = partial(adviser.faults, time=time)
+        self._faults_on_return = partial(adviser.faults_on_return, since=present, time=time)
         self._present = present
         self._most = most
         self.steps: list[Values] = []
         self.failed_searches = 0
 
     def faults(self, setpoints: Values) -> list[str]:
-        adviser, present = self._adviser, self._present
+        present = self._present
         values = {**present, **setpoints}
-        if faults := adviser.faults(values) or adviser.faults_on_return(values, present):
+        if faults := self._faults(values) or self._faults_on_return(values):
             return faults
         searching = self.failed_searches < _MOST_SEARCHES or values == present
-        steps = safe_steps(present, setpoints, self._most, adviser.faults) if searching else None
+        steps = safe_steps(present, setpoints, self._most, self._faults) if searching else None
         if steps is None:
             self.failed_searches += 1
             return ["a part-made move fails the check"]
