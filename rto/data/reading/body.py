@@ -44,7 +44,7 @@ class Body:
         self._workbook = workbook
         self._width = len(header.cells)
         # A workbook does not store a row's trailing blanks.
-        self._least = 0 if workbook else extent(header.cells)
+        self._least = 0 if workbook else header.least_cells
         self._names = [fold(name) for name in header.cells]
         self._first_is_text = options.keep_text or self._names[0] in map(fold, options.text_columns)
         self._skipped: dict[str, list[int]] = {}

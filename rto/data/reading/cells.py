@@ -18,11 +18,19 @@ _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013－．，\u00a0\u202f\u2009\u2019", "---.,   '")
 _DIGITS_ONLY = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _BOOLEANS = {"true": 1.0, "false": 0.0}
+# What keeps a spreadsheet from taking a cell for a formula or reformatting it: '-1.5, '1.5' and ="1.5"
+_GUARDED = re.compile(r"""['’‘`]+\s*(.+?)['’`]?|="(.+)\"""")
+
+
+def unguard(cell: str) -> str:
+    text = cell.strip()
+    match = _GUARDED.fullmatch(text) if text[:1] in "'’‘`=" else None
+    return (match[1] or match[2]).strip() if match else text
 
 
 def number_readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark for which it is a number."""
-    text = cell.translate(_TYPOGRAPHY).strip()
+    text = unguard(cell).translate(_TYPOGRAPHY).strip()
     if text.lower() in _BOOLEANS:
         return dict.fromkeys(_NUMBERS, _BOOLEANS[text.lower()])
     if text.startswith("(") and text.endswith(")"):
@@ -63,7 +71,7 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(cell: str) -> Stamp | None:
-    match = _STAMP.fullmatch(cell.strip())
+    match = _STAMP.fullmatch(unguard(cell))
     if not match:
         return None
     date, hours, minutes, seconds, fraction, half, offset = match.group(
@@ -96,7 +104,7 @@ def parse_offset(text: str) -> int:
 
 
 def is_time(cell: str) -> bool:
-    return bool(_STAMP.fullmatch(cell.strip()))
+    return bool(_STAMP.fullmatch(unguard(cell)))
 
 
 def is_clock(cell: str) -> bool:

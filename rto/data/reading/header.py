@@ -28,6 +28,7 @@ class Header:
     groups: Row  # the row above it, with merged cells filled in
     units: Row
     data_start: int  # index of the first row below the header rows
+    least_cells: int  # that a row of data must have
 
 
 def extent(row: Row) -> int:
@@ -39,6 +40,8 @@ def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
     rows = [[cell.translate(_INVISIBLE).strip() for cell in row] for row in head]
     if not any(map(any, rows)):
         raise TableError("the file is empty")
+    # A name that would pass for a value is written with an apostrophe.
+    written, rows[0] = rows[0], [f"name {cell}" if cell.startswith("'") else cell for cell in rows[0]]
     valued = [row for row in rows if any(map(is_value, row))] or [row for row in rows if any(row)]
     # The later rows show what data look like; the earlier ones may be details of the export.
     body = valued[len(valued) // 2 :] if len(valued) > 2 else valued
@@ -61,8 +64,9 @@ def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
     groups = _pad(rows[at - 1] if at else [], width)
     for i in range(1, width):
         groups[i] = groups[i] or groups[i - 1]
-    cells = [unescape(cell, header=True) for cell in rows[at]]
-    return Header(cells, groups, [unit.strip("[]() ").lstrip("-") for unit in _pad(units, width)], start)
+    cells = [unescape(cell, header=True) for cell in (rows[at] if at else written)]
+    units = [unit.strip("[]() ").lstrip("-") for unit in _pad(units, width)]
+    return Header(cells, groups, units, start, extent(cells))
 
 
 def _pad(row: Row, width: int) -> Row:

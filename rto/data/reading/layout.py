@@ -10,6 +10,7 @@ from arteo.rto.data.reading.cells import is_clock, is_number, is_status, is_time
 from arteo.rto.data.reading.header import TIME_NAME, Header, Row
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.reading.quality import looks_like_quality
+from arteo.rto.data.reading.status_columns import may_hold_flags
 from arteo.rto.data.reading.times import numeric_time
 from arteo.rto.data.table import ReadOptions, TableError
 
@@ -21,7 +22,6 @@ _VALUE = re.compile(r"(var|tag|num|numeric|float)?(value|val)|reading|(mess)?wer
 _QUALITY = re.compile(r"(opc|data)?(quality|validity|valid|questionable|status|qualität|flag)(code)?")
 _UNIT = re.compile(r"(eng|engineering)?units?|uom|einheit")
 _SERIAL = re.compile(r"timems|(time|date)?serial")
-_TAG_QUALITY = re.compile(r"(.*?)[\s._:(\[-]*(quality|status|validity|flag|q)[)\]]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,11 @@ class Layout:
     names: list[str]
     time: tuple[int, ...]  # one column, or date and time of day
     values: list[int]
-    quality: dict[int, int] = field(default_factory=dict)  # a value column's quality column
+    quality: int | None = None  # of the whole row
+    suspects: tuple[int, ...] = ()  # those among `values` that may turn out to hold quality flags
     units: dict[int, str] = field(default_factory=dict)
     tag: int | None = None
+    qualifiers: tuple[int, ...] = ()  # what tells series of one tag apart, such as the machine
     unit: int | None = None
     serial: int | None = None  # the time once more, as a spreadsheet's day number
 
@@ -55,13 +57,18 @@ def find_layout(header: Header, sample: list[Row], options: ReadOptions, notes: 
     if time and options.layout != "wide" and (long := _long(names, columns, time, rest, options, notes)):
         return long
 
-    flags = _quality_columns(names, columns, rest, options) if time or options.quality_column else {}
-    values = sorted(set(rest) - set(flags.values()))
+    quality = options.quality_column and find_column(options.quality_column, names)
+    flag = names.index(quality) if quality else None
+    values = [i for i in rest if i != flag]
+    as_text = {fold(name) for name in options.text_columns}
+    suspects = tuple(
+        i for i in values if time and fold(names[i]) not in as_text and may_hold_flags(names[i], columns[i])
+    )
     serial = next(iter(_named(names, rest, _SERIAL)), None)
-    names = _distinct(names, header, values, options, notes)
+    names = distinct_names(names, header, [i for i in values if i not in suspects], options, notes)
     units = {i: unit for i in values if (unit := header.units[i] or _unit_in_name(names[i]))}
     notes.add("wide layout: a column for each tag" if time else "no times: rows stay in the file's order")
-    return Layout(names, time, values, flags, units, serial=serial)
+    return Layout(names, time, values, flag, suspects, units, serial=serial)
 
 
 def _named(names: list[str], among: list[int], pattern: re.Pattern[str]) -> list[int]:
@@ -96,7 +103,7 @@ def _long(
     if not asked and tag in numeric and not fold(names[tag]).endswith("id"):
         return None  # a measurement that is called "Signal" or the like
     if quality is None:
-        quality = next((i for i in others if looks_like_quality(names[i], columns[i])), None)
+        quality = next((i for i in others if _holds_flags(names[i], columns[i])), None)
         others = [i for i in others if i != quality]
     # One of the two may have any name, if only one column can play its part.
     numbers, words = [i for i in others if i in numeric], [i for i in others if i not in numeric]
@@ -111,8 +118,11 @@ def _long(
     notes.add(f"long layout: tags in {names[tag]!r}, values in {names[value]!r}")
     if unused := [repr(names[i]) for i in others if i not in (tag, value)]:
         notes.warn(f"the long layout leaves out {', '.join(unused)}; --layout wide keeps every column")
-    flags = {} if quality is None else {value: quality}
-    return Layout(names, time, [value], flags, tag=tag, unit=unit, serial=serial)
+    return Layout(names, time, [value], quality, tag=tag, unit=unit, serial=serial)
+
+
+def _holds_flags(name: str, cells: list[str]) -> bool:
+    return may_hold_flags(name, cells) and looks_like_quality(name, cells)
 
 
 def _mostly(cells: list[str], test: Callable[[str], object]) -> bool:
@@ -157,35 +167,7 @@ def _time_columns(names: list[str], columns: list[list[str]], options: ReadOptio
     return (date, *clocks[:1])
 
 
-def _quality_columns(
-    names: list[str], columns: list[list[str]], rest: list[int], options: ReadOptions
-) -> dict[int, int]:
-    if options.quality_column is not None:
-        column = names.index(find_column(options.quality_column, names))
-        return {i: column for i in rest if i != column}
-    stems = {
-        i: fold(match[1])
-        for i in rest
-        if (match := _TAG_QUALITY.fullmatch(names[i]))
-        and fold(names[i]) not in map(fold, options.text_columns)
-        and (
-            looks_like_quality(names[i], columns[i])
-            or (options.good_quality and match[2].lower() == "quality")
-        )
-    }
-    values = [i for i in rest if i not in stems]
-    if list(stems.values()) == [""]:  # one bare "Quality" speaks for the whole row
-        return dict.fromkeys(values, next(iter(stems)))
-    flags = {}
-    for column, stem in stems.items():
-        owners = [i for i in values if fold(names[i]) == stem]
-        owners += [i for i in values if i == column - 1 and fold(names[i]).startswith(stem)]
-        if owners:
-            flags[owners[0]] = column
-    return flags
-
-
-def _distinct(
+def distinct_names(
     names: list[str], header: Header, values: list[int], options: ReadOptions, notes: Notes
 ) -> list[str]:
     counts = Counter(names[i] for i in values)

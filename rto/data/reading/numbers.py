@@ -1,8 +1,6 @@
 """Turns columns of cells into floats, with one decimal mark for the whole file."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,7 +8,8 @@ from arteo.rto.data.reading.cells import NumberCell, number_readings
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.table import ReadOptions, TableError
 
-_MAX_WORDS = 20
+# No instrument reads so much. Systems write such numbers for an error, and not always the same one.
+HUGE = 1e20
 _MAX_REMEMBERED = 10_000
 _NAMES = {".": "point", ",": "comma"}
 
@@ -31,6 +30,7 @@ class NumberReader:
             for readings in map(number_readings, options.missing)
             if readings
         ]
+        self._too_large = HUGE if "huge" in options.missing else math.inf
         self._words = {"": "nan"}
         self._undecided: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._examples: dict[str, str] = {}
@@ -64,7 +64,7 @@ class NumberReader:
                     notes.warn(f"{example} is taken to have a thousands mark, as {self._evidence}")
 
     def _blank_out(self, values: np.ndarray) -> None:
-        values[np.isinf(values)] = np.nan
+        values[np.abs(values) >= self._too_large] = np.nan
         for sentinel in self._sentinels:
             values[values == sentinel] = np.nan
 
@@ -117,16 +117,6 @@ class NumberReader:
                 f"{example} needs a decimal {_NAMES[mark]}, but {self._evidence}; "
                 "correct the cell, or name a column that holds no numbers with --text-column"
             )
-
-
-def count_words(counts: Counter[str], cells: Iterable[str]) -> None:
-    """Add the words that stand in cells without a value. A column of free text must not fill memory."""
-    for cell, count in Counter(cells).items():
-        word = cell.strip()
-        if word.startswith("???"):  # a building controller's mark before a doubtful value
-            word = "???"
-        if word:
-            counts[word if word in counts or len(counts) < _MAX_WORDS else "other text"] += count
 
 
 def holds_text(cells: np.ndarray) -> bool:

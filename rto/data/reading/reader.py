@@ -1,7 +1,6 @@
 """The one reader behind every command that takes a table."""
 
 import os
-import re
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import chain
@@ -12,12 +11,13 @@ import pandas as pd
 
 from arteo.rto.data.reading import limits
 from arteo.rto.data.reading.body import Body
-from arteo.rto.data.reading.cells import is_number, is_status
-from arteo.rto.data.reading.columns import Columns, gather_long, gather_wide
+from arteo.rto.data.reading.columns import gather_wide
 from arteo.rto.data.reading.encoding import detect_encoding
 from arteo.rto.data.reading.frames import long_frame, wide_frame
 from arteo.rto.data.reading.header import Row, find_header
 from arteo.rto.data.reading.layout import find_layout
+from arteo.rto.data.reading.long_table import gather_long
+from arteo.rto.data.reading.losses import warn_of_sentinels, warn_of_text
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.reading.numbers import NumberReader
 from arteo.rto.data.reading.text_file import (
@@ -31,13 +31,11 @@ from arteo.rto.data.reading.text_file import (
 from arteo.rto.data.reading.workbook import is_workbook, workbook_rows
 from arteo.rto.data.reading.zones import find_zone, place_times
 from arteo.rto.data.table import ReadOptions, Table, TableError
-from arteo.rto.errors import listed
 from arteo.rto.journal import is_journal, read_journal
 
 # The header and the columns' roles are found from the top of the file.
 _HEAD_ROWS = 300
 _HEAD_CELLS = 20_000
-_SENTINELS = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
 
 
 def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Table:
@@ -121,44 +119,12 @@ def _read(
         frame = arrange(columns, index, positions, options.duplicate_times, notes)
     else:
         frame = pd.DataFrame(dict(zip(columns.names, columns.values, strict=True)))
-    _warn_of_text(frame, columns, notes)
-    _warn_of_sentinels(frame, notes)
+    warn_of_text(frame, columns.words, layout.tag is not None, notes)
+    warn_of_sentinels(frame, notes)
     return Table(
         frame,
         columns.units,
-        {name: dict(counts.most_common()) for name, counts in columns.words.items() if counts},
+        {name: dict(words.counts.most_common()) for name, words in columns.words.items() if words.counts},
         {name: count for name, count in columns.bad_quality.items() if count},
         tuple(notes.lines),
     )
-
-
-def _warn_of_text(frame: pd.DataFrame, columns: Columns, notes: Notes) -> None:
-    """Status words are routine. Numbers in a form we do not read, such as "12 kW", are not."""
-    timed = isinstance(frame.index, pd.DatetimeIndex)
-    filled = frame.notna().any()
-    for name, counts in columns.words.items():
-        words = [word for word in counts if not is_status(word) and not is_number(word)]
-        # Only a historian has status words of its own.
-        odd = [word for word in words if re.match(r"[<>+-]? ?\d", word) or (filled[name] and not timed)]
-        if odd:
-            notes.warn(f"{name!r} has cells like {odd[0][:40]!r} that are not numbers; they count as missing")
-        elif words and not filled[name]:
-            # Beside a single column of numbers, the text may well say whose value each row holds.
-            tell = notes.warn if timed and filled.sum() == 1 else notes.add
-            tell(f"{name!r} holds only text; --text-column keeps it, --tag-column takes it as tag names")
-
-
-def _warn_of_sentinels(frame: pd.DataFrame, notes: Notes) -> None:
-    """Loggers write such numbers for "no value". Since they could be true, they stay."""
-    found: dict[float, list[str]] = {}
-    for name, column in frame.items():
-        if pd.api.types.is_numeric_dtype(column):
-            low, high = float(column.min()), float(column.max())
-            for extreme in {low, high}:
-                if (extreme == low and low in _SENTINELS) or abs(extreme) >= 1e30:
-                    found.setdefault(extreme, []).append(repr(name))
-    for value, names in list(found.items())[:5]:
-        text = repr(value).removesuffix(".0")
-        notes.warn(
-            f"{text} in {listed(names, 3)} is kept as a number; if it means no value, give --missing={text}"
-        )
