@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arteo.models.prior import Prior
+from arteo.models.width import guaranteed_width
 
 # The variance is a difference of large numbers. These floors exceed its rounding, so it stays positive.
 ROUNDING = 1e-13
@@ -24,10 +25,15 @@ class KernelSum:
     gain: float  # the information gain, ½ log det(I + K / noise²)
     norm: float  # the mean's RKHS norm
     drift_width: float = 0.0  # what the data's age adds to beta
+    basis_width: float = 0.0  # and what the centres leave unexplained of the data
 
     @property
     def floor(self) -> float:
         return NOISE_FLOOR * self.prior.noise**2
+
+    def width(self, delta: float) -> float:
+        """The beta for which mean ± beta std holds the unknown with probability 1 − delta."""
+        return guaranteed_width(self.prior.rkhs_bound, self.gain, delta) + self.basis_width + self.drift_width
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         k = self.prior.kernel(points, self.centres)

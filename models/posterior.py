@@ -10,22 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arteo.models.basis import Basis
+from arteo.models.compression import SETTLED_SHARE, Compression
 from arteo.models.kernel_sum import KernelSum
 from arteo.models.points import Bounds, as_box, as_points
 from arteo.models.prior import Prior
 from arteo.models.samples import Samples, pivoted_cholesky
-from arteo.models.width import guaranteed_width
 
-# Rows kept beside a basis, so that it can be rebuilt exactly when its box grows.
-_RECENT = 2048
-_MOST_CENTRES = 256  # a longer basis costs more at each trigger than thinned samples do
+_MOST_EXACT_CENTRES = 256  # a longer basis costs more at each trigger than its exactness is worth
 _CHUNK = 4096  # points predicted at once, which bounds the memory
 _DEFAULT_CENTRES = 200
 _DEFAULT_CENTRES_WITH_DRIFT = 64  # the sum is then factorized anew at each trigger
 _FIRST_ATTEMPT = 8  # no basis is shorter than this many samples by enough to matter
-_NEVER = 2**62
-# A growing box takes this share of its size to spare, so a wandering input seldom costs a new basis.
-_ROOM = 1 / 4
 _SUMMARY_DETAIL = 100  # a summary keeps the centres that tell more than one in this many measurements would
 
 
@@ -36,8 +31,7 @@ class Posterior:
     prior: Prior
     box: np.ndarray  # lowest and highest arguments expected
     samples: Samples  # the measurements that are still kept
-    _basis: Basis | None = None
-    _complete: bool = True  # whether the samples still hold all the data
+    _compression: Compression | None = None  # without it, the samples are all the data that count
     _next_attempt: int = _FIRST_ATTEMPT  # try to compress once there are more distinct points than this
     _now: float = -math.inf
 
@@ -50,7 +44,7 @@ class Posterior:
     def predict(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The mean and standard deviation of the unknown itself, without measurement noise."""
         points = as_points(points, self.box.shape[1])
-        terms = self.covering(points).kernel_sum
+        terms = self.kernel_sum
         parts = [terms(points[start : start + _CHUNK]) for start in range(0, len(points) or 1, _CHUNK)]
         mean, std = np.concatenate(parts, axis=1)
         return mean, std
@@ -59,10 +53,7 @@ class Posterior:
         """The beta for which mean ± beta std holds all of `unknowns` with probability 1 − delta."""
         if not 0 < delta < 1:
             raise ValueError(f"delta must lie between 0 and 1, not {delta!r}")
-        terms, bound = self.kernel_sum, self.prior.rkhs_bound
-        # What a basis leaves unexplained is an error in the data, as drift is, and adds to the width alike.
-        basis_width = bound * math.sqrt(self._basis.unexplained) if self._basis else 0.0
-        return guaranteed_width(bound, terms.gain, delta / unknowns) + basis_width + terms.drift_width
+        return self.kernel_sum.width(delta / unknowns)
 
     def updated(self, points: ArrayLike, values: ArrayLike, times: ArrayLike | None = None) -> Posterior:
         """The posterior with more measurements. `times` is needed with drift."""
@@ -86,8 +77,8 @@ class Posterior:
 
     @cached_property
     def kernel_sum(self) -> KernelSum:
-        if self._basis:
-            return self._basis.kernel_sum(self.prior)
+        if self._compression:
+            return self._compression.basis.kernel_sum(self.prior)
         return self.samples.kernel_sum(self.prior, self._time)
 
     @property
@@ -102,50 +93,39 @@ class Posterior:
 
     def absorbing(self, new: Samples) -> Posterior:
         old = self.covering(new.points)
-        if old._basis is None:
-            now = max(self._now, new.times.max())
-            return replace(old, samples=old.samples + new, _now=now)._bounded()
-        basis = old._basis.updated(self.prior, new)
-        complete = old._complete and len(old.samples) + len(new) <= _RECENT
-        samples = (old.samples + new)[-_RECENT:]
-        return Posterior(self.prior, old.box, samples, basis, complete, old._next_attempt, old._now)
+        if old._compression:
+            return old._compressed(old._compression.absorbing(self.prior, new, self.most_centres))
+        return replace(old, samples=old.samples + new, _now=max(self._now, new.times.max()))._bounded()
 
     def covering(self, points: np.ndarray) -> Posterior:
-        """The same posterior, as accurate at `points` as anywhere."""
+        """The same posterior, with `points` among the arguments expected."""
         low, high = self.box[0], self.box[1]
         if not np.count_nonzero((points < low) | (points > high)):
             return self
-        lowest, highest = np.minimum(low, points.min(axis=0)), np.maximum(high, points.max(axis=0))
-        if self._basis is None:
-            wider = replace(self, box=np.array([lowest, highest]))
-            if "kernel_sum" in vars(self):
-                vars(wider)["kernel_sum"] = self.kernel_sum  # the box does not enter it
-            return wider
-        room = _ROOM * (highest - lowest)
-        box = np.array([lowest - room * (lowest < low), highest + room * (highest > high)])
-        basis = Basis.covering(self.prior, box, min(self.most_centres, _MOST_CENTRES))
-        if basis is None:
-            samples = (
-                self.samples if self._complete else self._summary() + self.samples[-self.most_centres // 2 :]
-            )
-            return replace(self, box=box, _basis=None, samples=samples)._bounded()
-        if self._complete:
-            return replace(self, box=box, _basis=basis.updated(self.prior, self.samples))
-        return replace(self, box=box, _basis=basis.taking_over(self.prior, self._basis))
+        box = np.array([np.minimum(low, points.min(axis=0)), np.maximum(high, points.max(axis=0))])
+        wider = replace(self, box=box)
+        if "kernel_sum" in vars(self):
+            vars(wider)["kernel_sum"] = self.kernel_sum  # the box does not enter it
+        return wider
+
+    def _compressed(self, compression: Compression) -> Posterior:
+        return Posterior(self.prior, self.box, compression.kept, compression)
 
     def _bounded(self) -> Posterior:
-        """Compress the samples if a basis is no longer than they are, else thin them if they are too many."""
-        samples, attempt = self.samples.merged(self.prior), self._next_attempt
-        if len(samples) > attempt and not self.prior.drift:
-            limit = min(len(samples), self.most_centres, _MOST_CENTRES)
-            if basis := Basis.covering(self.prior, self.box, limit):
-                basis, complete = basis.updated(self.prior, samples), len(samples) <= _RECENT
-                return replace(self, samples=samples[-_RECENT:], _basis=basis, _complete=complete)
-            attempt = (
-                min(2 * len(samples) - 2, self.most_centres) if len(samples) <= self.most_centres else _NEVER
+        """Compress the samples if an exact basis is no longer than they are, or if they are too many."""
+        prior, most = self.prior, self.most_centres
+        samples, attempt = self.samples.merged(prior), self._next_attempt
+        if prior.drift:  # a basis cannot age its rows one by one
+            return replace(
+                self, samples=samples.thinned(prior, most, self._time) if len(samples) > most else samples
             )
-        if len(samples) > self.most_centres:
-            samples = samples.thinned(self.prior, self.most_centres, self._time)
+        if len(samples) > attempt:
+            limit = min(len(samples), int(SETTLED_SHARE * most), _MOST_EXACT_CENTRES)
+            if basis := Basis.covering(prior, self.box, limit):
+                return self._compressed(Compression.on(prior, basis, samples, most))
+            attempt = min(2 * len(samples) - 2, most)
+        if len(samples) > most:
+            return self._compressed(Compression.of(prior, samples, most))
         return replace(self, samples=samples, _next_attempt=attempt)
 
     def _summary(self) -> Samples:
@@ -162,12 +142,16 @@ class Posterior:
 
     def loosened(self, std: float) -> Posterior:
         """For a plant that has changed: everything known so far holds only to within about `std`."""
-        if self._basis is None:
-            # Rows close together would average the added error away, so each takes its neighbours' share.
-            gram = self.prior.kernel(self.samples.points, self.samples.points)
-            apart = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram
-            return replace(self, samples=self.samples.blurred(std**2 * (apart <= std**2).sum(axis=1)))
-        return Posterior(self.prior, self.box, self._summary().blurred(std**2))._bounded()
+        if self._compression and self._compression.exact:
+            return Posterior(self.prior, self.box, self._summary().blurred(std**2))._bounded()
+        samples = self.samples
+        if len(samples) > self.most_centres:
+            samples = samples.thinned(self.prior, self.most_centres, self._time)
+        # Rows close together would average the added error away, so each takes its neighbours' share.
+        gram = self.prior.kernel(samples.points, samples.points)
+        apart = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram
+        blurred = samples.blurred(std**2 * (apart <= std**2).sum(axis=1))
+        return replace(self, samples=blurred, _compression=None)
 
     def under(self, prior: Prior) -> Posterior:
         """The measurements that are still kept, under another kernel."""
@@ -176,16 +160,11 @@ class Posterior:
     def state(self) -> dict[str, np.ndarray]:
         """Plain arrays from which `restored` makes the same posterior."""
         state = {f"samples{i}": column for i, column in enumerate(self.samples.columns)}
-        unexplained = self._basis.unexplained if self._basis else 0.0
-        state["numbers"] = np.array([self._complete, self._next_attempt, self._now, unexplained], dtype=float)
-        if self._basis:
-            state |= {"centres": self._basis.centres, "lower": self._basis.lower, "root": self._basis.root}
-        return state | {"box": self.box}
+        state |= {"box": self.box, "numbers": np.array([self._next_attempt, self._now], dtype=float)}
+        return state | (self._compression.state() if self._compression else {})
 
     def restored(self, state: dict[str, np.ndarray]) -> Posterior:
-        complete, attempt, now, unexplained = state["numbers"].tolist()
+        attempt, now = state["numbers"].tolist()
         samples = Samples(*(state[f"samples{i}"] for i in range(4)))
-        basis = (
-            Basis(state["centres"], state["lower"], state["root"], unexplained) if "root" in state else None
-        )
-        return Posterior(self.prior, state["box"], samples, basis, bool(complete), int(attempt), now)
+        compression = Compression.restored(state, samples) if "compression" in state else None
+        return Posterior(self.prior, state["box"], samples, compression, int(attempt), now)

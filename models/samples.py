@@ -1,7 +1,8 @@
-"""Measurements kept as they are: the exact posterior, on a bounded subset once there are many."""
+"""Measurements kept as they are: the exact posterior, on a bounded subset where the plant drifts."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,26 +21,42 @@ _SAME_TIME = 1 / 4  # repeats are merged while the plant drifts by less than thi
 
 
 def pivoted_cholesky(
-    kernel: Kernel, points: np.ndarray, limit: int, tolerance: float, noise: np.ndarray, first: int = 0
+    kernel: Kernel,
+    points: np.ndarray,
+    limit: int,
+    tolerance: float,
+    noise: np.ndarray,
+    first: int = 0,
+    known: np.ndarray | None = None,
 ) -> tuple[list[int], np.ndarray, float]:
     """Pick rows, the most informative first, after the last `first` ones, which are always taken.
 
+    `known` holds, for each point, the features of centres that were picked before.
     Returns the rows, their Cholesky factor, and the largest variance that they leave unexplained.
     """
     count = len(points)
-    residual = kernel.diagonal(points)
+    before = 0 if known is None else known.shape[1]
+    columns = np.empty((before + min(limit, count), count))
+    if known is not None:
+        columns[:before] = known.T
+    residual = kernel.diagonal(points) - (columns[:before] ** 2).sum(axis=0)
     weight = 1 / noise if noise.any() else np.ones(count)
-    columns = np.empty((min(limit, count), count))
     rows: list[int] = []
-    while len(rows) < len(columns) and residual.max() > tolerance:
-        done = len(rows)
-        row = count - 1 - done if done < first else int(np.argmax(residual * weight))
+    while (done := before + len(rows)) < len(columns) and residual.max() > tolerance:
+        row = count - 1 - len(rows) if len(rows) < first else int(np.argmax(residual * weight))
         column = kernel(points, points[row : row + 1])[:, 0] - columns[:done, row] @ columns[:done]
-        columns[done] = column / np.sqrt(max(residual[row], 0) + noise[row])
+        pivot = np.sqrt(max(residual[row], 0) + noise[row])
+        columns[done] = column / pivot
         residual -= columns[done] ** 2
-        residual[row] = -np.inf
+        columns[done, row], residual[row] = pivot, -np.inf
         rows.append(row)
-    return rows, np.tril(columns[: len(rows), rows].T), float(residual.max())
+    return rows, np.tril(columns[before:done, rows].T), float(residual.max())
+
+
+def spread_rows(count: int, most: int) -> slice:
+    """At most `most` of `count` rows, evenly spaced, the last among them."""
+    step = max(math.ceil(count / most), 1)
+    return slice((count - 1) % step, None, step)
 
 
 def _inverse_factor(gram: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -71,6 +88,14 @@ class Samples:
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
         return self.points, self.values, self.variances, self.times
+
+    def spread(self, most: int) -> Samples:
+        return self[spread_rows(len(self), most)]
+
+    def batches(self, most: int) -> list[Samples]:
+        """Each takes every so-manyth row, since neighbours in time lie close and would err alike."""
+        count = math.ceil(len(self) / most)
+        return [self] if count == 1 else [self[first::count] for first in range(count)]
 
     def merged(self, prior: Prior) -> Samples:
         """Repeats of a point as one row with their mean. Without drift this loses nothing."""

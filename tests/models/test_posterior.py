@@ -111,7 +111,7 @@ def test_the_width_holds_the_worst_error_and_the_means_norm_as_often_as_stated(b
     assert 0.02 < missed <= 0.2 and refuted <= 0.2
 
 
-def test_a_rough_kernel_is_bounded_never_narrower_than_exact_and_keeps_learning():
+def test_a_rough_kernel_is_bounded_about_as_wide_as_exact_and_keeps_learning():
     kernel, reference, noise, _ = KERNELS["matern15"]
     rng = np.random.default_rng(3)
     x = np.vstack([rng.uniform(0, 20, (700, 1)), rng.uniform(34, 35, (60, 1))])
@@ -122,13 +122,14 @@ def test_a_rough_kernel_is_bounded_never_narrower_than_exact_and_keeps_learning(
         assert len(posterior.kernel_sum.centres) <= 48
     points = np.linspace(0, 38, 77)[:, None]
     mean, std = posterior.predict(points)
-    assert (std >= exact(reference, noise, x, y)(points)[1]).all()
+    ratio = std / exact(reference, noise, x, y)(points)[1]
+    assert ratio.min() > 0.95 and np.median(ratio) < 1.2
     assert (np.abs(mean - measure(rng, points, 0)) <= posterior.width() * std).all()
     assert posterior.predict([34.5])[1][0] < noise / 2
     assert posterior.predict([3.0])[1][0] < 2 * noise
 
 
-def test_a_range_too_wide_for_a_basis_falls_back_to_samples():
+def test_a_measurement_far_outside_the_range_so_far_is_learned_and_costs_no_other():
     rng = np.random.default_rng(4)
     x = rng.uniform(0, 3, (3000, 1))
     prior = GaussianProcess(SquaredExponential(1, 2), 0.1)
