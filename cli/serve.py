@@ -14,7 +14,7 @@ from arteo.cli import study_options as study
 
 @contextmanager
 def long_running() -> Iterator[Callable[[], bool]]:
-    """Logs with times, and yields a function that tells whether SIGTERM or Ctrl-C has come."""
+    """Logs with times, and yields a function that tells whether a signal to stop has come."""
     for handler in logging.getLogger().handlers:
         handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s: %(message)s", "%Y-%m-%d %H:%M:%S"))
     for name in ("arteo.rto.service", "arteo.case_studies.server"):
@@ -22,7 +22,8 @@ def long_running() -> Iterator[Callable[[], bool]]:
     # Its failures reach us as exceptions. Its own account of them is tracebacks.
     logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
     received: list[int] = []
-    kinds = (signal.SIGTERM, signal.SIGINT)
+    # Windows has no SIGTERM to send: its service wrappers and Ctrl-Break give SIGBREAK.
+    kinds = [getattr(signal, name) for name in ("SIGTERM", "SIGINT", "SIGBREAK") if hasattr(signal, name)]
     before = [signal.signal(kind, lambda number, _: received.append(number)) for kind in kinds]
     try:
         yield lambda: bool(received)

@@ -49,6 +49,19 @@ def simulate(
     ] = None,
     seed: Annotated[int, typer.Option("--seed", metavar="N", min=0, help="The random seed.")] = 0,
     disturbance: study.DisturbanceText = None,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--fault",
+            metavar="KIND[:NAME][@START[-END]]",
+            help="Play a fault; repeatable. The kinds are manual, saturated, substituted, limit-bit, "
+            "sensor-low, operator, reset, stopped, late, ramp, clamp, namespaces, node-limit and slow-clock. "
+            "Times are seconds since a client first read the plant.",
+        ),
+    ] = None,
+    loop_tags: Annotated[
+        bool, typer.Option("--loop-tags", help="Give each decision its mode and actual tags in the config.")
+    ] = False,
     inputs: study.Inputs = None,
     tag: Tags = None,
     tag_file: TagFile = None,
@@ -59,6 +72,7 @@ def simulate(
     with long_running() as stop:
         from arteo.case_studies.case import load_case
         from arteo.case_studies.closed_loop.disturbance import parse_disturbance
+        from arteo.case_studies.server.faults import parse_fault
         from arteo.case_studies.server.lagged import LaggedPlant
         from arteo.rto.data import parse_tags
         from arteo.rto.service.opcua.endpoint import require_asyncua
@@ -74,8 +88,9 @@ def simulate(
         lagged = LaggedPlant(
             case, seed=seed, lag=lag, period=period, steps=steps, inputs=rows, disturbance=offsets
         )
-        file = ConfigFile(config or study.output_folder(None, case.name) / "serve.toml")
-        with closing(PlantServer(lagged, file.port(port))) as server:
+        file = ConfigFile(config or study.output_folder(None, case.name) / "serve.toml", loop_tags=loop_tags)
+        faults = [parse_fault(text, lagged.problem) for text in fault or ()]
+        with closing(PlantServer(lagged, file.port(port), faults)) as server:
             file.write(server)
             command = shlex.join(["arteo", "serve", plant, "--config", str(file.path), "--closed-loop"])
             kept = " (it or its seeds were edited, so both are left as they are)" * file.edited

@@ -17,7 +17,8 @@ _MARK = b"# Written by arteo simulate, which leaves it and the seeds alone once 
 
 
 class ConfigFile:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, loop_tags: bool = False) -> None:
+        self._loop_tags = loop_tags
         self.path, self._seeds = path, path.with_name(f"{path.stem}-seeds.csv")
         self.edited = self._edited()
 
@@ -65,6 +66,10 @@ class ConfigFile:
         def tag(folder: str, name: str, more: str = "") -> str:
             return f"{quoted(name)} = {{ node = {quoted(server.node(folder, name))}{more} }}"
 
+        def loop(name: str) -> str:
+            keys = ("advice", "mode", "actual") if self._loop_tags else ("advice",)
+            return "".join(f", {key} = {quoted(server.node(key, name))}" for key in keys)
+
         lines = [
             f"version = {VERSION}",
             f"journal = {quoted(f'{self.path.stem}-journal.sqlite')}  # paths are relative to this file",
@@ -83,10 +88,7 @@ class ConfigFile:
             "\n[tags]",
             *(f"{key} = {quoted(server.node('rto', key))}" for key in ("enable", *PUBLISHED)),
             "\n[tags.decisions]",
-            *(
-                tag("setpoint", n, f", advice = {quoted(server.node('advice', n))}")
-                for n in problem.decisions
-            ),
+            *(tag("setpoint", name, loop(name)) for name in problem.decisions),
             "\n[tags.inputs]",
             *(tag("input", name) for name in problem.inputs),
             "\n[tags.unknowns]",

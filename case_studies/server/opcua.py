@@ -3,33 +3,26 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping
-from datetime import UTC, datetime
-from typing import Any
+from collections.abc import Callable, Sequence
 
-from asyncua import Node, Server, ua
+from asyncua import Server, ua
 
+from arteo.case_studies.server.address_space import AddressSpace
+from arteo.case_studies.server.control_system import ControlSystem
+from arteo.case_studies.server.faults import Fault
 from arteo.case_studies.server.lagged import LaggedPlant
-from arteo.rto.problem.numbers import LARGEST
 from arteo.rto.service.opcua.client import EventThread
 
 HOST = "127.0.0.1"
-_NAMESPACE = "urn:arteo:simulation"
-_TYPES = {
-    float: ua.VariantType.Double,
-    int: ua.VariantType.UInt32,
-    bool: ua.VariantType.Boolean,
-    str: ua.VariantType.String,
-}
-_OPERATOR = {"enable": True, "status": "stopped", "code": 0, "message": "", "alarm": False, "heartbeat": 0}
 
 
 class PlantServer:
     """A node's id is its folder and name, as in `ns=2;s=setpoint.flow[1]`. Port 0 takes a free one."""
 
-    def __init__(self, plant: LaggedPlant, port: int = 0) -> None:
+    def __init__(self, plant: LaggedPlant, port: int = 0, faults: Sequence[Fault] = ()) -> None:
         self.plant, self._thread = plant, EventThread()
-        self._nodes: dict[str, Node] = {}
+        self.control = ControlSystem(plant, faults)
+        self.nodes = AddressSpace(self.control)
         try:
             self.port = self._thread.post(self._start(port))
         except OSError as error:
@@ -40,7 +33,7 @@ class PlantServer:
         self.url = f"opc.tcp://{HOST}:{self.port}"
 
     def node(self, folder: str, name: str) -> str:
-        return self._nodes[f"{folder}.{name}"].nodeid.to_string()
+        return self.nodes.id_of(folder, name).to_string()
 
     def step(self) -> None:
         self._thread.post(self._step())
@@ -66,46 +59,14 @@ class PlantServer:
         server.set_server_name(f"arteo simulation of {self.plant.name}")
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         server.set_identity_tokens([ua.AnonymousIdentityToken])
-        index = ua.Int16(await server.register_namespace(_NAMESPACE))
-        plant, problem = self.plant, self.plant.problem
-        setpoints = {name: plant.point[name] for name in problem.decisions}
-        inputs = {name: plant.point[name] for name in problem.inputs}
-        writable: dict[str, Mapping[str, object]] = {
-            "setpoint": setpoints,
-            "advice": setpoints,
-            "input": inputs,
-        }
-        writable["rto"] = _OPERATOR
-        for folder, values in (writable | self._outputs()).items():
-            parent = await server.nodes.objects.add_folder(index, folder)
-            for name, value in values.items():
-                key = ua.String(f"{folder}.{name}")
-                self._nodes[key] = node = await parent.add_variable(
-                    ua.NodeId(key, index), ua.QualifiedName(name, index), value, _TYPES[type(value)]
-                )
-                await node.set_writable(folder in writable)
+        server.iserver.disabled_clock = True  # the address space tells the time
+        await self.nodes.build(server)
         await server.start()
         assert server.bserver is not None
         return server.bserver.port
 
-    def _outputs(self) -> dict[str, Mapping[str, object]]:
-        plant = self.plant
-        return {"measured": plant.measured, "true": plant.true, "score": {"violations": plant.violations}}
-
     async def _step(self) -> None:
-        plant, problem = self.plant, self.plant.problem
-        given = {}
-        for folder, names in (("setpoint", problem.decisions), ("input", problem.inputs)):
-            for name in names:
-                held = self._server.read_attribute_value(self._nodes[f"{folder}.{name}"].nodeid)
-                value = held.Value.Value if held.Value else None
-                if isinstance(value, float) and abs(value) <= LARGEST:
-                    given[name] = value
-        before = plant.point | given
-        plant.advance(given)
-        inputs = {name: plant.point[name] for name in problem.inputs if plant.point[name] != before[name]}
-        now: Any = datetime.now(UTC)
-        for folder, values in ({"input": inputs} | self._outputs()).items():
-            for name, value in values.items():
-                sample = ua.DataValue(ua.Variant(value, _TYPES[type(value)]), SourceTimestamp=now)
-                await self._server.write_attribute_value(self._nodes[f"{folder}.{name}"].nodeid, sample)
+        await self.nodes.scan()
+        if self.nodes.needs_restart:
+            await self._server.stop()
+            await self._start(self.port)
