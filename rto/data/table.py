@@ -14,6 +14,10 @@ class TableError(ValueError):
     """A table cannot be read or used as asked. The message names the cause."""
 
 
+class Undecided(TableError):
+    """A table does not show its decimal mark or its order of day and month. Another in the file may."""
+
+
 _CHOICES = {
     "layout": ("wide", "long", "plain"),
     "decimal": (".", ","),
@@ -32,7 +36,7 @@ class ReadOptions:
 
     encoding: str | None = None
     separator: str | None = None
-    sheet: str | None = None
+    sheet: str | tuple[str, ...] | None = None
     header_row: int | None = None
     decimal: str | None = None
     missing: tuple[str, ...] = ()

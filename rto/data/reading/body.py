@@ -9,9 +9,10 @@ import numpy as np
 
 from arteo.rto.data.names import fold
 from arteo.rto.data.reading.cells import is_status, is_time
-from arteo.rto.data.reading.header import Header, Row, extent
+from arteo.rto.data.reading.header import Header
 from arteo.rto.data.reading.layout import Layout
 from arteo.rto.data.reading.notes import Notes, list_rows
+from arteo.rto.data.reading.preamble import Row, extent
 from arteo.rto.data.reading.times import TimeColumn
 from arteo.rto.data.table import ReadOptions, TableError
 
@@ -37,18 +38,19 @@ class Body:
     """Iterates over the data. Each row that is not data is either reported or refused."""
 
     def __init__(
-        self, rows: Iterator[Row], header: Header, layout: Layout, options: ReadOptions, workbook: bool
+        self, rows: Iterator[Row], header: Header, layout: Layout, options: ReadOptions, typed: bool
     ) -> None:
         self.times = TimeColumn(options)
         self._rows, self._header, self._layout, self._options = rows, header, layout, options
-        self._workbook = workbook
+        self._typed = typed
         self._width = len(header.cells)
         # A workbook does not store a row's trailing blanks.
-        self._least = 0 if workbook else header.least_cells
+        self._least = 0 if typed else header.least_cells
         self._names = [fold(name) for name in header.cells]
         self._first_is_text = options.keep_text or self._names[0] in map(fold, options.text_columns)
         self._skipped: dict[str, list[int]] = {}
         self._blank: list[int] = []
+        self._none_fits = False  # then the fault is the header's
         self._unreadable: tuple[int, str] | None = None
 
     def __iter__(self) -> Iterator[Block]:
@@ -56,6 +58,9 @@ class Body:
         size = max(50, min(_BLOCK_ROWS, _BLOCK_CELLS // self._width))
         while rows := list(islice(self._rows, size)):
             numbers = np.arange(start, start + len(rows))
+            if start == self._header.data_start + 1:
+                lengths = [len(row) for row in rows if any(row)]
+                self._none_fits = len(lengths) > 1 and len(set(lengths)) == 1
             start += len(rows)
             block = self._timed(rows, numbers) if self._layout.time else self._plain(rows, numbers)
             if len(block.rows):
@@ -79,7 +84,7 @@ class Body:
         long = extent(row) > self._width
         if len(row) >= self._least and not long:
             return True
-        if self._workbook:  # its cells cannot slip, so this is a remark beside the table
+        if self._typed:  # its cells cannot slip, so this is a remark beside the table
             self._note(number, "cells to the right of the last name are left out")
             return True
         if self._options.ragged_rows == "skip":
@@ -87,6 +92,12 @@ class Body:
             return False
         if self._options.ragged_rows == "pad" and not long:
             return True
+        if self._none_fits:
+            fix = "" if long else ", or give --ragged-rows pad if it is the last columns that the rows lack"
+            raise TableError(
+                f"row {number} and those after it have {len(row)} cells, but row {self._header.row} has "
+                f"{self._width} names; correct the names, or choose another row with --header-row{fix}"
+            )
         cause = "a cell may hold an unquoted separator" if long else "it may be cut short"
         raise TableError(
             f"row {number} has {len(row)} cells where the header has {self._width}: {cause}; "
@@ -141,6 +152,9 @@ class Body:
         if _is_summary(row):
             self._note(number, "left out, a footer or summary")
             return
+        if row[0].startswith("#") or row[0].strip() in self._header.labels:
+            self._note(number, "left out, a comment or a repeat of the header")
+            return
         if stamp[:1].isdigit():
             raise self._not_a_time(number, stamp)
         if _DATED.search(stamp) and self._unreadable is None:
@@ -165,7 +179,7 @@ class Body:
                     self._blank.append(number)
                 continue
             if not first[:1].isdigit():
-                if self._repeats_header(row, number):
+                if first in self._header.labels or self._repeats_header(row, number):
                     self._note(number, "left out, a repeat of the header")
                     continue
                 if all(is_status(cell) for cell in row if cell.strip()):

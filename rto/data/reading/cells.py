@@ -1,7 +1,10 @@
 """What a single cell holds: a number, a time, a unit or a status word."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
+
+from arteo.rto.data.reading.zone_names import MEANINGS, OFFSET, REGION, parse_offset
 
 
 class NumberCell(str):
@@ -44,15 +47,14 @@ def number_readings(cell: str) -> dict[str, float]:
     }
 
 
-# Building controllers write these in place of an offset. In minutes.
-_ZONE_NAMES = {"wet": 0, "west": 60, "cet": 60, "cest": 120, "mez": 60, "mesz": 120, "eet": 120, "eest": 180}
-_ZONE_NAMES |= {"est": -300, "edt": -240, "cst": -360, "cdt": -300, "mst": -420, "mdt": -360}
-_ZONE_NAMES |= {"pst": -480, "pdt": -420, "aest": 600, "aedt": 660}
+# A zone's abbreviation that we do not know is still told from other words by its form.
+_ZONE = rf"{REGION}|utc|gmt|{'|'.join(MEANINGS)}|(?-i:[A-Z]{{1,4}}T)"
 _CLOCK = (
     r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9}))?)?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
-    r"\s*(?P<offset>(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|z|utc|gmt|{names})?"
-).replace("{names}", "|".join(_ZONE_NAMES))
+    # After an offset, a name says nothing new.
+    rf"\s*(?:(?P<offset>{OFFSET}|z)(?:\s*[(\[].+[)\]]| [a-z][\w/]+)?|[(\[]?(?P<zone>{_ZONE})[)\]]?)?"
+)
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
     r"(?P<date>\d{4}(?P<a>[-/.])\d\d?(?P=a)\d\d?|\d\d?(?P<b>[-/.])\d\d?(?P=b)(?:\d{4}|\d\d)"
@@ -68,6 +70,7 @@ class Stamp(NamedTuple):
     date: str
     microseconds: int
     offset_minutes: int | None
+    zone: str | None = None  # a name in place of an offset
 
 
 def parse_stamp(cell: str) -> Stamp | None:
@@ -88,19 +91,7 @@ def parse_stamp(cell: str) -> Stamp | None:
     if minute > 59 or second > 59 or total > 86_400:  # 24:00 is the end of the day
         return None
     microseconds = total * 1_000_000 + (int(fraction[:6].ljust(6, "0")) if fraction else 0)
-    return Stamp(date, microseconds, parse_offset(offset) if offset else None)
-
-
-_OFFSET = re.compile(r"([+-])(\d\d?):?(\d\d)?$")
-
-
-def parse_offset(text: str) -> int:
-    match = _OFFSET.search(text)
-    return (
-        int(match[1] + "1") * (int(match[2]) * 60 + int(match[3] or 0))
-        if match
-        else _ZONE_NAMES.get(text.lower(), 0)
-    )
+    return Stamp(date, microseconds, parse_offset(offset) if offset else None, match["zone"])
 
 
 def is_time(cell: str) -> bool:
@@ -119,6 +110,10 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_time(cell) or is_clock(cell)
 
 
+def mostly(cells: list[str], test: Callable[[str], object]) -> bool:
+    return bool(cells) and 2 * sum(1 for cell in cells if test(cell)) >= len(cells)
+
+
 _STATUS = re.compile(
     r"bad.*|n/?a|nan|null|none|[+-]?inf(inity)?|#\S+|[-?*]+|\?\?\?.*|error|no ?data|missing|configure"
     r"|comm fail|out of serv\w*|i/o timeout|shutdown|calc failed|scan off|pt created|(over|under) ?range",
@@ -127,7 +122,7 @@ _STATUS = re.compile(
 _BASE_UNIT = (
     r"(?:[kMGmµuchd]?(?:Wh?|VAr?|V|A|Pa|bar[ag]?|g|m|[lL]|J|Hz|N\.?m?|s|S|mol|t)|[NS]m|°\s?[CFK]?|º[CF]"
     r"|(?i:deg\.? ?[CFK]?|psi[ag]?|rpm|gpm|cfm|mph|pp[mb]|ph|ntu|tons?|btu|lbs?|ft|in|gal|hr?|min|sec|pct"
-    r"|percent|watts|amps|volts|kwh?|units?|celsius|kelvin)"
+    r"|percent|watts|amps|volts|kwh?|units?|celsius|kelvin|degrees|meters?|seconds|unitless)"
     r"|[CFKd]|(?:\w{0,3} ?)%(?: ?\w{0,3}))(?:\^?[23²³])?"
 )
 _UNIT = re.compile(rf"{_BASE_UNIT}(?:[/·*]{_BASE_UNIT})*")

@@ -7,12 +7,13 @@ import numpy as np
 
 from arteo.rto.data.reading.cells import number_readings
 from arteo.rto.data.reading.notes import Notes
-from arteo.rto.data.table import TableError
+from arteo.rto.data.table import TableError, Undecided
 
 EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _OPEN = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d+")
+_ONLY_READING = "the only reading that fits"
 _DAY = np.timedelta64(1, "D")
 
 
@@ -21,9 +22,11 @@ def read_dates(rows: dict[str, int], serials: dict[str, str], given: str | None,
     open_dates = [text for text in rows if _OPEN.fullmatch(text)]
     order = given or "ymd"
     if open_dates:
-        reason = "as asked"
+        reason = "as given"
         if given is None:
             order, reason = _infer_order(open_dates, rows, serials)
+            if reason != _ONLY_READING:
+                notes.shown["date_order"] = order
         notes.add(f"dates are {_ORDERS[order]}, {reason}")
     days = []
     for text, row in rows.items():
@@ -73,7 +76,7 @@ def _infer_order(texts: list[str], rows: dict[str, int], serials: dict[str, str]
     order, days = next(iter(possible.items()))
     if all(other == days for other in possible.values()):
         proof = refuted.get({"dmy": "mdy", "mdy": "dmy"}.get(order, ""))
-        return order, f"as {proof!r} shows" if proof else "the only reading that fits"
+        return order, f"as {proof!r} shows" if proof else _ONLY_READING
 
     agreeing = [
         order
@@ -84,7 +87,7 @@ def _infer_order(texts: list[str], rows: dict[str, int], serials: dict[str, str]
         return agreeing[0], "as the column of serial times shows"
     i = next(i for i in range(len(texts)) if len({days[i] for days in possible.values()}) > 1)
     choices = " or ".join(f"--date-order {order} ({days[i]:%d %B %Y})" for order, days in possible.items())
-    raise TableError(f"row {rows[texts[i]]}: the date {texts[i]!r} is ambiguous; give {choices}")
+    raise Undecided(f"row {rows[texts[i]]}: the date {texts[i]!r} is ambiguous; give {choices}")
 
 
 def _agrees(day: datetime.date | None, serial: str) -> bool:

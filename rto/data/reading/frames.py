@@ -25,7 +25,7 @@ def wide_frame(
     data = {}
     for name in columns.names:
         # Popping lets each column's memory go as soon as it is placed.
-        data[name] = _place(columns.values.pop(0), positions, index, name, keep)
+        data[name] = place(columns.values.pop(0), positions, index, name, keep)
     return pd.DataFrame(data, index=index, copy=True)
 
 
@@ -44,7 +44,7 @@ def long_frame(
     data = np.empty((len(columns.names), len(index)))
     repeats = 0
     for i, rows in enumerate(np.split(order, ends[:-1])):
-        data[i] = _place(values[rows], positions[rows], index, columns.names[i], keep)
+        data[i] = place(values[rows], positions[rows], index, columns.names[i], keep)
         repeats += int(
             (np.isfinite(values[rows]) & (positions[rows] >= 0)).sum() - np.isfinite(data[i]).sum()
         )
@@ -53,7 +53,7 @@ def long_frame(
     return pd.DataFrame(data.T, index=index, columns=columns.names, copy=False)
 
 
-def _place(
+def place(
     values: np.ndarray, positions: np.ndarray, index: pd.DatetimeIndex, name: str, keep: str | None
 ) -> np.ndarray:
     text = values.dtype == object

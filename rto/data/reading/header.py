@@ -7,18 +7,20 @@ from statistics import median_low
 
 from arteo.rto.data.formulas import unescape
 from arteo.rto.data.reading import limits
-from arteo.rto.data.reading.cells import is_status, is_time, is_unit, is_value
+from arteo.rto.data.reading.cells import is_number, is_status, is_time, is_unit, is_value
 from arteo.rto.data.reading.notes import Notes, list_rows
+from arteo.rto.data.reading.preamble import Row, extent, preamble_length, stated_zone
 from arteo.rto.data.table import ReadOptions, TableError
-
-Row = list[str]
 
 TIME_NAME = re.compile(
     r"(local|utc|sample|event)?[ _]?(date|time|date[ _/&]*time|time[ _]?(stamp|string)|ts|datum"
-    r"|zeit(stempel)?|uhrzeit|fecha|hora|heure|tijd)[ _]?(utc|local|[(\[].*[)\]])?",
+    r"|zeit(stempel)?|uhrzeit|fecha|hora|heure|tijd)[ _]?(local|[(\[].*[)\]]|,? ?(utc|gmt)[ +:\d-]*|\.?\d+)?",
     re.IGNORECASE,
 )
 _COMMENT = re.compile(r"#|```|sep=")
+_REMARKS = re.compile(r"(comment|remark|note|annotation|kommentar|bemerkung)s?", re.IGNORECASE)
+# What stands under the name of the times in a row of units.
+_TIME_UNIT = re.compile(r"TS|UTC|GMT|\W*(?i:yy|dd|mm|hh)\w*[-/.:].*")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 
 
@@ -27,13 +29,13 @@ class Header:
     cells: Row  # the row of names as written; a name may be blank or repeated
     groups: Row  # the row above it, with merged cells filled in
     units: Row
+    row: int  # of the names, from 1
     data_start: int  # index of the first row below the header rows
     least_cells: int  # that a row of data must have
-
-
-def extent(row: Row) -> int:
-    """The row's length without trailing blanks."""
-    return next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0)
+    labels: frozenset[
+        str
+    ]  # the first cells of the details above, which may come again between batches of rows
+    zone: str  # as the details state it
 
 
 def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
@@ -42,14 +44,16 @@ def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
         raise TableError("the file is empty")
     # A name that would pass for a value is written with an apostrophe.
     written, rows[0] = rows[0], [f"name {cell}" if cell.startswith("'") else cell for cell in rows[0]]
-    valued = [row for row in rows if any(map(is_value, row))] or [row for row in rows if any(row)]
+    details = preamble_length(rows) if options.header_row is None else options.header_row - 1
+    table = [[] for _ in rows[:details]] + rows[details:]
+    valued = [row for row in table if any(map(is_value, row))] or [row for row in table if any(row)]
     # The later rows show what data look like; the earlier ones may be details of the export.
     body = valued[len(valued) // 2 :] if len(valued) > 2 else valued
     times = Counter(i for row in body for i, cell in enumerate(row) if is_time(cell)).most_common(1)
     time = times[0][0] if times and 2 * times[0][1] >= len(body) else None
 
     if options.header_row is None:
-        at = _locate(rows, body, time)
+        at = _locate(table, body, time)
     else:
         at = options.header_row - 1
         if at >= len(rows) or not any(rows[at]):
@@ -65,8 +69,17 @@ def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
     for i in range(1, width):
         groups[i] = groups[i] or groups[i - 1]
     cells = [unescape(cell, header=True) for cell in (rows[at] if at else written)]
+    units = units or next((["", *row[1:]] for row in rows[:at] if _labels_units(row)), [])
     units = [unit.strip("[]() ").lstrip("-") for unit in _pad(units, width)]
-    return Header(cells, groups, units, start, extent(cells))
+    least = extent(cells)
+    while least > 1 and _REMARKS.fullmatch(cells[least - 1]):  # written only in the rows that have one
+        least -= 1
+    labels = frozenset(row[0] for row in rows[:details] if row and row[0] and not is_value(row[0]))
+    return Header(cells, groups, units, at + 1, start, least, labels, stated_zone(rows[:at]))
+
+
+def _labels_units(row: Row) -> bool:
+    return bool(row) and "unit" in row[0].lower() and _is_units(row[1:])
 
 
 def _pad(row: Row, width: int) -> Row:
@@ -79,7 +92,10 @@ def _has_time(row: Row, time: int) -> bool:
 
 def _locate(rows: list[Row], body: list[Row], time: int | None) -> int:
     def is_data(row: Row) -> bool:
-        return any(map(is_value, row)) if time is None else _has_time(row, time)
+        if time is None:
+            return any(map(is_value, row))
+        # Of two tables side by side, one may start lower.
+        return _has_time(row, time) or (_has_time(row, 0) and any(map(is_number, row)))
 
     def could_be_names(row: Row) -> bool:
         return not is_data(row) and any(cell and not is_status(cell) for cell in row)
@@ -95,7 +111,7 @@ def _locate(rows: list[Row], body: list[Row], time: int | None) -> int:
                 block = []
                 continue
             _check_no_data_above(rows, block[0], time, width)
-            return _choose(rows, block, time)
+            return _choose(rows, block, time, max(map(len, body)))
         if could_be_names(row) and extent(row) >= width:
             # An empty row parts a title from the header, but not the header from its units.
             if block and not any(rows[i - 1]) and not _is_units(row):
@@ -125,7 +141,7 @@ def _check_no_data_above(rows: list[Row], at: int, time: int | None, width: int)
             )
 
 
-def _choose(rows: list[Row], block: list[int], time: int | None) -> int:
+def _choose(rows: list[Row], block: list[int], time: int | None, width: int) -> int:
     def names_time(i: int) -> bool:
         return time is not None and time < len(rows[i]) and bool(TIME_NAME.fullmatch(rows[i][time]))
 
@@ -135,6 +151,12 @@ def _choose(rows: list[Row], block: list[int], time: int | None) -> int:
         return len(names) if words or names_time(i) else 0, names_time(i), len(set(words))
 
     block = [i for i in block if not _COMMENT.match(rows[i][0])] or block[-1:]
+    # A logger's line about itself may have more cells than the table has columns.
+    fitting = (i for i in block if extent(rows[i]) <= width and not _is_units(rows[i]))
+    first_fitting = next(fitting, block[0])
+    block = [i for i in block if i >= first_fitting or names_time(i)]
+    if time is not None and any(names_time(i) and rows[i][time] != "TS" for i in block):
+        block = [i for i in block if not _is_time_unit(rows[i], time)]
     candidates = [
         i
         for i in block
@@ -147,6 +169,10 @@ def _choose(rows: list[Row], block: list[int], time: int | None) -> int:
             f"{list_rows([i + 1 for i in best])} could each hold the names; choose one with --header-row"
         )
     return best[0]
+
+
+def _is_time_unit(row: Row, time: int) -> bool:
+    return time < len(row) and bool(_TIME_UNIT.fullmatch(row[time]))
 
 
 def _is_units(row: Row) -> bool:
@@ -165,7 +191,7 @@ def _below(rows: list[Row], at: int, time: int | None, notes: Notes) -> tuple[in
     else:
         first = next((i for i in filled if any(map(is_value, rows[i]))), at)
         extra = [i for i in filled if i < first]
-    unit_row = next((i for i in extra if _is_units(rows[i])), None)
+    unit_row = next((i for i in extra if _is_units(rows[i]) or _is_time_unit(rows[i], time or 0)), None)
     if unit_row is not None:
         notes.add(f"units in row {unit_row + 1}")
     if others := [i + 1 for i in extra if i != unit_row]:

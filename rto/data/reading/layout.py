@@ -2,21 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from arteo.rto.data.names import find_column, fold
-from arteo.rto.data.reading.cells import is_clock, is_number, is_status, is_time, is_unit
-from arteo.rto.data.reading.header import TIME_NAME, Header, Row
+from arteo.rto.data.reading.cells import is_number, is_status, is_time, is_unit, mostly
+from arteo.rto.data.reading.header import Header, Row
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.reading.quality import looks_like_quality
 from arteo.rto.data.reading.status_columns import may_hold_flags
-from arteo.rto.data.reading.times import numeric_time
+from arteo.rto.data.reading.time_columns import time_columns
 from arteo.rto.data.table import ReadOptions, TableError
 
 _TAG = re.compile(
     r"(tag|point|var|variable|item|signal|sensor|parameter|channel|metric|node)(name|id|path)?"
-    r"|name|messstelle"
+    r"|name|messstelle|field"
 )
 _VALUE = re.compile(r"(var|tag|num|numeric|float)?(value|val)|reading|(mess)?wert|valor|valeur|waarde")
 _QUALITY = re.compile(r"(opc|data)?(quality|validity|valid|questionable|status|qualität|flag)(code)?")
@@ -40,21 +39,28 @@ class Layout:
     serial: int | None = None  # the time once more, as a spreadsheet's day number
 
 
+def sample_columns(sample: list[Row], width: int) -> list[list[str]]:
+    return [[row[i] for row in sample if i < len(row) and row[i].strip()] for i in range(width)]
+
+
 def find_layout(header: Header, sample: list[Row], options: ReadOptions, notes: Notes) -> Layout:
     names = [name or f"column {i + 1}" for i, name in enumerate(header.cells)]
-    columns = [[row[i] for row in sample if i < len(row) and row[i].strip()] for i in range(len(names))]
-    time = () if options.layout == "plain" else _time_columns(names, columns, options)
+    columns = sample_columns(sample, len(names))
+    time = () if options.layout == "plain" else time_columns(names, columns, options)
     rest = [i for i in range(len(names)) if i not in time]
     if time:
         notes.add("times in " + " and ".join(repr(names[i]) for i in time))
-        repeated = [i for i in rest if _mostly(columns[i], is_time) and not _kept(names[i], options)]
+        repeated = [i for i in rest if mostly(columns[i], is_time) and not _kept(names[i], options)]
         if repeated:
             notes.warn("other columns of times are left out: " + ", ".join(repr(names[i]) for i in repeated))
         rest = [i for i in rest if i not in repeated]
     elif options.layout in ("wide", "long") or options.tag_column:
-        raise TableError("no column holds dates; name one with --time-column, or give --layout plain")
+        raise TableError(
+            "no column holds dates in a known form; describe one with --time-column and --time-format, "
+            "or give --layout plain"
+        )
 
-    if time and options.layout != "wide" and (long := _long(names, columns, time, rest, options, notes)):
+    if time and options.layout != "wide" and (long := find_long(names, columns, time, rest, options, notes)):
         return long
 
     quality = options.quality_column and find_column(options.quality_column, names)
@@ -75,7 +81,7 @@ def _named(names: list[str], among: list[int], pattern: re.Pattern[str]) -> list
     return [i for i in among if pattern.fullmatch(re.sub(r"[_.-]", "", fold(names[i])))]
 
 
-def _long(
+def find_long(
     names: list[str],
     columns: list[list[str]],
     time: tuple[int, ...],
@@ -84,7 +90,7 @@ def _long(
     notes: Notes,
 ) -> Layout | None:
     """The layout with a row for each tag and time, if the table has it."""
-    numeric = {i for i in rest if _mostly(columns[i], is_number)}
+    numeric = {i for i in rest if mostly(columns[i], is_number)}
 
     def role(given: str | None, pattern: re.Pattern[str], numbers: bool = False) -> int | None:
         if given is not None:
@@ -116,55 +122,38 @@ def _long(
             raise TableError("name the long layout's columns with --tag-column and --value-column")
         return None
     notes.add(f"long layout: tags in {names[tag]!r}, values in {names[value]!r}")
-    if unused := [repr(names[i]) for i in others if i not in (tag, value)]:
-        notes.warn(f"the long layout leaves out {', '.join(unused)}; --layout wide keeps every column")
-    return Layout(names, time, [value], quality, tag=tag, unit=unit, serial=serial)
+    others = [i for i in others if i not in (tag, value)]
+    if unit is not None and _names_machines(columns[unit], names[tag]):
+        others, unit = [*others, unit], None
+    # A time-series database has the same fields for each machine. Elsewhere only a clash shows that.
+    words = [i for i in others if i not in numeric]
+    is_field = fold(names[tag]).strip("_") == "field"
+    clash = _repeats(columns, [*time, tag]) and not _repeats(columns, [*time, tag, *words])
+    qualifiers = tuple(words) if is_field or (clash and not options.duplicate_times) else ()
+    if unused := [repr(names[i]) for i in others if i not in qualifiers]:
+        advice = "" if is_field or _repeats(columns, [*time]) else "; --layout wide keeps every column"
+        notes.warn(f"the long layout leaves out {', '.join(unused)}{advice}")
+    return Layout(names, time, [value], quality, tag=tag, qualifiers=qualifiers, unit=unit, serial=serial)
+
+
+def _repeats(columns: list[list[str]], key: list[int]) -> bool:
+    rows = list(zip(*(columns[i] for i in key), strict=False))
+    return len(set(rows)) < len(rows)
+
+
+def _names_machines(cells: list[str], tag_name: str) -> bool:
+    """Whether a column called "unit" holds the likes of CH1, and not of kW."""
+    if not cells or any(is_unit(cell.strip()) for cell in cells):
+        return False
+    return "field" in fold(tag_name) or all(re.fullmatch(r"[^\W\d]{2,}[ _-]?\d+", cell) for cell in cells)
 
 
 def _holds_flags(name: str, cells: list[str]) -> bool:
     return may_hold_flags(name, cells) and looks_like_quality(name, cells)
 
 
-def _mostly(cells: list[str], test: Callable[[str], object]) -> bool:
-    return bool(cells) and 2 * sum(1 for cell in cells if test(cell)) >= len(cells)
-
-
 def _kept(name: str, options: ReadOptions) -> bool:
     return options.keep_text or fold(name) in map(fold, options.text_columns)
-
-
-def _time_columns(names: list[str], columns: list[list[str]], options: ReadOptions) -> tuple[int, ...]:
-    free = [i for i, name in enumerate(names) if fold(name) not in map(fold, options.text_columns)]
-    named = [i for i in free if TIME_NAME.fullmatch(names[i]) and columns[i]]
-    clocks = [i for i in free if _mostly(columns[i], is_clock)]
-    if options.time_column is not None:
-        dates = [names.index(find_column(options.time_column, names))]
-    else:
-        dates = [i for i in free if _mostly(columns[i], is_time)]
-        dates = dates or [i for i in named if _mostly(columns[i], numeric_time)][:1]
-        if options.time_format and not dates:
-            dates = [i for i in named if i not in clocks][:1] or [0]
-    if any(columns[i] != columns[dates[0]] for i in dates):
-        raise TableError(
-            f"the columns {', '.join(repr(names[i]) for i in dates[:4])} hold different times; "
-            "choose the one that applies to the whole row with --time-column"
-        )
-    if not dates:
-        for i in named:
-            if not _mostly(columns[i], is_number):
-                raise TableError(
-                    f"{columns[i][0]!r} in column {names[i]!r} is not a date in a known form; "
-                    "describe it with --time-format, or give --layout plain to go without times"
-                )
-        return ()
-
-    date = dates[0]
-    if any(":" in cell and not re.search(r"[ T]0?0:00(:00)?$", cell.strip()) for cell in columns[date]):
-        return (date,)
-    # Some locales write 13.30 for half past one, which only the column's name tells from a number.
-    clocks += [i for i in named if all(re.fullmatch(r"\d\d?\.\d\d", cell) for cell in columns[i])]
-    clocks = sorted((i for i in clocks if i != date), key=lambda i: (i not in named, abs(i - date)))
-    return (date, *clocks[:1])
 
 
 def distinct_names(

@@ -122,7 +122,7 @@ def warn_of_sentinels(frame: pd.DataFrame, notes: Notes) -> None:
             "as numbers; if they mean no value, give --missing=huge"
         )
     for value, names in found.items():
-        text = _as_text(value)
+        text = re.sub(r"(\.\d{3})$", r"\g<1>0", _as_text(value))  # or the point could mark thousands
         notes.warn(
             f"{text} in {listed(names, 3)} is kept as a number; if it means no value, give --missing={text}"
         )

@@ -1,5 +1,7 @@
 """The account of how a file was read."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,9 +10,13 @@ logger = logging.getLogger("arteo.rto.data")
 
 
 class Notes:
-    def __init__(self, path: Path) -> None:
+    """Without a path, warnings wait until other notes `take` them over."""
+
+    def __init__(self, path: Path | None = None) -> None:
         self._path = path
         self.lines: list[str] = []
+        self.warnings: list[str] = []
+        self.shown: dict[str, str] = {}  # the options that the file itself has settled
 
     def add(self, text: str) -> None:
         self.lines.append(text)
@@ -18,7 +24,15 @@ class Notes:
     def warn(self, text: str) -> None:
         """For what a user must hear about even from a command that shows no notes."""
         self.add(text)
-        logger.warning("%s: %s", self._path.name, text)
+        self.warnings.append(text)
+        if self._path:
+            logger.warning("%s: %s", self._path.name, text)
+
+    def take(self, other: Notes, source: str = "") -> None:
+        for line in other.lines:
+            tell = self.warn if line in other.warnings else self.add
+            tell(f"{source}: {line}" if source else line)
+        self.shown |= other.shown
 
 
 def list_rows(numbers: Sequence[int]) -> str:

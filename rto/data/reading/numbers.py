@@ -6,7 +6,7 @@ import numpy as np
 
 from arteo.rto.data.reading.cells import NumberCell, number_readings
 from arteo.rto.data.reading.notes import Notes
-from arteo.rto.data.table import ReadOptions, TableError
+from arteo.rto.data.table import ReadOptions, TableError, Undecided
 
 # No instrument reads so much. Systems write such numbers for an error, and not always the same one.
 HUGE = 1e20
@@ -20,11 +20,12 @@ class NumberReader:
     Cells like 1.234 that come before it are filled in by `finish`, in the arrays that `read` returned.
     """
 
-    def __init__(self, options: ReadOptions, *, workbook: bool, comma_separated: bool) -> None:
+    def __init__(self, options: ReadOptions, *, typed: bool, comma_separated: bool, long: bool) -> None:
         self._mark = options.decimal
         self._evidence = f"--decimal is {options.decimal!r}"
-        self._workbook = workbook
+        self._typed = typed
         self._comma_separated = comma_separated
+        self._long = long
         self._sentinels = [
             readings.get(options.decimal or ".", next(iter(readings.values())))
             for readings in map(number_readings, options.missing)
@@ -37,18 +38,20 @@ class NumberReader:
 
     def read(self, cells: np.ndarray, rows: np.ndarray, name: str) -> np.ndarray:
         """The cells' values, with NaN for blanks, words and infinities."""
-        values = None if self._workbook else self._read_plain(cells.tolist())
+        values = (_read_stored if self._typed else self._read_plain)(cells.tolist())
         if values is None:
             values = self._read_each(cells, rows, name)
         self._blank_out(values)
         return values
 
     def finish(self, notes: Notes) -> None:
-        if self._mark is None and self._examples:
+        if self._mark:
+            notes.shown["decimal"] = self._mark
+        elif self._examples:
             # Where commas separate the fields, a point in a number is not a thousands mark.
             if not self._comma_separated or "," in self._examples:
                 example = self._examples.get(",") or self._examples["."]
-                raise TableError(
+                raise Undecided(
                     f"{example} could have a decimal mark or a thousands mark, and no other number "
                     "shows which; give --decimal . or --decimal ,"
                 )
@@ -113,10 +116,17 @@ class NumberReader:
         if self._mark is None:
             self._mark, self._evidence = mark, f"{example} has a decimal {_NAMES[mark]}"
         elif mark != self._mark:
+            advice = "" if self._long else ", or name a column that holds no numbers with --text-column"
             raise TableError(
-                f"{example} needs a decimal {_NAMES[mark]}, but {self._evidence}; "
-                "correct the cell, or name a column that holds no numbers with --text-column"
+                f"{example} needs a decimal {_NAMES[mark]}, but {self._evidence}; correct the cell{advice}"
             )
+
+
+def _read_stored(cells: list[str]) -> np.ndarray | None:
+    """The whole column at once, if the file stores each cell as a number."""
+    if any(cell and type(cell) is not NumberCell for cell in cells):
+        return None
+    return np.array([float(cell or "nan") for cell in cells])
 
 
 def holds_text(cells: np.ndarray) -> bool:

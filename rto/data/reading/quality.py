@@ -103,7 +103,9 @@ def is_among(flag: str, given: Collection[str]) -> bool:
 
 def good_flags(flags: list[str], column: str, given: tuple[str, ...], notes: Notes) -> list[bool]:
     """For each of a column's distinct flags, whether it is good. A blank flag raises no objection."""
-    if given:
+    # The flags that are named may be meant for another column.
+    only_remarks = all(flag.strip().startswith("{") and _verdict(flag) for flag in flags if flag.strip())
+    if given and (any(is_among(flag, given) for flag in flags) or not only_remarks):
         return [not "".join(_words(flag)) or is_among(flag, given) for flag in flags]
 
     codes = [_code(fold(flag)) for flag in flags]

@@ -1,25 +1,20 @@
 """The one reader behind every command that takes a table."""
 
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Iterable
 from contextlib import closing
-from itertools import chain
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
+from arteo.rto.data.names import find_column
 from arteo.rto.data.reading import limits
-from arteo.rto.data.reading.body import Body
-from arteo.rto.data.reading.columns import gather_wide
 from arteo.rto.data.reading.encoding import detect_encoding
-from arteo.rto.data.reading.frames import long_frame, wide_frame
-from arteo.rto.data.reading.header import Row, find_header
-from arteo.rto.data.reading.layout import find_layout
-from arteo.rto.data.reading.long_table import gather_long
-from arteo.rto.data.reading.losses import warn_of_sentinels, warn_of_text
+from arteo.rto.data.reading.grid import Form, read_grid
+from arteo.rto.data.reading.joining import Part, join
 from arteo.rto.data.reading.notes import Notes
-from arteo.rto.data.reading.numbers import NumberReader
+from arteo.rto.data.reading.parquet import is_parquet, parquet_rows
+from arteo.rto.data.reading.parts import read_parts
 from arteo.rto.data.reading.text_file import (
     ONE_COLUMN,
     SEPARATORS,
@@ -28,103 +23,90 @@ from arteo.rto.data.reading.text_file import (
     find_separator,
     text_rows,
 )
-from arteo.rto.data.reading.workbook import is_workbook, workbook_rows
-from arteo.rto.data.reading.zones import find_zone, place_times
+from arteo.rto.data.reading.workbook import Sheet, is_workbook, open_sheets
+from arteo.rto.data.reading.zone_names import find_zone
 from arteo.rto.data.table import ReadOptions, Table, TableError
 from arteo.rto.journal import is_journal, read_journal
 
-# The header and the columns' roles are found from the top of the file.
-_HEAD_ROWS = 300
-_HEAD_CELLS = 20_000
+File = str | os.PathLike[str]
 
 
-def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Table:
-    """Read a historian export or a plain table from delimited text or xlsx, or a controller's journal.
+def read_table(path: File | Iterable[File], options: ReadOptions | None = None) -> Table:
+    """Read a historian export or a plain table from text, xlsx or Parquet, or a controller's journal.
 
-    Raises TableError where the file is ambiguous or broken, and OSError where it cannot be opened.
+    Several files, like a workbook's sheets, are joined: by time where their tags differ, and end to end
+    where they are the same.
+    Raises TableError where a file is ambiguous or broken, and OSError where it cannot be opened.
     """
-    path, options = Path(path), options or ReadOptions()
-    find_zone(options.timezone)  # a typo should not cost a long read
-    notes = Notes(path)
-    try:
-        limits.check(path.stat().st_size, limits.FILE_BYTES, "bytes")
-        if not path.is_file():
-            raise TableError("this is a folder or a pipe, not a file")
-        if is_journal(path):
-            note = "a controller's journal: its seeds, then a row for each measurement"
-            return Table(read_journal(path), {}, {}, {}, (note,), settled=True)
-        rows, separator = _open(path, options, notes)
-        with closing(rows):
-            return _read(path, rows, separator, options, notes)
-    except TableError as error:
-        raise TableError(f"{path}: {error}") from None
+    paths = [Path(path)] if isinstance(path, str | os.PathLike) else list(dict.fromkeys(map(Path, path)))
+    options = options or ReadOptions()
+    if not paths:
+        raise TableError("no file is given")
+    # A typo should not cost a long read.
+    find_zone(options.timezone)
+    for file in paths:
+        file.stat()
+
+    form, notes, parts = Form(shared=len(paths) > 1), Notes(), []
+    for file in paths:
+        own = Notes(file)
+        try:
+            parts.append(Part(str(file), _read_file(file, form, options, own)))
+        except TableError as error:
+            raise TableError(f"{file}: {error}") from None
+        notes.take(own, file.name if form.shared else "")
+        limits.check(sum(part.table.frame.size for part in parts), limits.VALUES, "values")
+    table = join(parts, options, notes)
+    for name in options.text_columns if not table.settled else ():
+        find_column(name, table.frame)  # each part has passed over those that it lacks
+    return table
 
 
-def _open(path: Path, options: ReadOptions, notes: Notes) -> tuple[Generator[Row, None, None], str | None]:
-    """The file's rows, and its separator unless it is a workbook."""
+def _read_file(path: Path, form: Form, options: ReadOptions, notes: Notes) -> Table:
+    limits.check(path.stat().st_size, limits.FILE_BYTES, "bytes")
+    if not path.is_file():
+        raise TableError("this is a folder or a pipe, not a file")
+    if is_journal(path):
+        notes.add("a controller's journal: its seeds, then a row for each measurement")
+        return Table(read_journal(path), {}, {}, {}, (), settled=True)
     if is_workbook(path):
-        return workbook_rows(path, options.sheet, notes), None
+        return _read_workbook(path, replace(form, typed=True, spreadsheet=True), options, notes)
+    if is_parquet(path):
+        with closing(parquet_rows(path, notes)) as rows:
+            return read_grid(rows, replace(form, typed=True), replace(options, header_row=1), notes)
+    return _read_text(path, form, options, notes)
+
+
+def _read_text(path: Path, form: Form, options: ReadOptions, notes: Notes) -> Table:
     encoding = detect_encoding(path, options.encoding, notes)
     try:
-        separator = find_separator(path, encoding, options.separator)
+        separator = find_separator(path, encoding, options.separator, options.header_row)
     except UnicodeError:
         raise TableError(f"the text is not valid {encoding}; name its encoding with --encoding") from None
     name = SEPARATORS.get(separator, repr(separator))
     notes.add(f"{encoding} text, " + ("one column" if separator == ONE_COLUMN else f"{name}-separated"))
-    return text_rows(path, encoding, separator), separator
-
-
-def _take_head(rows: Iterator[Row], header_row: int) -> list[Row]:
-    head: list[Row] = []
-    cells = 0
-    for row in rows:
-        head.append(row)
-        cells += len(row)
-        below = len(head) - header_row
-        if below >= _HEAD_ROWS or (below >= 30 and cells > _HEAD_CELLS):
-            break
-    return head
-
-
-def _read(
-    path: Path, rows: Iterator[Row], separator: str | None, options: ReadOptions, notes: Notes
-) -> Table:
-    workbook = separator is None
-    head = _take_head(rows, options.header_row or 0)
-    header = find_header(head, options, notes)
-    sample = head[header.data_start :]
-    layout = find_layout(header, sample, options, notes)
-    if not workbook and path.stat().st_size > limits.VALUES:
-        limits.check((count_lines(path) - len(head)) * len(layout.values), limits.VALUES, "values")
-
-    body = Body(chain(sample, rows), header, layout, options, workbook)
-    numbers = NumberReader(options, workbook=workbook, comma_separated=separator in (",", ONE_COLUMN))
-    if layout.tag is None:
-        columns = gather_wide(body, header, layout, numbers, options, notes)
-    else:
-        columns = gather_long(body, layout, numbers, options, notes)
-    body.report(notes)
-    if not workbook and not ends_with_line_end(path):
+    lines = count_lines(path) if path.stat().st_size > limits.VALUES else 0
+    form = replace(form, comma_separated=separator in (",", ONE_COLUMN), lines=lines)
+    with closing(text_rows(path, encoding, separator)) as rows:
+        table = read_grid(rows, form, options, notes)
+    if not ends_with_line_end(path):
         notes.add("the last line has no line end; if the file was cut off, its last value may be too")
-    if not columns.names:
-        raise TableError("there is no column besides the times; check --separator")
+    return table
 
-    if layout.time:
-        clock, offsets = body.times.finish(workbook, notes)
-        first_rows = np.asarray(body.times.rows)
-        index, positions = place_times(
-            clock, offsets, first_rows, columns.times, columns.tags, options, notes
-        )
-        arrange = wide_frame if layout.tag is None else long_frame
-        frame = arrange(columns, index, positions, options.duplicate_times, notes)
-    else:
-        frame = pd.DataFrame(dict(zip(columns.names, columns.values, strict=True)))
-    warn_of_text(frame, columns.words, layout.tag is not None, notes)
-    warn_of_sentinels(frame, notes)
-    return Table(
-        frame,
-        columns.units,
-        {name: dict(words.counts.most_common()) for name, words in columns.words.items() if words.counts},
-        {name: count for name, count in columns.bad_quality.items() if count},
-        tuple(notes.lines),
-    )
+
+def _read_workbook(path: Path, form: Form, options: ReadOptions, notes: Notes) -> Table:
+    with open_sheets(path, options.sheet, notes) as sheets:
+        notes.add(f"xlsx workbook, sheet{'s' * (len(sheets) > 1)} {', '.join(repr(s.title) for s in sheets)}")
+        if len(sheets) == 1:
+            return _read_sheet(sheets[0], form, options, notes)
+        form = replace(form, shared=True)
+        readings = {f"sheet {sheet.title!r}": partial(_read_sheet, sheet, form) for sheet in sheets}
+        try:
+            return join(read_parts(readings, options, notes), options, notes)
+        except TableError as error:
+            raise TableError(f"{error}. To read only some sheets, name each with --sheet") from None
+
+
+def _read_sheet(sheet: Sheet, form: Form, options: ReadOptions, notes: Notes) -> Table:
+    with closing(sheet.rows()) as rows:
+        return read_grid(rows, form, options, notes)

@@ -17,10 +17,11 @@ _SNIFF_CHARACTERS = 100_000
 # In order of precedence: commas and spaces also turn up inside names and numbers.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 ONE_COLUMN = "\x1f"  # a separator that no export uses
+_FILLED = re.compile(r'[^\s,;|"]')
 _DECLARED = re.compile(r'\ufeff?"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 
 
-def find_separator(path: Path, encoding: str, given: str | None) -> str:
+def find_separator(path: Path, encoding: str, given: str | None, header_row: int | None) -> str:
     if given is not None:
         named = {name: mark for mark, name in SEPARATORS.items()} | {"\\t": "\t", "none": ONE_COLUMN}
         separator = named.get(given, given)
@@ -30,7 +31,8 @@ def find_separator(path: Path, encoding: str, given: str | None) -> str:
     lines: list[str] = []
     size = 0
     with path.open(encoding=encoding, errors="replace") as stream:
-        for line in islice(filter(str.strip, _lines(stream)), _SNIFF_LINES):
+        table = islice(_lines(stream), (header_row or 1) - 1, None)
+        for line in islice(filter(_FILLED.search, table), _SNIFF_LINES):
             lines.append(line.rstrip("\n"))
             size += len(line)
             if size > _SNIFF_CHARACTERS and len(lines) > 20:
@@ -39,7 +41,8 @@ def find_separator(path: Path, encoding: str, given: str | None) -> str:
         return declared[1]
     if lines and re.match(r"\ufeff?\s*(<\?xml|<!doctype|<html|<table|\[?\s*\{\s*(\"|$))", lines[0], re.I):
         raise TableError("this is HTML, XML or JSON, not a table of text; save it as CSV or xlsx")
-    return _sniff(lines)
+    separator = _sniff(lines)
+    return _check_one_column(lines, header_row is not None) if separator == ONE_COLUMN else separator
 
 
 def _sniff(lines: list[str]) -> str:
@@ -56,13 +59,13 @@ def _sniff(lines: list[str]) -> str:
     # Spaces split titles and times too, so they count only where nothing else fits or finds as much.
     if even or scores.get(" ") == 0 or any(2 * scores.get(mark, 0) > scores.get(" ", 0) for mark in "\t;|,"):
         scores.pop(" ", None)
-    best = max(scores, key=scores.__getitem__)
-    return _check_one_column(lines) if best == ONE_COLUMN else best
+    return max(scores, key=scores.__getitem__)
 
 
-def _check_one_column(lines: list[str]) -> str:
+def _check_one_column(lines: list[str], names_first: bool) -> str:
     """A line like 1,5 is one number or two. Only the header can tell."""
     first = next((i for i, line in enumerate(lines) if is_value(_split(line, ONE_COLUMN)[0])), 1)
+    first = 1 if names_first else first
     header = next((line for line in reversed(lines[:first]) if not is_status(line.strip(",;"))), "")
     # The data's own comma comes before a mark that only a name holds.
     commas = any("," in line for line in lines[first:]) and ", " not in header

@@ -1,29 +1,16 @@
 """Turns clock readings into instants: offsets, time zones and the hour that comes twice."""
 
 import datetime
-import re
-import zoneinfo
 
 import numpy as np
 import pandas as pd
 
-from arteo.rto.data.reading.cells import parse_offset
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.reading.times import NO_OFFSET
+from arteo.rto.data.reading.zone_names import find_zone
 from arteo.rto.data.table import ReadOptions, TableError
 
 _HOUR = np.timedelta64(1, "h")
-
-
-def find_zone(name: str | None) -> datetime.tzinfo | None:
-    if name is None:
-        return None
-    try:
-        if re.fullmatch(r"(UTC|GMT)?([+-]\d\d?(:?\d\d)?)?", name, re.IGNORECASE) and name:
-            return datetime.timezone(datetime.timedelta(minutes=parse_offset(name)))
-        return zoneinfo.ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise TableError(f"--timezone {name!r} is not known; write it like Europe/Madrid or +01:00") from None
 
 
 def place_times(
@@ -127,7 +114,8 @@ def _tell_passes_apart(
     if lost:
         notes.warn(
             f"{len(lost):,} rows from {pd.Timestamp(min(lost))} on are left out: they lie in an hour that "
-            "came twice, and nothing shows in which pass. A fixed offset as --timezone keeps them"
+            "came twice, and nothing shows in which pass. If the clock ignores daylight saving, "
+            "give --timezone as an offset like +01:00"
         )
     return codes
 

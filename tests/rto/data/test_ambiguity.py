@@ -5,11 +5,10 @@ from datetime import datetime
 from math import nan
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
-from arteo.rto.data import ReadOptions, TableError, read_table
+from arteo.rto.data import TableError, read_table
 from arteo.rto.data.reading import limits
 
 T1, T2 = "2024-01-13 00:00", "2024-01-13 01:00"
@@ -34,7 +33,7 @@ T1, T2 = "2024-01-13 00:00", "2024-01-13 01:00"
         ("Time,a\n2024_013,1\n", "--time-format", {"time_format": "%Y_%j"}, [1]),
         ("Time,a\n08:00,1\n", "--layout plain", {"layout": "plain"}, [nan, 1]),
         ("a,b\nfirst,second\n1,2\n", "rows 1, 2.*--header-row", {"header_row": 2}, [1, 2]),
-        ("1,2\n3,4\n", "--header-row 1", {"header_row": 1, "separator": ","}, [3, 4]),
+        ("1,2\n3,4\n", "--header-row 1", {"header_row": 1}, [3, 4]),
         ("Flow, total\n1,5\n", "--separator none", {"separator": "none"}, [1.5]),
         ("a b\n1 234\n", "--separator space", {"separator": "space"}, [1, 234]),
         ("时间,流量,温度\n1,2,3\n".encode("gbk"), "--encoding", {"encoding": "gbk"}, [1, 2, 3]),
@@ -159,19 +158,6 @@ def test_swapped_date_cells(read):
     text = ["03/13/2025 01:00", 1]
     assert list(read([*rows, text]).frame.index[:3]) == true
     assert list(read([["Date", "a"], *([t, 1] for t in true), text]).frame.index[:3]) == true
-
-
-def test_several_sheets(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["Only remarks here"])
-    for value, title in enumerate(["May", "June"]):
-        sheet = book.create_sheet(title)
-        sheet.append(["a"])
-        sheet.append([value])
-    book.save(tmp_path / "book.xlsx")
-    with pytest.raises(TableError, match="sheets 'May', 'June' all.*--sheet"):
-        read_table(tmp_path / "book.xlsx")
-    assert read_table(tmp_path / "book.xlsx", ReadOptions(sheet="june")).frame["a"].tolist() == [1]
 
 
 @pytest.mark.parametrize("gap", ["", " ", '""', "Bad", "#N/A"])
