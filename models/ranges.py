@@ -10,7 +10,10 @@ from arteo.models.prior import Prior
 # and amplitudes are shares of half the range of values.
 _TREND_LENGTH, _TREND_AMPLITUDE = 0.5, 0.5
 _DETAIL_LENGTH, _DETAIL_AMPLITUDE = 0.3, 0.1
-RKHS_BOUND = 4.0
+# A single argument is soon explored, so sharper curves can be allowed for at the cost of a few moves.
+# With several, the same length would cost a tenth of the gain and more.
+_TREND_LENGTH_OF_ONE = 0.2
+_RKHS_BOUND = 4.0
 
 
 def prior_from_ranges(arguments: ArrayLike, values: ArrayLike, noise: float) -> Prior:
@@ -18,7 +21,7 @@ def prior_from_ranges(arguments: ArrayLike, values: ArrayLike, noise: float) -> 
     (low, high), *others = _ranges("values", values, "one (low, high) pair").tolist()
     if others:
         raise ValueError(f"values must be one (low, high) pair, not {values!r}")
-    prior = Prior(kernel_for(spans, (high - low) / 2), noise, (low + high) / 2, RKHS_BOUND)
+    prior = Prior(_kernel(spans, (high - low) / 2), noise, (low + high) / 2, _RKHS_BOUND)
     if prior.noise >= high - low:
         raise ValueError(
             f"a noise of {noise:g} hides values from {low:g} to {high:g}; are the units the same?"
@@ -26,9 +29,10 @@ def prior_from_ranges(arguments: ArrayLike, values: ArrayLike, noise: float) -> 
     return prior
 
 
-def kernel_for(spans: np.ndarray, half_range: float) -> Kernel:
+def _kernel(spans: np.ndarray, half_range: float) -> Kernel:
     """For curves that stay within `half_range` of the mean, over arguments with ranges of these sizes."""
-    trend = SquaredExponential((_TREND_LENGTH * spans).tolist(), _TREND_AMPLITUDE * half_range)
+    length = _TREND_LENGTH_OF_ONE if len(spans) == 1 else _TREND_LENGTH
+    trend = SquaredExponential((length * spans).tolist(), _TREND_AMPLITUDE * half_range)
     detail = Matern((_DETAIL_LENGTH * spans).tolist(), _DETAIL_AMPLITUDE * half_range)
     return trend + detail
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from arteo.models import GaussianProcess
+from support.benchmarks import benchmark
 
 
 def test_units_and_offsets_do_not_matter():
@@ -40,3 +41,12 @@ def test_far_from_the_data_the_band_holds_the_whole_range_of_values():
 def test_ranges_that_make_no_sense_are_refused(arguments, values, noise, cause):
     with pytest.raises(ValueError, match=cause):
         GaussianProcess.from_ranges(arguments, values, noise)
+
+
+def test_walks_to_a_limit_stay_safe_on_the_curves_that_the_rule_covers():
+    study = benchmark("from_ranges")
+    beyond = ("Monod, up to 20 K", "saturation over a tenth")
+    tasks = [task for task in study.tasks(1) if task.name not in beyond]
+    table = study.by_rule(tasks)
+    assert table.loc["the rule", "broke"] == 0 and table.loc["the rule", "gain"] > 0.7
+    assert table.loc["twice the lengths", "broke"] > 0  # so the walks do press on the band
