@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := models solvers rto case_studies cli
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: .venv/demo-ready
 	$(BIN)/arteo run motor --out out/motor
@@ -10,6 +10,13 @@ demo: .venv/demo-ready
 # One BLAS thread a worker: the matrices are small, and the workers already fill the cores.
 test: .venv/test-ready
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+# The same tests, with each dependency at the lowest version that setup.cfg allows. TESTS picks some.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^install_requires/,/^dev =/s/.* \([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > .venv-lowest/pins.txt
+	.venv-lowest/bin/pip install --quiet -c .venv-lowest/pins.txt -e ".[wheels,dask,opcua,dev]"
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --maxprocesses 4 $(TESTS)
 
 # mypy needs the real package tree, which links provide.
 lint: .venv/test-ready

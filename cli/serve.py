@@ -3,13 +3,15 @@
 import logging
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from arteo.cli import study_options as study
+
+LOOPBACK = "127.0.0.1"
 
 
 @contextmanager
@@ -40,13 +42,27 @@ def serve(
     closed_loop: Annotated[
         bool, typer.Option("--closed-loop", help="Write setpoints while the enable tag is on.")
     ] = False,
+    page: Annotated[
+        int | None,
+        typer.Option(
+            "--page", metavar="PORT", min=0, max=65535, help="Serve the live page; 0 for a free port."
+        ),
+    ] = None,
+    page_host: Annotated[
+        str, typer.Option("--page-host", metavar="HOST", help="Where the page listens. It has no login.")
+    ] = LOOPBACK,
 ) -> None:
     """Run on a live plant until stopped. Without --closed-loop it only advises."""
-    with long_running() as stop:
+    with long_running() as stop, ExitStack() as stack:
         from arteo.case_studies.case import load_case
+        from arteo.rto.service.config import read_config
         from arteo.rto.service.deploy import deploy
+        from arteo.rto.service.page.hosting import page_beside
 
         case = load_case(plant)
         problem = case.problem()
+        if page is not None:
+            url = stack.enter_context(page_beside(read_config(config).journal, page_host, page))
+            typer.echo(f"The page is at {url}")
         with deploy(problem, config, closed_loop=closed_loop, **case.controller_options(problem)) as service:
             service.run(stop)

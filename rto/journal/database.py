@@ -131,9 +131,13 @@ def events_in(
         return
     query = f"SELECT id, kind, CAST(body AS BLOB), checksum FROM events {which}"
     for number, kind, body, checksum in connection.execute(query, values):
-        if checksum != _checksum(number, kind, body or b""):
-            raise sqlite3.DatabaseError(f"event {number} fails its checksum")
-        yield kind, json.loads(body)
+        yield kind, checked_body("event", number, kind, body, checksum)
+
+
+def checked_body(what: str, number: int, kind: str, body: bytes, checksum: int) -> dict[str, Any]:
+    if checksum != _checksum(number, kind, body or b""):
+        raise sqlite3.DatabaseError(f"{what} {number} fails its checksum")
+    return json.loads(body)
 
 
 def read(path: Path) -> Contents:

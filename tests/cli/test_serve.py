@@ -1,10 +1,18 @@
+import logging
 import shlex
 import signal
 import subprocess
 import sys
 import threading
 from contextlib import contextmanager
+from urllib.error import URLError
+from urllib.request import ProxyHandler, build_opener
 
+import pytest
+from typer.testing import CliRunner
+
+from arteo.cli.app import app
+from arteo.cli.serve import long_running
 from arteo.rto.journal import read_journal
 from support import ROOT, arteo
 
@@ -47,10 +55,14 @@ def test_two_commands_close_the_loop_and_signals_stop_them_cleanly(tmp_path):
         command = shlex.split(await_line(simulator, "Now run").partition("arteo")[2])
         # A real site's file has no simulation in it.
         (tmp_path / "pumps.py").write_text(STARTER.partition("def controller_options")[0])
-        with running(*command, cwd=tmp_path) as service:
+        with running(*command, "--page", "0", cwd=tmp_path) as service:
+            url, browser = await_line(service, "The page is at").split()[-1], build_opener(ProxyHandler({}))
             for _ in range(3):
                 await_line(service, "wrote optimal")
+            assert url.startswith("http://127.0.0.1:") and "flow[1]" in browser.open(url).read().decode()
             assert "stopped" in stopped_by(service, signal.SIGTERM)
+            with pytest.raises(URLError):
+                browser.open(url)
         summary = stopped_by(simulator, signal.SIGINT)
     assert " 0 of " in summary and "Least margin of bearing_temperature" in summary
     assert len(read_journal(tmp_path / "out" / "pumps" / "serve-journal.sqlite")) >= 3
@@ -62,3 +74,21 @@ def test_a_misspelt_key_is_an_error_without_a_traceback(tmp_path):
     result = arteo("serve", "pumps.py", "--config", "site.toml", cwd=tmp_path)
     assert result.returncode == 2
     assert result.stderr == "error: site.toml: jurnal is not a key; did you mean journal?\n"
+
+
+@pytest.mark.parametrize("command", [command.callback.__name__ for command in app.registered_commands])
+def test_each_command_has_its_help(command):
+    result = CliRunner().invoke(app, [command, "--help"], catch_exceptions=False)
+    assert result.exit_code == 0 and "Usage" in result.output
+
+
+def test_ctrl_break_stops_it_where_there_is_one(monkeypatch):
+    monkeypatch.setattr(
+        signal, "SIGBREAK", getattr(signal, "SIGBREAK", None) or signal.SIGUSR1, raising=False
+    )
+    monkeypatch.setattr(logging, "getLogger", lambda name=None: logging.Logger("unused"))
+    with long_running() as stop:
+        assert not stop()
+        signal.raise_signal(signal.SIGBREAK)
+        assert stop()
+    monkeypatch.undo()

@@ -1,0 +1,69 @@
+"""As much of a journal as a page can show, in a time that does not grow with the journal."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from arteo.rto.journal.database import checked_body, events_in, has_events, reading
+
+Body = dict[str, Any]
+
+_RECORDS = 600  # in a trend
+_EVENTS = 40
+_ROUTINE = ("settling", "advising", "controlling", "moving", "inputs_moved")
+_EVENTS_SEARCHED = 2000
+_SELECT = "SELECT id, kind, CAST(body AS BLOB), checksum FROM records"
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """`trend` runs from oldest to newest, and `events` from newest to oldest. `digest` may be empty."""
+
+    problem: Body
+    triggers: int
+    trend: list[tuple[str, Body]]
+    decision: Body | None
+    state: Body | None
+    events: list[tuple[str, Body]]
+    digest: Body
+
+
+def read_excerpt(path: Path, *, whole: bool = False) -> Excerpt:
+    """The trend has the latest records, or with `whole` an even sample of them all."""
+    with reading(path) as connection:
+        [(_, problem)] = _records(connection, "WHERE kind = 'problem' ORDER BY id DESC LIMIT 1")
+        [triggers] = connection.execute("SELECT count(*) FROM records WHERE kind = 'decision'").fetchone()
+        decision = dict(_records(connection, "WHERE kind = 'decision' ORDER BY id DESC LIMIT 1"))
+        state = dict(events_in(connection, "WHERE kind = 'state' ORDER BY id DESC LIMIT 1"))
+        recent = events_in(connection, "ORDER BY id DESC LIMIT ?", _EVENTS_SEARCHED)
+        events = [(kind, event) for kind, event in recent if not _is_routine(kind, event)][:_EVENTS]
+        digest = connection.execute("SELECT body FROM digest").fetchone() if has_events(connection) else None
+        trend = _trend(connection, whole)
+    summary = json.loads(digest[0]) if digest else {}
+    return Excerpt(problem, triggers, trend, decision.get("decision"), state.get("state"), events, summary)
+
+
+def _trend(connection: sqlite3.Connection, whole: bool) -> list[tuple[str, Body]]:
+    [last] = connection.execute("SELECT max(id) FROM records").fetchone()
+    if whole and last > _RECORDS:
+        # In runs of three, which hold both a decision and a measurement.
+        starts = [round(1 + i * (last - 3) / (_RECORDS // 3 - 1)) for i in range(_RECORDS // 3)]
+        numbers = ",".join(str(start + i) for start in starts for i in range(3))
+        records = _records(connection, f"WHERE id IN ({numbers}) ORDER BY id")
+    else:
+        records = _records(connection, f"WHERE id > {last - _RECORDS} ORDER BY id")
+    return [(kind, body) for kind, body in records if kind in ("decision", "observation")]
+
+
+def _records(connection: sqlite3.Connection, which: str) -> list[tuple[str, Body]]:
+    return [(row[1], checked_body("record", *row)) for row in connection.execute(f"{_SELECT} {which}")]
+
+
+def _is_routine(kind: str, event: Body) -> bool:
+    if kind == "state":
+        return event["new"] in _ROUTINE and event["old"] in _ROUTINE
+    return kind == "request"
