@@ -21,10 +21,15 @@ from arteo.rto.decision import Decision
 from arteo.rto.errors import UsageError, not_one_of
 from arteo.rto.journal.history import History
 from arteo.rto.journal.journal import Journal
-from arteo.rto.learning.learner import Learners
+from arteo.rto.learning.learner import Learner, Learners
 from arteo.rto.learning.learning import Learning
-from arteo.rto.learning.observation import observation_of, require_causes
+from arteo.rto.learning.observation import Observation, late_observation_of, observation_of, require_causes
+from arteo.rto.learning.risk import Risks, Room
 from arteo.rto.learning.seeds import points_of, read_seeds
+from arteo.rto.learning.shadow import Shadow
+from arteo.rto.learning.tracked import TrackedLearner
+from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.optimization.doubts import Doubts
 from arteo.rto.optimization.exploration import Explorer, Trigger
 from arteo.rto.optimization.export import pyomo_model
 from arteo.rto.optimization.optimizer import Optimizer
@@ -33,7 +38,7 @@ from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.builder import Problem, description_of
 from arteo.rto.problem.cautions import UnseenChanges, warn_of_limits_on_nominals
-from arteo.rto.problem.numbers import numbers, required
+from arteo.rto.problem.numbers import checked_risk, numbers, required
 from arteo.rto.problem.settings import check_settings, move_limits
 from arteo.rto.problem.times import Dated, hours
 from arteo.rto.state import State
@@ -41,6 +46,8 @@ from arteo.solvers import Solver
 from arteo.solvers.registry import resolve
 
 logger = logging.getLogger(__name__)
+
+_MOST_SOLVES_FOR_ROOM = 3
 
 
 class Solved(NamedTuple):
@@ -92,6 +99,8 @@ class Controller:
         self._algebra = Algebra(description)
         self._explorer = None if exploration is None else Explorer(exploration, self._algebra)
         self._observable = {*description.position, *description.unknowns}
+        self._risks = Risks(self._algebra)
+        self._doubts = Doubts(description)
         self._history = History(description, history_limit)
         self._unseen_changes = UnseenChanges(problem)
         self.last_solved: Solved | None = None
@@ -104,6 +113,7 @@ class Controller:
             rows = self._journal.seeds(given) if self._journal else given
             assert rows
             self.learning = Learning(self._algebra, rows, delta, beta)
+            self._shadow = Shadow(self.learning, self._history.trail)
             self.state = self._first_state()
             typical = Situation(rows.points[-1], self.state.learners)
             self.optimizer = Optimizer(self._algebra, typical, solver, time_limit, self.max_move)
@@ -122,9 +132,9 @@ class Controller:
         now = self._checked_time(time)
         self._unseen_changes.warn()
 
-        learners = self._learners_at(point, now)
+        learners = self._learners_at(point, Moment.of(now, self.state.step + 1))
         situation = Situation(point, learners, self._exploration_weight(learners, point, now))
-        outcome = self.optimizer.optimize(situation, self.state, deadline=began + self.time_limit)
+        situation, outcome = self._optimized(situation, deadline=began + self.time_limit)
 
         decision = outcome.decision(
             self.description,
@@ -141,21 +151,21 @@ class Controller:
 
         `values` may also hold the decisions' and inputs' actual values, which default to the last ones known.
         Actual decisions become the present setpoints: the next move and any holding start from them.
+        With a `time` before the latest one, they default to those of that time, and the present ones stay.
         """
         state = self.state
         given = numbers(values, self._observable, "an unknown, decision or input")
-        if not state.step:
-            require_causes(self.description, given)
         when = state.time if time is None and state.time is not None else self._checked_time(time)
-        seen = observation_of(self.description, given, state.point, when)
+        seen = self._observation(given, when)
 
-        learned = self.learning.learn(state.learners, seen, state.x, at_a_limit=state.at_a_limit)
+        learned = state.learn(self.learning, seen)
         after = state.observed(self.description, seen, learned.learners)
 
         if self._journal:
             self._journal.add_observation(after, seen, learned.flags)
         self.state = after
         self._history.add_observation(state.step, seen, learned.flags)
+        self._doubts.of_lasting_errors(state, seen)
         self.optimizer.prepare(after.learners)  # now, so that it does not use up the next trigger's time
 
     def check(
@@ -169,13 +179,24 @@ class Controller:
         description, optimizer = self.description, self.optimizer
         point = self._present_point_with(inputs)
         point[: len(description.decisions)] = required(setpoints, description.decisions, "decision")
-        situation = Situation(point, self._learners_at(point, self._checked_time(time)))
-        optimizer.load(situation)
         x = description.x_at(point, states_from=self.state.x)
+        situation = self._situation_at(x, point, Moment.of(self._checked_time(time), self.state.step))
+        optimizer.load(situation)
         return optimizer.check_as_it_stands(situation, x, optimizer.nlp.program.bounds()).faults
 
-    def predict(self, name: str, frame: pd.DataFrame, *, band: bool = False) -> pd.DataFrame:
-        """An unknown's `mean` and `std` at each row; with `band`, the `lower` and `upper` that limits use."""
+    def predict(
+        self,
+        name: str,
+        frame: pd.DataFrame,
+        *,
+        band: bool = False,
+        risk: float | None = None,
+        time: float | datetime | None = None,
+    ) -> pd.DataFrame:
+        """An unknown's `mean` and `std` at each row; with `band`, the `lower` and `upper` that limits use.
+
+        With `risk`, the next measurement passes each of those two at that risk. `time` is when that will be.
+        """
         description, state = self.description, self.state
         if name not in description.unknowns:
             raise not_one_of(name, description.unknowns, "an unknown")
@@ -183,9 +204,11 @@ class Controller:
         points = points_of(
             description, frame, description.causes_of(name), "the rows to predict", state.point
         )
-        found = self.learning.predict(state.learners, name, points, state.x, state.time)
+        moment = state.moment if time is None else Moment.of(self._checked_time(time), state.step)
+        learner = self._learner_to_predict(name, points, moment, risk)
+        found = self.learning.predict(learner, name, points, state.x)
         columns = {"mean": found.mean, "std": found.std}
-        if band:
+        if band or risk is not None:
             columns |= {"lower": found.lower, "upper": found.upper}
         return pd.DataFrame(columns, index=frame.index)
 
@@ -198,7 +221,9 @@ class Controller:
         """The last trigger's NLP as a Pyomo model at its answer. Solving or changing it affects nothing."""
         if self._model is None:
             state = self.state
-            situation, x = self.last_solved or Solved(Situation(state.point, state.learners), state.x)
+            situation, x = self.last_solved or Solved(
+                self._situation_at(state.x, state.point, state.moment), state.x
+            )
             self._model = pyomo_model(self.description, situation, x, self.max_move)
         return self._model
 
@@ -235,10 +260,53 @@ class Controller:
                 raise UsageError(f"time must be a {kind}, as the seeds' times are")
         return now
 
-    def _learners_at(self, point: np.ndarray, time: float | None) -> Learners:
-        """What is known as of `time`, accurate at these inputs. It serves this trigger and is not kept."""
+    def _learners_at(self, point: np.ndarray, moment: Moment) -> Learners:
+        """What is known as of `moment`, accurate at these inputs. It serves this trigger and is not kept."""
         pairs = zip(self.description.processes, self.state.learners, strict=True)
-        return tuple(learner.at(time, point[process.arguments]) for process, learner in pairs)
+        return tuple(learner.at(moment, point[process.arguments]) for process, learner in pairs)
+
+    def _situation_at(self, x: np.ndarray, point: np.ndarray, moment: Moment) -> Situation:
+        learners = self._learners_at(point, moment)
+        return Situation(point, learners).leaving(self._risks.room(learners, x, point), self._risks)
+
+    def _optimized(self, bare: Situation, deadline: float) -> tuple[Situation, Outcome]:
+        """With room for each limit's risk. If the answer's own place needs more, it is solved again."""
+        risks, learners = self._risks, bare.learners
+        room: Room | None = risks.with_spare(risks.room(learners, self.state.x, bare.point))
+        for _ in range(_MOST_SOLVES_FOR_ROOM):
+            assert room is not None
+            situation = bare.leaving(room, risks)
+            outcome = self.optimizer.optimize(situation, self.state, deadline)
+            x = outcome.verdict.x
+            room = risks.lacking(room, learners, x, self.description.point_at(x, inputs_from=bare.point))
+            if room is None:
+                break
+        return situation, outcome
+
+    def _observation(self, given: Mapping[str, float], time: float | None) -> Observation:
+        description, state = self.description, self.state
+        latest = state.moment if state.step or state.seen else self.learning.seeds.latest
+        if time is not None and Moment.of(time, state.step).since(latest) < 0:
+            return late_observation_of(description, given, self._history.trail, state.point, time)
+        if not state.step:
+            require_causes(description, given, "nothing has been decided yet")
+        self._doubts.of_an_unreported_retreat(state, given)
+        return observation_of(description, given, state.point, time)
+
+    def _learner_to_predict(
+        self, name: str, points: np.ndarray, moment: Moment, risk: float | None
+    ) -> Learner:
+        description, state = self.description, self.state
+        number = description.place_of(name).process
+        process, learner = description.processes[number], state.learners[number]
+        arguments = description.arguments_of(name, points)
+        if risk is None and process.tracked:
+            return self._situation_at(state.x, state.point, moment).learners[number]
+        if risk is None:
+            return learner.at(moment, arguments)
+        tracked = learner if process.tracked else self._shadow.of(process, state.x)
+        assert isinstance(tracked, TrackedLearner)
+        return tracked.at(moment, arguments).at_risk(checked_risk(risk))
 
     def _exploration_weight(self, learners: Learners, point: np.ndarray, time: float | None) -> float:
         if self._explorer is None or any(learner.alarmed for learner in learners):

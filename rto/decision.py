@@ -36,6 +36,8 @@ class Decision:
     `margins` is the room left in each limit on the confidence bounds, and `backoffs` how much more there
     would be at the means. `shadow_prices` is the objective's change per unit by which a limit is loosened:
     at most 0 when minimizing, at least 0 when maximizing, and NaN unless the status is optimal.
+
+    With no_safe_point, `retreat` holds setpoints that are expected to help, or None. They are not shown safe.
     """
 
     setpoints: Mapping[str, float]
@@ -54,9 +56,12 @@ class Decision:
     shadow_prices: Mapping[str, float]
     cautious: bool
     solver_seconds: float
+    retreat: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "safe", self.status in ("optimal", "feasible", "held"))
         object.__setattr__(self, "active", tuple(self.active))
         for name in ("setpoints", "predictions", "margins", "backoffs", "shadow_prices"):
             object.__setattr__(self, name, FrozenDict(getattr(self, name)))
+        if self.retreat is not None:
+            object.__setattr__(self, "retreat", FrozenDict(self.retreat))

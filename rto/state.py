@@ -8,8 +8,9 @@ import numpy as np
 
 from arteo.rto.decision import Decision
 from arteo.rto.learning.learner import Learners
-from arteo.rto.learning.learning import Learning
+from arteo.rto.learning.learning import Learned, Learning
 from arteo.rto.learning.observation import Observation
+from arteo.rto.learning.tracking.clock import Moment
 from arteo.rto.problem.description import Description
 from arteo.solvers.backend import Multipliers
 
@@ -42,6 +43,13 @@ class State:
     def at_a_limit(self) -> bool:
         return bool(self.decision and self.decision.active)
 
+    @property
+    def moment(self) -> Moment:
+        return Moment.of(self.time, self.step)
+
+    def learn(self, learning: Learning, seen: Observation) -> Learned:
+        return learning.learn(self.learners, seen, self.x, asked=self.moment, at_a_limit=self.at_a_limit)
+
     def decided(
         self,
         decision: Decision,
@@ -53,6 +61,8 @@ class State:
         return State(self.learners, x, point, self.first_safe_x, multipliers, self.step + 1, time, decision)
 
     def observed(self, description: Description, seen: Observation, learners: Learners) -> State:
+        if seen.late:  # it says nothing of where the plant is now
+            return replace(self, learners=learners)
         if self.seen is not None and np.array_equal(self.seen.point, seen.point):  # reported piece by piece
             seen = replace(seen, values=np.where(np.isnan(seen.values), self.seen.values, seen.values))
         x = description.x_at(seen.point, states_from=self.x)

@@ -81,7 +81,7 @@ def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tu
     means, directions = controller.learning.nominal.values(at, state.x), []
     for process, learner in zip(description.processes, state.learners, strict=True):
         arguments = at[:, process.arguments].reshape(-1, process.arguments.shape[1])
-        terms = learner.at(state.time, arguments).kernel_sum
+        terms = learner.at(state.moment, arguments).kernel_sum
         kernel = terms.prior.kernel
         means[:, process.unknowns] += terms(arguments)[0].reshape(len(at), -1)
         explained = kernel(arguments, terms.centres) @ terms.factor.T

@@ -19,7 +19,8 @@ from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated
 from arteo.rto.state import State
 
 Body = dict[str, Any]
-_AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in ("setpoints", "predictions", "safe")]
+_STORED_APART = ("setpoints", "predictions", "safe", "retreat")
+_AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in _STORED_APART]
 
 
 class Entries:
@@ -55,14 +56,17 @@ class Entries:
         names = self._description.unknowns
         values = {name: v for name, v in zip(names, seen.values.tolist(), strict=True) if not math.isnan(v)}
         flagged = {name: flag for name, flag in zip(names, flags, strict=False) if flag}
-        return self._head(seen.point, seen.time) | {"values": values, "flags": flagged}
+        late = {"late": seen.late_step} if seen.late else {}
+        return self._head(seen.point, seen.time) | {"values": values, "flags": flagged} | late
 
     def of_seeds(self, seeds: Seeds) -> Iterator[Body]:
         for i in range(len(seeds.points)):
             yield self.of_observation(seeds.row(i), [])
 
     def of_decision(self, state: State, decision: Decision) -> Body:
+        retreat = {} if decision.retreat is None else {"retreat": decision.retreat}
         return self._head(state.point, state.time) | {
+            **retreat,
             "decision": {name: getattr(decision, name) for name in _AS_THEY_ARE},
             "predictions": {
                 name: [p.mean, p.std, p.lower, p.upper] for name, p in decision.predictions.items()
@@ -83,7 +87,7 @@ class Entries:
     def observation(self, body: Body) -> Observation:
         names = self._description.unknowns
         values = np.array([body["values"].get(name, math.nan) for name in names])
-        return Observation(self.point(body), values, self.time(body))
+        return Observation(self.point(body), values, self.time(body), body.get("late"))
 
     def flags(self, body: Body) -> list[str]:
         return [body["flags"].get(name, "") for name in self._description.unknowns]
@@ -101,4 +105,5 @@ class Entries:
     def decision(self, body: Body) -> Decision:
         setpoints = {name: body["point"][name] for name in self._description.decisions}
         predictions = {name: Prediction(*body["predictions"][name]) for name in self._description.unknowns}
-        return Decision(setpoints=setpoints, predictions=predictions, **body["decision"])
+        retreat = body.get("retreat")
+        return Decision(setpoints=setpoints, predictions=predictions, retreat=retreat, **body["decision"])

@@ -11,6 +11,8 @@ import pandas as pd
 
 from arteo.rto.decision import Decision
 from arteo.rto.learning.observation import Observation
+from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.learning.trail import Footprint, Trail
 from arteo.rto.problem.description import Description
 
 _PARTS = ("", "_mean", "_std", "_lower", "_upper")
@@ -35,27 +37,33 @@ class History:
         self._description = description
         self.limit = limit
         self._rows: deque[_Row] = deque(maxlen=None if limit is None else int(limit))
-        self._open = False  # the last row waits for its observation
+        self._waiting: _Row | None = None  # the last trigger's row, until its observation comes
+        self.trail = Trail()
 
     def add_decision(self, step: int, time: float | None, point: np.ndarray, decision: Decision) -> None:
         parts = [
             n for p in decision.predictions.values() for n in (math.nan, p.mean, p.std, p.lower, p.upper)
         ]
         numbers = np.concatenate([point, parts])
-        self._rows.append(
-            _Row(step, time, decision.status, decision.explored, decision.cautious, decision.seconds, numbers)
+        row = _Row(
+            step, time, decision.status, decision.explored, decision.cautious, decision.seconds, numbers
         )
-        self._open = True
+        self._rows.append(row)
+        self._waiting = row
+        self.trail.add(Footprint(Moment.of(time, step), point, None))
 
     def add_observation(self, step: int, seen: Observation, flags: list[str]) -> None:
+        self.trail.add(Footprint(seen.moment(step), seen.point, seen.values, seen.late))
         size = len(seen.point)
         if self.limit == 0 or np.isnan(seen.values).all():
             return
-        if not self._open:
+        row = None if seen.late else self._waiting
+        if row is None:
             numbers = np.full(size + len(_PARTS) * len(flags), np.nan)
-            self._rows.append(_Row(step, seen.time, "observed", False, False, math.nan, numbers))
-        row = self._rows[-1]
-        self._open = False
+            row = _Row(step, seen.time, "observed", False, False, math.nan, numbers)
+            self._rows.append(row)
+        else:
+            self._waiting = None
         if not np.array_equal(row.numbers[:size], seen.point):
             row.numbers[size:] = np.nan  # the predictions were for another point
         row.numbers[:size] = seen.point

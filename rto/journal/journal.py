@@ -19,6 +19,7 @@ from arteo.rto.journal.history import History
 from arteo.rto.learning.learning import Learning
 from arteo.rto.learning.observation import Observation
 from arteo.rto.learning.seeds import Seeds
+from arteo.rto.learning.trail import TRAIL_LENGTH
 from arteo.rto.problem.description import Description
 from arteo.rto.state import State
 from arteo.solvers.backend import Multipliers
@@ -94,7 +95,8 @@ class Journal:
         replay_from = max((i for i in decisions if i <= self._snapshot_at), default=after_seeds)
         read_from = after_seeds
         if history.limit is not None and len(decisions) > history.limit + 1:
-            read_from = min(replay_from, decisions[-history.limit - 1])
+            trail_from = max(len(records) - TRAIL_LENGTH, after_seeds)
+            read_from = min(replay_from, decisions[-history.limit - 1], trail_from)
 
         step = sum(i < read_from for i in decisions)
         for number in range(read_from, len(records)):
@@ -141,7 +143,7 @@ class Journal:
         learners = state.learners
         if number > self._snapshot_at:
             try:
-                learners = learning.learn(learners, seen, state.x, at_a_limit=state.at_a_limit).learners
+                learners = state.learn(learning, seen).learners
             except UsageError as error:
                 logger.warning("record %d of the journal is kept but not learned: %s", number, error)
         return state.observed(self._description, seen, learners)

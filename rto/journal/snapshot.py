@@ -27,14 +27,16 @@ class Knowledge(NamedTuple):
 
 
 def fingerprint(description: Description) -> str:
-    """Changes with all that decides what the measurements teach: priors and nominal models, but no limit."""
+    """Changes with all that decides what the measurements teach: priors, nominal models and tracking."""
     expressions = [u.nominal for u in description.unknowns.values() if u.nominal is not None]
     if any(description.states.within(nominal) for nominal in expressions):
         expressions += [description.rows[i].expression for i in description.states.balances]
     fixed = [leaf for expression in expressions for leaf in leaves(expression) if leaf.is_fixed()]
     constants = {leaf.name: evaluate(leaf) for leaf in fixed if leaf.name not in description.position}
     unknowns = [(u.name, u.process, u.of, u.prior, u.nominal is None) for u in description.unknowns.values()]
-    return sha256(repr((_VERSION, unknowns, [str(e) for e in expressions], constants)).encode()).hexdigest()
+    tracked = [process.name for process in description.processes if process.tracked]
+    parts = (_VERSION, unknowns, [str(e) for e in expressions], constants, *tracked)
+    return sha256(repr(parts).encode()).hexdigest()
 
 
 def pack(learned: Knowledge) -> bytes:
@@ -55,9 +57,9 @@ def unpack(data: bytes, blank: Learners) -> Knowledge:
     for i, (learner, watch) in enumerate(zip(blank, watches, strict=True)):
         own = {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{i}.")}
         watch |= {"run": Run(*watch["run"]), "suspects": tuple(Suspect(**s) for s in watch["suspects"])}
-        posterior = learner.posterior.restored(own)
+        posterior = learner.posterior
         if watch["repair"]:
             watch["repair"] = Repair(**watch["repair"])
-            posterior = replace(posterior, prior=watch["repair"].prior(learner.stated))
-        learners.append(replace(learner, posterior=posterior, **watch))
+            posterior = posterior.under(watch["repair"].prior(learner.stated))
+        learners.append(replace(learner, posterior=posterior.restored(own), **watch))
     return Knowledge(tuple(learners), setpoints)

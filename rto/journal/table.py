@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from pathlib import Path
 
@@ -22,6 +23,7 @@ def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
     problem = json.loads(records[0].body)
     bodies = [json.loads(body) for kind, body in records if kind in ("seed", "observation")]
     bodies = [body for body in bodies if body["values"]]
+    bodies = _with_late_ones_in_place(bodies)
     names = [*problem["decisions"], *problem["inputs"], *problem["unknowns"]]
     frame = pd.DataFrame([body["point"] | body["values"] for body in bodies], columns=names, dtype=float)
     hours = pd.Series([body["time"] for body in bodies], dtype=float).bfill().ffill()
@@ -33,3 +35,14 @@ def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
     order = np.arange(len(frame))
     micros = np.maximum.accumulate(np.rint(hours.to_numpy() * 3.6e6).astype(np.int64) * 1000 - order) + order
     return frame.set_axis(pd.DatetimeIndex(pd.to_datetime(micros, unit="us", utc=True), name="time"))
+
+
+def _with_late_ones_in_place(bodies: list[dict]) -> list[dict]:
+    """A measurement that came late goes before those of a later time."""
+    ordered: list[dict] = []
+    for body in bodies:
+        place = len(ordered)
+        while "late" in body and place and (ordered[place - 1]["time"] or -math.inf) > body["time"]:
+            place -= 1
+        ordered.insert(place, body)
+    return ordered

@@ -14,7 +14,9 @@ def load_bands(algebra: Algebra, learners: Learners, x: np.ndarray, point: np.nd
     nominals = np.array(algebra.nominals())
     fields = np.empty((len(Band.__annotations__), len(nominals)))
     for process, learner in zip(algebra.description.processes, learners, strict=True):
-        fields[:, process.unknowns] = learner.band(point[process.arguments], nominals[process.unknowns])
+        sites = np.arange(len(process.unknowns))
+        own = learner.band(point[process.arguments], nominals[process.unknowns], sites)
+        fields[:, process.unknowns] = own
     band = Band(*fields)
     algebra.load_stds(band.std.tolist())
     return band

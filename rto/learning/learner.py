@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from arteo.models import GaussianProcess, Posterior
 from arteo.models.kernel_sum import KernelSum
 from arteo.models.samples import Samples
 from arteo.rto.learning.repair import Repair
+from arteo.rto.learning.tracking.clock import Moment
 
 # After a change, the band about old data reaches at least this many times the size of the change.
 _CHANGE_REACH = 4.0
+LEAST_BETA = 3.0  # a band that the user made narrower than this would raise false alarms
 
 
 class Band(NamedTuple):
@@ -24,6 +27,30 @@ class Band(NamedTuple):
     std: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+
+
+class Measured(NamedTuple):
+    """Measurements of one process at one moment, less the nominal model."""
+
+    points: np.ndarray
+    values: np.ndarray
+    sites: np.ndarray  # which of the process's unknowns each is of
+    moment: Moment
+
+    @property
+    def time(self) -> float:
+        return 0.0 if math.isnan(self.moment.time) else self.moment.time
+
+    def rows(self, rows: list[int]) -> Measured:
+        return Measured(self.points[rows], self.values[rows], self.sites[rows], self.moment)
+
+
+class Miss(NamedTuple):
+    """How a measurement differs from what was expected, and by how much it might."""
+
+    residual: float
+    half_width: float  # for what is not known of the curve
+    noise: float
 
 
 @dataclass(frozen=True)
@@ -36,6 +63,13 @@ class Suspect:
     residual: float
     breach: bool  # it broke a limit
     calm: int = 0  # agreeing measurements since
+    site: int = 0
+    moment: Moment | None = None  # None in a snapshot that holds the time alone
+
+    @property
+    def measured(self) -> Measured:
+        moment = Moment(*self.moment) if self.moment else Moment(self.time)
+        return Measured(np.array([self.point]), np.array([self.value]), np.array([self.site]), moment)
 
 
 class Run(NamedTuple):
@@ -59,6 +93,7 @@ class Learner:
     doubted: bool = False  # a surprise was confirmed, so the stated RKHS bound is no longer believed
     repair: Repair | None = None
     run: Run = Run()
+    boldness: float = 1.0  # beta is divided by this, in the search for a retreat alone
 
     @property
     def kernel_sum(self) -> KernelSum:
@@ -81,7 +116,7 @@ class Learner:
         beta = self.stated_beta
         if self.doubted or self.refuted:  # guess and double: the norm that the data show, twice
             beta += max(0.0, 2 * self.kernel_sum.norm - self.posterior.prior.rkhs_bound)
-        return 2 * beta if self.suspects else beta
+        return (2 * beta if self.suspects else beta) / self.boldness
 
     @property
     def refuted(self) -> bool:
@@ -92,18 +127,32 @@ class Learner:
     def alarmed(self) -> bool:
         return bool(self.suspects or self.above or self.below)
 
-    def band(self, arguments: np.ndarray, nominal: np.ndarray) -> Band:
+    def band(self, arguments: np.ndarray, nominal: np.ndarray, sites: np.ndarray | int) -> Band:
+        """`sites` tells which of the process's unknowns each row is of. Here they are all alike."""
         mean, std = self.kernel_sum(arguments)
         mean = mean + nominal
         half_width = self.beta * std
         return Band(mean, std, mean - half_width - self.below, mean + half_width + self.above)
 
-    def at(self, time: float | None, arguments: np.ndarray) -> Learner:
-        """As of `time`, and as accurate at these arguments as anywhere."""
-        posterior = self.posterior if time is None else self.posterior.at(time)
+    def at(self, moment: Moment, arguments: np.ndarray) -> Self:
+        """As of `moment`, and as accurate at these arguments as anywhere."""
+        posterior = self.posterior if math.isnan(moment.time) else self.posterior.at(moment.time)
         return self.using(posterior.covering(arguments))
 
-    def using(self, posterior: Posterior) -> Learner:
+    def confronted(self, measured: Measured, asked: Moment) -> tuple[Self, list[Miss]]:
+        """How far off these measurements are. `asked` is the trigger that they answer."""
+        learner = self.using(self.posterior.at(measured.time))
+        mean, std = learner.kernel_sum(measured.points)
+        residuals = (measured.values - mean).tolist()
+        half_widths = (max(learner.stated_beta, LEAST_BETA) * std).tolist()
+        return learner, [Miss(*pair, self.stated.noise) for pair in zip(residuals, half_widths, strict=True)]
+
+    def absorbing(self, measured: Measured, blur: float = 0.0) -> Self:
+        """`blur` is a standard deviation that is added to their noise."""
+        samples = self.samples(measured.points, measured.values, measured.time)
+        return self.using(self.posterior.absorbing(samples.blurred(blur**2) if blur else samples))
+
+    def using(self, posterior: Posterior) -> Self:
         return self if posterior is self.posterior else replace(self, posterior=posterior)
 
     def samples(self, points: np.ndarray, values: np.ndarray, times: np.ndarray | float) -> Samples:
@@ -113,15 +162,15 @@ class Learner:
             points, values - prior.mean, prior.noise**2 * ones, ones * (times if prior.drift else 0.0)
         )
 
-    def widened(self, residual: float) -> Learner:
+    def widened(self, residual: float) -> Self:
         return replace(self, above=max(self.above, residual), below=max(self.below, -residual))
 
-    def changed(self, size: float) -> Learner:
+    def changed(self, size: float) -> Self:
         """Old data now hold only to within a few times the change."""
         std = _CHANGE_REACH * size / max(self.stated_beta, _CHANGE_REACH)
         return replace(self, posterior=self.posterior.loosened(std), doubted=True)
 
-    def repaired(self, size: float) -> Learner:
+    def repaired(self, size: float) -> Self:
         """Under a prior that is loose enough for an error of this size."""
         repair = Repair.following(self.repair, self.posterior, size)
         posterior = self.posterior.under(repair.prior(self.stated))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,15 @@ import numpy as np
 from arteo.models import Posterior
 from arteo.rto.errors import UsageError, listed
 from arteo.rto.learning.bands import load_bands
-from arteo.rto.learning.learner import Band, Learner, Learners
+from arteo.rto.learning.learner import Band, Learner, Learners, Measured
 from arteo.rto.learning.nominal import NominalModel
 from arteo.rto.learning.observation import Observation
 from arteo.rto.learning.past import learn_past
 from arteo.rto.learning.seeds import Seeds
+from arteo.rto.learning.tracked import TrackedLearner
+from arteo.rto.learning.tracked_past import follow_past
+from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.learning.tracking.tracker import Tracker
 from arteo.rto.learning.watch import Readings, learn
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.description import Process
@@ -37,36 +41,61 @@ class Learning:
         self.seeds = seeds
         self.description = algebra.description
         self.nominal = NominalModel(algebra, typical_point=seeds.points[-1])
-        self.blank = tuple(self._blank(process, delta, beta) for process in self.description.processes)
+        self._delta = delta / max(len(self.description.processes), 1)  # each process's share
+        self._beta = beta
+        self.blank = tuple(self._blank(process, process.tracked) for process in self.description.processes)
 
-    def _blank(self, process: Process, delta: float, beta: float | None) -> Learner:
+    def _blank(self, process: Process, tracked: bool) -> Learner:
         """A learner without data, prepared for the decisions' whole range."""
         description = self.description
         bounds = [variable.bounds for variable in description.decisions.values()]
         bounds += [(None, None)] * len(description.inputs)
         box = [bounds[i] for i in process.arguments[0]]
         posterior = Posterior.start(process.prior, len(box), box)
-        return Learner(process.name, process.prior, posterior, delta / len(description.processes), beta)
+        if not tracked:
+            return Learner(process.name, process.prior, posterior, self._delta, self._beta)
+        tracker = Tracker.start(posterior.prior, posterior.box, sites=len(process.unknowns))
+        return TrackedLearner(process.name, process.prior, tracker, self._delta, self._beta)
 
-    def from_seeds(self) -> Learners:
+    @cached_property
+    def _seed_residuals(self) -> np.ndarray:
         seeds = self.seeds
         residuals = seeds.values - self.nominal.values(seeds.points, self.nominal.initial)
         lost = np.isnan(residuals) & ~np.isnan(seeds.values)
         if lost.any():
             raise UsageError(f"the nominal model has no solution at seed row {np.argwhere(lost)[0, 0]}")
-        pairs = zip(self.description.processes, self.blank, strict=True)
-        return tuple(self._seeded(process, blank, residuals) for process, blank in pairs)
+        return residuals
 
-    def _seeded(self, process: Process, blank: Learner, residuals: np.ndarray) -> Learner:
-        seeds = self.seeds
+    def from_seeds(self) -> Learners:
+        pairs = zip(self.description.processes, self.blank, strict=True)
+        return tuple(self.tracked_seeds(p) if p.tracked else self._seeded(p, blank) for p, blank in pairs)
+
+    def _seeded(self, process: Process, blank: Learner) -> Learner:
+        seeds, residuals = self.seeds, self._seed_residuals
         rows, uses = np.nonzero(~np.isnan(residuals[:, process.unknowns]))
         points = seeds.points[rows[:, None], process.arguments[uses]]
         values = residuals[rows, process.unknowns[uses]]
 
         def breaks_a_limit(i: int) -> bool:
-            return self._breaks_a_limit(self.blank, seeds.row(rows[i]), self.nominal.initial)
+            return self._seed_breaks_a_limit(rows[i])
 
         return learn_past(blank, points, values, np.nan_to_num(seeds.times)[rows], breaks_a_limit)
+
+    def tracked_seeds(self, process: Process) -> Learner:
+        """A learner that has followed the seeds in the order of their times. Each row is one step."""
+        seeds = self.seeds
+        order = np.argsort(seeds.times, kind="stable").tolist()
+        past = []
+        for step, row in enumerate(order, start=1 - len(order)):
+            moment = Moment(float(seeds.times[row]), seeds.dated, step)
+            measured = measured_of(process, seeds.points[row], self._seed_residuals[row], moment)
+            if len(measured.values):
+                breaks_a_limit = partial(self._seed_breaks_a_limit, row)
+                past.append(Readings(measured, moment, breaks_a_limit, at_a_limit=False))
+        return follow_past(self._blank(process, tracked=True), past)
+
+    def _seed_breaks_a_limit(self, row: int) -> bool:
+        return self._breaks_a_limit(self.blank, self.seeds.row(row), self.nominal.initial)
 
     def first_point(self, learners: Learners, *, must_be_safe: bool) -> np.ndarray:
         """That of the last seed row within the bounds and limits, or else, if allowed, of the last of all."""
@@ -87,43 +116,40 @@ class Learning:
         means = load_bands(self._algebra, learners, x, point).mean
         return self.nominal.completed(point, means.tolist(), x)
 
-    def learn(self, learners: Learners, seen: Observation, x: np.ndarray, *, at_a_limit: bool) -> Learned:
+    def learn(
+        self, learners: Learners, seen: Observation, x: np.ndarray, *, asked: Moment, at_a_limit: bool
+    ) -> Learned:
+        """`asked` is the controller's present moment."""
         self._algebra.load_inputs(seen.point)
-        measured = ~np.isnan(seen.values)
-        flags = [""] * len(measured)
-        if not measured.any():
+        is_measured = ~np.isnan(seen.values)
+        flags = [""] * len(is_measured)
+        if not is_measured.any():
             return Learned(learners, flags)
         residuals = seen.values - self.nominal.values(seen.point[None], x)[0]
-        if np.isnan(residuals[measured]).any():
+        if np.isnan(residuals[is_measured]).any():
             raise UsageError("the nominal model has no solution at the observed decisions and inputs")
         break_a_limit = cache(partial(self._breaks_a_limit, learners, seen, x))
 
         updated = []
         for process, learner in zip(self.description.processes, learners, strict=True):
-            uses = measured[process.unknowns]
-            unknowns = process.unknowns[uses]
-            if len(unknowns):
-                points = seen.point[process.arguments[uses]]
-                readings = Readings(points, residuals[unknowns], seen.time or 0.0, break_a_limit, at_a_limit)
-                learner, found = learn(learner, readings)
-                for i, flag in zip(unknowns.tolist(), found, strict=True):
+            measured = measured_of(process, seen.point, residuals, seen.moment(asked.step))
+            if len(measured.values):
+                learner, found = learn(learner, Readings(measured, asked, break_a_limit, at_a_limit))
+                for i, flag in zip(process.unknowns[measured.sites].tolist(), found, strict=True):
                     flags[i] = flag
             updated.append(learner)
         return Learned(tuple(updated), flags)
 
-    def predict(
-        self, learners: Learners, name: str, points: np.ndarray, x: np.ndarray, time: float | None
-    ) -> Band:
-        """One unknown's band at many points."""
+    def predict(self, learner: Learner, name: str, points: np.ndarray, x: np.ndarray) -> Band:
+        """One unknown's band at many points, by a learner that is accurate there."""
         description = self.description
-        unknown = description.unknowns[name]
-        arguments = points[:, [description.position[argument] for argument in unknown.of]]
-        learner = next(learner for learner in learners if learner.name == unknown.process).at(time, arguments)
+        arguments = description.arguments_of(name, points)
+        site = description.place_of(name).site
         nominal = np.zeros(len(points))
-        if unknown.nominal is not None:
+        if description.unknowns[name].nominal is not None:
             nominal = self.nominal.values(points, x)[:, description.unknown_position[name]]
         chunks = [slice(start, start + _CHUNK) for start in range(0, len(points) or 1, _CHUNK)]
-        return Band(*np.hstack([learner.band(arguments[rows], nominal[rows]) for rows in chunks]))
+        return Band(*np.hstack([learner.band(arguments[rows], nominal[rows], site) for rows in chunks]))
 
     def _breaks_a_limit(self, learners: Learners, seen: Observation, x: np.ndarray) -> bool:
         """On the measured values. One that is missing is its mean."""
@@ -142,6 +168,12 @@ class Learning:
             if not evaluate(variable.lower) <= value <= evaluate(variable.upper):
                 faults.append(f"the bounds of {name}")
         return faults
+
+
+def measured_of(process: Process, point: np.ndarray, residuals: np.ndarray, moment: Moment) -> Measured:
+    """`residuals` follows all unknowns, with NaN for those not measured."""
+    sites = np.flatnonzero(~np.isnan(residuals[process.unknowns]))
+    return Measured(point[process.arguments[sites]], residuals[process.unknowns[sites]], sites, moment)
 
 
 def _filled(values: np.ndarray, stand_ins: np.ndarray) -> list[float]:

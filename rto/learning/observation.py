@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from arteo.rto.errors import UsageError, listed
+from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.learning.trail import Trail
 from arteo.rto.problem.description import Description
 
 
@@ -19,6 +21,14 @@ class Observation:
     point: np.ndarray
     values: np.ndarray
     time: float | None
+    late_step: int | None = None  # the trigger that it belongs to, if a later time has been seen since
+
+    @property
+    def late(self) -> bool:
+        return self.late_step is not None
+
+    def moment(self, present_step: int) -> Moment:
+        return Moment.of(self.time, present_step if self.late_step is None else self.late_step)
 
 
 def observation_of(
@@ -35,8 +45,19 @@ def observation_of(
     return Observation(point, values, time)
 
 
-def require_causes(description: Description, given: Mapping[str, float]) -> None:
-    """Before the first decision there is nothing to assume of where a measurement was taken."""
+def late_observation_of(
+    description: Description, given: Mapping[str, float], trail: Trail, present: np.ndarray, time: float
+) -> Observation:
+    """Decisions and inputs that are not `given` are as they were at that time."""
+    then = trail.at(Moment.of(time, 0))
+    if then is None:
+        require_causes(description, given, "the setpoints at that earlier time are not on record")
+    seen = observation_of(description, given, then.point if then else present, time)
+    return replace(seen, late_step=then.moment.step if then else 0)
+
+
+def require_causes(description: Description, given: Mapping[str, float], why: str) -> None:
+    """For when there is nothing to assume of where a measurement was taken."""
     measured = [name for name in description.unknowns if not math.isnan(given.get(name, math.nan))]
     if missing := sorted(description.causes_of(*measured) - given.keys()):
-        raise UsageError(f"nothing has been decided yet, so observe needs {listed(missing)} too")
+        raise UsageError(f"{why}, so observe needs {listed(missing)} too")

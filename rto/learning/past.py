@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arteo.rto.learning.learner import Learner
-from arteo.rto.learning.watch import CUSUM_ALARM, CUSUM_SLACK, LEAST_BETA, NOISE_WIDTH
+from arteo.rto.learning.learner import LEAST_BETA, Learner
+from arteo.rto.learning.watch import CUSUM_ALARM, CUSUM_SLACK, NOISE_WIDTH
 
 logger = logging.getLogger(__name__)
 

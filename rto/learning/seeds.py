@@ -11,6 +11,7 @@ import pandas as pd
 
 from arteo.rto.errors import UsageError, listed
 from arteo.rto.learning.observation import Observation
+from arteo.rto.learning.tracking.clock import Moment
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
 from arteo.rto.problem.numbers import column
@@ -26,6 +27,10 @@ class Seeds:
     values: np.ndarray
     times: np.ndarray  # NaN where not given
     dated: bool
+
+    @property
+    def latest(self) -> Moment:
+        return Moment(float(np.fmax.reduce(self.times)), self.dated)
 
     def row(self, i: int) -> Observation:
         time = float(self.times[i])

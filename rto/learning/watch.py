@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arteo.rto.learning.learner import Learner, Run, Suspect
+from arteo.rto.learning.learner import Learner, Measured, Miss, Run, Suspect
+from arteo.rto.learning.tracking.clock import Moment
 
 logger = logging.getLogger(__name__)
 
 NOISE_WIDTH = 5.0  # honest noise exceeds this many standard deviations once in two million
-LEAST_BETA = 3.0  # a band that the user made narrower than this would raise false alarms
 CUSUM_SLACK, CUSUM_ALARM = 0.5, 16.0  # in units of the noise
 _CALM = 3  # agreeing measurements after which a lone surprise counts as a sensor's fault
 _MOST_SUSPECTS = 3  # this many confirm a change, however unlike they are
@@ -25,11 +25,10 @@ _FORESEEN = 3.0  # standard deviations within which a value counts as expected
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """One observation's measurements of one process, less the nominal model."""
+    """One observation's measurements of one process, and what else the watch needs to judge them."""
 
-    points: np.ndarray
-    values: np.ndarray
-    time: float
+    measured: Measured
+    asked: Moment  # the trigger that they answer
     break_a_limit: Callable[[], bool]  # asked only after a surprise, since it may solve the model
     at_a_limit: bool  # a limit held the plant back when they were taken
 
@@ -41,35 +40,42 @@ class Flagged(NamedTuple):
 
 def learn(learner: Learner, readings: Readings) -> tuple[Learner, list[str]]:
     """The learner after these measurements, and a flag for each."""
-    learner = learner.using(learner.posterior.at(readings.time))
-    points, values = readings.points, readings.values
-    noise = learner.stated.noise
-    mean, std = learner.kernel_sum(points)
-    residuals = (values - mean).tolist()
-    half_widths = (max(learner.stated_beta, LEAST_BETA) * std).tolist()
+    measured = readings.measured
+    learner, misses = learner.confronted(measured, readings.asked)
+    # That all was well before a surprise is no reason to doubt the surprise.
+    is_news = all(measured.moment.since(suspect.measured.moment) >= 0 for suspect in learner.suspects)
 
-    flags = [""] * len(values)
+    flags = [""] * len(misses)
     agreeing = []
     run = learner.run
-    for i, (residual, half_width) in enumerate(zip(residuals, half_widths, strict=True)):
-        if abs(residual) > half_width + NOISE_WIDTH * noise:
-            breach = readings.break_a_limit()
-            suspect = Suspect(points[i].tolist(), float(values[i]), readings.time, residual, breach)
-            learner, flags[i] = _surprised(learner, suspect)
+    for i, miss in enumerate(misses):
+        if abs(miss.residual) > miss.half_width + NOISE_WIDTH * miss.noise:
+            learner, flags[i] = _surprised(learner, _suspect(readings, i, miss))
             continue
         agreeing.append(i)
-        if learner.alarmed and len(agreeing) == 1:
-            learner = _reassured(learner, points[i], residual, readings.at_a_limit)
-        run = continued(run, residual, half_width, noise)
+        if learner.alarmed and len(agreeing) == 1 and is_news:
+            learner = _reassured(learner, measured.points[i], miss, readings.at_a_limit)
+        run = continued(run, *miss)
         if abs(run.cusum) > CUSUM_ALARM:
             learner, flags[i] = _shifted(learner, run.total / run.length)
             run = Run()
 
-    posterior = learner.posterior
     if agreeing:
-        rows = agreeing if len(agreeing) < len(values) else slice(None)
-        posterior = posterior.absorbing(learner.samples(points[rows], values[rows], readings.time))
-    return replace(learner, posterior=posterior, run=run), flags
+        learner = learner.absorbing(measured.rows(agreeing) if len(agreeing) < len(misses) else measured)
+    return replace(learner, run=run), flags
+
+
+def _suspect(readings: Readings, i: int, miss: Miss) -> Suspect:
+    measured = readings.measured
+    return Suspect(
+        measured.points[i].tolist(),
+        float(measured.values[i]),
+        measured.time,
+        miss.residual,
+        breach=readings.break_a_limit(),
+        site=int(measured.sites[i]),
+        moment=measured.moment,
+    )
 
 
 def continued(run: Run, residual: float, half_width: float, noise: float) -> Run:
@@ -106,7 +112,7 @@ def _surprised(learner: Learner, new: Suspect) -> Flagged:
     message = "turning cautious: %s is %.4g off its prediction, far outside the band%s"
     logger.warning(message, learner.name, new.residual, remark)
     if new.breach:  # it counts from now on, yet agreeing data can outvote it
-        learner = _absorbed(learner, new, blur=abs(new.residual) / _FORESEEN)
+        learner = learner.absorbing(new.measured, blur=abs(new.residual) / _FORESEEN)
     learner = replace(learner, suspects=tuple(pending[-_MOST_SUSPECTS:]))
     return Flagged(learner, "breach" if new.breach else "surprise")
 
@@ -121,26 +127,21 @@ def _confirmed(learner: Learner, suspects: list[Suspect], size: float) -> Learne
     """If a looser prior would have foreseen these, the prior was wrong. If not, the plant has changed."""
     points = np.array([suspect.point for suspect in suspects])
     values = np.array([suspect.value for suspect in suspects])
-    looser = learner.at(None, points).repaired(size)
+    looser = learner.at(Moment(), points).repaired(size)
     mean, std = looser.posterior.predict(points)
     foreseen = np.abs(values - mean) <= _FORESEEN * np.hypot(std, learner.stated.noise)
     learner = replace(looser, above=0.0, below=0.0) if foreseen.all() else learner.changed(size)
     for suspect in suspects:
-        learner = _absorbed(learner, suspect)
+        learner = learner.absorbing(suspect.measured)
     return replace(learner, suspects=())
 
 
-def _absorbed(learner: Learner, suspect: Suspect, blur: float = 0.0) -> Learner:
-    samples = learner.samples(np.array([suspect.point]), np.array([suspect.value]), suspect.time)
-    return learner.using(learner.posterior.absorbing(samples.blurred(blur**2)))
-
-
-def _reassured(learner: Learner, point: np.ndarray, residual: float, at_a_limit: bool) -> Learner:
+def _reassured(learner: Learner, point: np.ndarray, miss: Miss, at_a_limit: bool) -> Learner:
     """After a measurement that agrees with the band, doubts are dropped or eased."""
     standing = [
         replace(suspect, calm=suspect.calm + 1)
         for suspect in learner.suspects
-        if not _contradicted(learner, suspect, point, residual)
+        if not _contradicted(learner, suspect, point, miss)
     ]
     cleared = replace(learner, suspects=(), above=0.0, below=0.0)
     if learner.suspects and not standing:
@@ -149,7 +150,7 @@ def _reassured(learner: Learner, point: np.ndarray, residual: float, at_a_limit:
     above, below = learner.above, learner.below
     # Running far from a breach says nothing of it: its allowance eases only while a limit is active.
     if at_a_limit or not breached:
-        above, below = eased(above, learner.stated.noise), eased(below, learner.stated.noise)
+        above, below = eased(above, miss.noise), eased(below, miss.noise)
     waiting = tuple(s for s in standing if s.calm < _CALM or (s.breach and (above or below)))
     if learner.suspects and not waiting and not breached:
         return cleared
@@ -162,10 +163,10 @@ def eased(allowance: float, noise: float) -> float:
     return half if half > noise else 0.0
 
 
-def _contradicted(learner: Learner, suspect: Suspect, point: np.ndarray, residual: float) -> bool:
+def _contradicted(learner: Learner, suspect: Suspect, point: np.ndarray, miss: Miss) -> bool:
     """Whether a measurement at the same place shows clearly another value."""
     prior = learner.posterior.prior
     pair = np.array([point, suspect.point])
     k = prior.kernel(pair, pair)
     same_place = k[0, 0] + k[1, 1] - 2 * k[0, 1] <= prior.noise**2
-    return same_place and abs(suspect.residual - residual) > 2 * NOISE_WIDTH * prior.noise
+    return same_place and abs(suspect.residual - miss.residual) > 2 * NOISE_WIDTH * miss.noise

@@ -32,6 +32,7 @@ class Verdict:
     objective: float
     merit: float  # what the solver minimizes: the objective's sense and exploration included
     faults: list[str]
+    admissible: bool  # the bounds and the model's own constraints are met, whatever the limits say
 
 
 def check(
@@ -44,18 +45,21 @@ def check(
 
     at_worse_bounds = algebra.margins(lower, upper)
     at_better_bounds = algebra.margins(upper, lower)
+    for end, learners in situation.per_limit.items():  # each has a band of its own, for its own risk
+        own = load_bands(algebra, learners, x, point)
+        at_worse_bounds[end] = algebra.margins(own.lower.tolist(), own.upper.tolist())[end]
     at_mean = algebra.margins(mean, mean)
     faults = _limit_faults(algebra, at_worse_bounds, at_mean, at_better_bounds)
 
     algebra.load_unknowns(mean)
-    faults += _bound_faults(algebra, x, bounds)
-    faults += _constraint_faults(algebra, constraint_sizes)
+    model_faults = _bound_faults(algebra, x, bounds) + _constraint_faults(algebra, constraint_sizes)
 
     objective = algebra.objective()
     weight = situation.exploration_weight
     reward = weight * algebra.uncertainty() if weight else 0.0
+    merit = description.sense * objective - reward
     return Verdict(
-        x, band, at_worse_bounds, at_mean, objective, description.sense * objective - reward, faults
+        x, band, at_worse_bounds, at_mean, objective, merit, faults + model_faults, not model_faults
     )
 
 

@@ -11,10 +11,12 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import as_numeric, replace_expressions
 
 from arteo.rto.learning.learner import Learners
+from arteo.rto.learning.risk import tracked_at
 from arteo.rto.optimization.process_terms import ProcessTerms
 from arteo.rto.optimization.situation import Situation
+from arteo.rto.optimization.tracked_terms import TrackedTerms
 from arteo.rto.problem.declaration import MINIMIZE, UPPER, Limit
-from arteo.rto.problem.description import Description
+from arteo.rto.problem.description import Description, Place, Process
 from arteo.solvers.components import Expression, free_variables
 
 
@@ -25,6 +27,7 @@ class Formulation:
     """
 
     def __init__(self, description: Description, learners: Learners, sizes: Sequence[int]) -> None:
+        self._description = description
         self._own = own = description.copied()
         self.model = own.model
         self.decisions = list(own.decisions.values())
@@ -34,7 +37,7 @@ class Formulation:
             *own.model.component_data_objects(pyo.Constraint, active=True),
         ]
 
-        self._block = block = pyo.Block(concrete=True)
+        self.block = block = pyo.Block(concrete=True)
         own.model.add_component(unique_component_name(own.model, "arteo"), block)
         block.exploration_weight = pyo.Param(mutable=True, initialize=0.0)
         names = [process.name for process in description.processes]
@@ -43,7 +46,7 @@ class Formulation:
         block.below = pyo.Param(names, mutable=True, initialize=0.0)
         block.unknown = pyo.Block(list(own.unknowns))
         self._processes = [
-            ProcessTerms(own, block, process, learner.kernel_sum.prior, size)
+            _terms_for(process)(own, block, process, learner.kernel_sum.prior, size)
             for process, learner, size in zip(description.processes, learners, sizes, strict=True)
         ]
         self.parameters = [*own.inputs.values(), block.exploration_weight]
@@ -53,25 +56,38 @@ class Formulation:
         self._means = {id(u.symbol): block.unknown[name].mean for name, u in own.unknowns.items()}
         self._means |= {id(u.std_symbol): block.unknown[name].gp.std for name, u in own.unknowns.items()}
         block.limit = pyo.Constraint(pyo.Any)
-        self.limits = [self._add_limit(limit) for limit in own.limits]
+        block.spread = pyo.Param(pyo.Any, mutable=True)
+        self._spreads: list[tuple[int, Place, int]] = []  # the end, unknown and side of each
+        self.limits = [self._add_limit(end, limit) for end, limit in enumerate(own.limits)]
         self._add_objective()
         for component in users_expressions:
             if component.expr is not None and own.symbols_in(component.expr):
                 component.set_value(_replaced(component.expr, self._means))
 
-    def _add_limit(self, limit: Limit) -> ConstraintData:
-        block = self._block
+    def _worse_bound(self, end: int, name: str, side: int) -> Expression:
+        """A tracked unknown has a spread for each limit, since their risks may differ."""
+        terms = self.block.unknown[name]
+        place = self._description.place_of(name)
+        process = self._processes[place.process]
+        if not isinstance(process, TrackedTerms):
+            return terms.upper if side == UPPER else terms.lower
+        self.block.spread[end, name] = 1.0
+        self.parameters.append(self.block.spread[end, name])
+        self._spreads.append((end, place, side))
+        return process.bound(terms, side, self.block.spread[end, name])
+
+    def _add_limit(self, end: int, limit: Limit) -> ConstraintData:
+        block = self.block
         worse_bounds = {}
         for name, side in limit.worse.items():
-            terms = block.unknown[name]
-            worse_bounds[id(self._own.unknowns[name].symbol)] = terms.upper if side == UPPER else terms.lower
+            worse_bounds[id(self._own.unknowns[name].symbol)] = self._worse_bound(end, name, side)
         excess = _replaced(limit.excess, self._means | worse_bounds)
         key = f"{limit.name} (lower end)" if limit.name in block.limit else limit.name
         block.limit[key] = (None, as_numeric(excess), 0.0)
         return block.limit[key]
 
     def _add_objective(self) -> None:
-        own, block = self._own, self._block
+        own, block = self._own, self.block
         reward = own.sense * block.exploration_weight * _replaced(own.uncertainty, self._means)
         sense = pyo.minimize if own.sense == MINIMIZE else pyo.maximize
         block.objective = pyo.Objective(expr=_replaced(own.objective, self._means) - reward, sense=sense)
@@ -84,12 +100,18 @@ class Formulation:
         parts = [situation.point[len(self.decisions) :], np.array([situation.exploration_weight])]
         for terms, learner in zip(self._processes, situation.learners, strict=True):
             parts += terms.numbers(learner, situation.point)
+        for end, place, side in self._spreads:
+            parts.append(np.array([tracked_at(situation.learners_for(end), place).spread(place.site, side)]))
         return np.concatenate(parts)
 
     def load(self, situation: Situation) -> None:
         """Write a trigger's numbers into the Pyomo model."""
         for parameter, number in zip(self.parameters, self.numbers(situation).tolist(), strict=True):
             parameter.set_value(number)
+
+
+def _terms_for(process: Process) -> type[ProcessTerms]:
+    return TrackedTerms if process.tracked else ProcessTerms
 
 
 def _replaced(expression: Expression, replacements: Mapping[int, Expression]) -> Expression:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -13,6 +14,8 @@ from arteo.rto.optimization.attempts import Attempt, Trial, best_trial, further_
 from arteo.rto.optimization.check import Verdict, check
 from arteo.rto.optimization.nlp import Nlp
 from arteo.rto.optimization.outcome import Outcome, why_not_optimal, why_not_safe
+from arteo.rto.optimization.retreat import Retreat
+from arteo.rto.optimization.retreat_nlp import Demand, RetreatNlp
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.state import State
@@ -44,6 +47,7 @@ class Optimizer:
         self._max_move = np.full(len(description.variables), np.inf)
         self._max_move[description.decision_columns] = list(max_move.values())
         self.nlp = Nlp(description, first, solver, time_limit)
+        self._retreat_nlp: RetreatNlp | None = None  # compiled when it is first needed
 
     def optimize(self, situation: Situation, state: State, deadline: float) -> Outcome:
         """The best point that passes the check; failing that the present one, whether it passes or not."""
@@ -62,8 +66,30 @@ class Optimizer:
             return Outcome.of("feasible", reason, unconverged.verdict, self.nlp, trials)
         if not holding.faults:
             return Outcome.of("held", reason, holding, self.nlp, trials)
-        reason = why_not_safe(self._description, holding, trials)
-        return Outcome.of("no_safe_point", reason, holding, self.nlp, trials)
+        stuck = Outcome.of("no_safe_point", reason, holding, self.nlp, trials)
+        retreat = self._retreat(situation, holding, trials, bounds, deadline)
+        return replace(
+            stuck, reason=why_not_safe(self._description, holding, trials, retreat), retreat=retreat
+        )
+
+    def _retreat(
+        self, situation: Situation, holding: Verdict, trials: list[Trial], bounds: Bounds, deadline: float
+    ) -> Verdict | None:
+        if not (bounds.low <= bounds.high).all():
+            return None
+
+        def solve(asked: Situation, demand: Demand, start: np.ndarray) -> np.ndarray:
+            if perf_counter() > deadline:
+                return start
+            if self._retreat_nlp is None or not self._retreat_nlp.fits(asked.learners):
+                self._retreat_nlp = RetreatNlp(self._description, asked, self.solver, self._time_limit)
+            return self._retreat_nlp.solve(asked, demand, start, bounds, deadline)
+
+        def checked(asked: Situation, x: np.ndarray) -> Verdict:
+            return self.check_answer(asked, x, bounds)
+
+        search = Retreat(self._description, situation, holding, self.nlp.limit_sizes, solve, checked)
+        return search.best(trial.verdict for trial in trials if trial.verdict)
 
     def _trials(self, situation: Situation, state: State, bounds: Bounds, deadline: float) -> list[Trial]:
         """Makes attempts until one gives a checked optimum, or the time is up."""

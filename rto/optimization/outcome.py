@@ -6,8 +6,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from arteo.rto.decision import Decision, Prediction
 from arteo.rto.errors import listed
 from arteo.rto.optimization.attempts import Trial
@@ -17,7 +15,6 @@ from arteo.rto.problem.description import Description
 from arteo.solvers.backend import Multipliers
 
 _ACTIVE = 1e-4  # a limit with less than this share of its size to spare has no room left
-_NEARER = 0.99  # of the present excess
 _MOST_NAMED = 20
 
 
@@ -31,6 +28,7 @@ class Outcome:
     multipliers: Multipliers | None
     iterations: int
     solver_seconds: float
+    retreat: Verdict | None = None
 
     @classmethod
     def of(
@@ -78,6 +76,7 @@ class Outcome:
             shadow_prices={name: self.prices[i] for name, i in nearer_end.items()},
             cautious=cautious,
             solver_seconds=self.solver_seconds,
+            retreat=description.setpoints(self.retreat.x) if self.retreat else None,
         )
 
 
@@ -90,13 +89,12 @@ def why_not_optimal(trials: Sequence[Trial]) -> str:
     return f"{result.solver}: {result.reason}"
 
 
-def why_not_safe(description: Description, holding: Verdict, trials: Sequence[Trial]) -> str:
-    """For the operator, who must now act. It names a point that is worse in no limit and better in one."""
+def why_not_safe(
+    description: Description, holding: Verdict, trials: Sequence[Trial], retreat: Verdict | None
+) -> str:
+    """For the operator, who must now act."""
     reason = f"at the present setpoints {'; '.join(holding.faults)} ({why_not_optimal(trials)})"
-    now = np.minimum(holding.margins, 0)
-    for verdict in (trial.verdict for trial in trials if trial.verdict):
-        there = np.minimum(verdict.margins, 0)
-        if (now < 0).any() and (there >= now).all() and (there > _NEARER * now).any():
-            named = (f"{name} = {value:.6g}" for name, value in description.setpoints(verdict.x).items())
-            return f"{reason}; nearer to safe, but not shown to be safe: {listed(named, _MOST_NAMED)}"
-    return reason
+    if retreat is None:
+        return reason
+    named = (f"{name} = {value:.6g}" for name, value in description.setpoints(retreat.x).items())
+    return f"{reason}; nearer to safe, but not shown to be safe: {listed(named, _MOST_NAMED)}"

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.param import ParamData
 
 from arteo.models.block import block_numbers, block_parameters, empty_block
 from arteo.models.prior import Prior
 from arteo.rto.learning.learner import Learner
 from arteo.rto.problem.declaration import Declaration
 from arteo.rto.problem.description import Process
+from arteo.solvers.components import Expression, Leaf
 
 # Room for centres grows in steps, since each step costs a compilation. Large blocks grow by less.
 _FIRST_ROOM = 8
@@ -35,26 +39,39 @@ class ProcessTerms:
         self._size = size
         # An unknown of inputs alone is a number for this trigger, and needs no kernel sum.
         self._varies: list[bool] = [min(of) < len(own.decisions) for of in process.arguments.tolist()]
-        beta, above, below = block.beta[process.name], block.above[process.name], block.below[process.name]
-        self.parameters = [beta, above, below]
+        self._beta = block.beta[process.name]
+        self._above = block.above[process.name]
+        self._below = block.below[process.name]
+        self.parameters = [self._beta, self._above, self._below]
 
         point = [*own.decisions.values(), *own.inputs.values()]
         unknowns = [unknown for unknown in own.unknowns.values() if unknown.process == process.name]
         for unknown, arguments, varies in zip(unknowns, process.arguments, self._varies, strict=True):
             terms = block.unknown[unknown.name]
+            of = [point[i] for i in arguments]
             if varies:
-                terms.gp = empty_block(prior, [point[i] for i in arguments], size)
+                terms.gp = empty_block(prior, of, size)
                 self.parameters += block_parameters(terms.gp)
             else:
                 terms.gp = pyo.Block()
                 terms.gp.mean = pyo.Param(mutable=True, initialize=0.0)
                 terms.gp.std = pyo.Param(mutable=True, initialize=0.0)
                 self.parameters += [terms.gp.mean, terms.gp.std]
-            mean = terms.gp.mean if unknown.nominal is None else unknown.nominal + terms.gp.mean
-            half_width = beta * terms.gp.std
-            terms.mean = pyo.Expression(expr=mean)
-            terms.upper = pyo.Expression(expr=terms.mean + half_width + above)
-            terms.lower = pyo.Expression(expr=terms.mean - half_width - below)
+            curve = terms.gp.mean if unknown.nominal is None else unknown.nominal + terms.gp.mean
+            self.parameters += self._add_bounds(terms, curve, of, varies)
+
+    def _add_bounds(
+        self, terms: BlockData, curve: Expression, arguments: Sequence[Leaf], varies: bool
+    ) -> list[ParamData]:
+        """Returns the parameters that it adds, which take `_numbers_of_bounds`."""
+        half_width = self._beta * terms.gp.std
+        terms.mean = pyo.Expression(expr=curve)
+        terms.upper = pyo.Expression(expr=terms.mean + half_width + self._above)
+        terms.lower = pyo.Expression(expr=terms.mean - half_width - self._below)
+        return []
+
+    def _numbers_of_bounds(self, learner: Learner, site: int, arguments: np.ndarray) -> list[np.ndarray]:
+        return []
 
     def fits(self, learner: Learner) -> bool:
         if not any(self._varies):
@@ -65,9 +82,9 @@ class ProcessTerms:
 
     def numbers(self, learner: Learner, point: np.ndarray) -> list[np.ndarray]:
         kernel_sum = learner.kernel_sum
-        widths = np.array([learner.beta, learner.above, learner.below])
+        parts = [np.array([learner.beta, learner.above, learner.below])]
         of_sum = block_numbers(kernel_sum, self._size) if any(self._varies) else np.empty(0)
-        if all(self._varies):
-            return [widths, *[of_sum] * len(self._varies)]
-        means_and_stds = np.transpose(kernel_sum(point[self._process.arguments]))
-        return [widths, *(of_sum if varies else means_and_stds[i] for i, varies in enumerate(self._varies))]
+        for site, arguments in enumerate(point[self._process.arguments]):
+            parts.append(of_sum if self._varies[site] else np.ravel(kernel_sum(arguments[None])))
+            parts += self._numbers_of_bounds(learner, site, arguments)
+        return parts

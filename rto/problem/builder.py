@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -17,6 +18,7 @@ from arteo.rto.problem.arguments import check_decisions, check_expression, check
 from arteo.rto.problem.declaration import LOWER, MAXIMIZE, MINIMIZE, UPPER, Declaration, Limit, Unknown
 from arteo.rto.problem.description import Description, describe
 from arteo.rto.problem.directions import with_worse_sides
+from arteo.rto.problem.numbers import checked_risk
 from arteo.solvers.components import Expression, Leaf
 
 # Names become columns of histories and studies, so they must not collide with these.
@@ -144,10 +146,15 @@ class Problem:
         name: str,
         inequality: InequalityExpression | RangedExpression,
         direction: Mapping[str, str] | None = None,
+        *,
+        risk: float | None = None,
+        rank: int = 0,
     ) -> None:
         """Require `inequality` with each unknown at whichever confidence bound is worse.
 
         Where that cannot be shown, `direction` maps the unknown's name to "upper" or "lower".
+        With `risk`, the limit is on the next measurement, disturbances included, which may break it at that
+        share of the triggers. A retreat never gives up a limit of a higher `rank` for one of a lower.
         """
         if not isinstance(name, str) or not name or name in self.limits:
             raise UsageError(f"a limit needs a name of its own, not {name!r}")
@@ -161,7 +168,10 @@ class Problem:
             ends.append(Limit(name, terms[0] - terms[1], opposite))
         for end in ends:
             check_expression(self._declared, end.excess, f"limit {name}")
-        ends = [with_worse_sides(self._declared, end) for end in ends]
+        if isinstance(rank, bool) or not isinstance(rank, Integral):
+            raise UsageError(f"the rank of limit {name} must be a whole number, not {rank!r}")
+        share = None if risk is None else checked_risk(risk, f"the risk of limit {name}") / len(ends)
+        ends = [with_worse_sides(self._declared, replace(end, risk=share, rank=int(rank))) for end in ends]
         self._declared = replace(self._declared, limits=(*self._declared.limits, *ends))
 
     def _stated_sides(self, direction: Mapping[str, str]) -> dict[str, int]:

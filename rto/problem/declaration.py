@@ -37,6 +37,8 @@ class Limit:
     name: str
     excess: Expression
     worse: Mapping[str, int]
+    risk: float | None = None  # this end's share of the triggers at which a measurement may break it
+    rank: int = 0  # a retreat serves the higher ranks first
 
 
 @dataclass(frozen=True, eq=False)

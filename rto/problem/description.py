@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -26,6 +27,14 @@ class Process:
     prior: GaussianProcess
     unknowns: np.ndarray  # their positions among all unknowns
     arguments: np.ndarray  # for each of those unknowns, positions in a point
+    tracked: bool = False  # whether its disturbances are followed
+
+
+class Place(NamedTuple):
+    """Of an unknown: its process among all, and its site among those that the process serves."""
+
+    process: int
+    site: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +72,13 @@ class Description(Declaration):
 
     def setpoints(self, x: np.ndarray) -> dict[str, float]:
         return dict(zip(self.decisions, x[self.decision_columns].tolist(), strict=True))
+
+    def place_of(self, unknown: str) -> Place:
+        number = [process.name for process in self.processes].index(self.unknowns[unknown].process)
+        return Place(number, self.processes[number].unknowns.tolist().index(self.unknown_position[unknown]))
+
+    def arguments_of(self, unknown: str, points: np.ndarray) -> np.ndarray:
+        return points[:, [self.position[argument] for argument in self.unknowns[unknown].of]]
 
     def causes_of(self, *unknowns: str) -> set[str]:
         """The decisions and inputs on which these unknowns depend, through their nominal models too."""
@@ -121,5 +137,13 @@ def _processes(own: Declaration, position: Mapping[str, int]) -> tuple[Process, 
     for name in dict.fromkeys(unknown.process for unknown in unknowns):
         served = [i for i, unknown in enumerate(unknowns) if unknown.process == name]
         arguments = [[position[argument] for argument in unknowns[i].of] for i in served]
-        processes.append(Process(name, unknowns[served[0]].prior, np.array(served), np.array(arguments)))
+        tracked = _is_tracked(own, {unknowns[i].name for i in served})
+        prior = unknowns[served[0]].prior
+        processes.append(Process(name, prior, np.array(served), np.array(arguments), tracked))
     return tuple(processes)
+
+
+def _is_tracked(own: Declaration, unknowns: set[str]) -> bool:
+    """A stated risk says that the plant is disturbed. Only limits that all have none keep a fixed curve."""
+    own_limits = [limit for limit in own.limits if unknowns & limit.worse.keys()]
+    return any(limit.risk is not None for limit in own_limits or own.limits)

@@ -68,3 +68,11 @@ def column(frame: pd.DataFrame, name: str, what: str, *, complete: bool = True) 
     if bad.any():
         raise UsageError(f"{name} in {what} is NaN or infinite in row {series.index[bad][0]}")
     return values
+
+
+def checked_risk(risk: object, what: str = "risk") -> float:
+    """A half is refused too: a limit that is broken every other time is none."""
+    share = number(what, risk)
+    if not 0 < share < 1 / 2:
+        raise UsageError(f"{what} must be a share above 0 and below 0.5, such as 0.01 for 1 %, not {risk!r}")
+    return share

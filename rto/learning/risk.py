@@ -1,0 +1,131 @@
+"""How much room each limit must leave for the next measurement, given its risk and the errors on record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from arteo.rto.learning.bands import load_bands
+from arteo.rto.learning.learner import Learner, Learners
+from arteo.rto.learning.tracked import Spreads, TrackedLearner
+from arteo.rto.learning.tracking.calibration import combined, multiplier
+from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.declaration import LOWER, UPPER, Limit
+from arteo.rto.problem.description import Place
+
+
+class Use(NamedTuple):
+    """A tracked unknown in one end of a limit."""
+
+    end: int  # among the description's limits
+    unknown: str
+
+
+Room = Mapping[Use, float]  # the spread that each use needs
+
+# A limit that weighs its unknowns by where the plant runs takes this much more, to hold nearby as well.
+_SPARE = 1.02
+
+
+class Risks:
+    def __init__(self, algebra: Algebra) -> None:
+        self._algebra = algebra
+        self._description = description = algebra.description
+        places = {name: description.place_of(name) for name in description.unknowns}
+        self.places = {name: at for name, at in places.items() if description.processes[at.process].tracked}
+        self._ends = {
+            end: [name for name in limit.worse if name in self.places]
+            for end, limit in enumerate(description.limits)
+            if limit.worse.keys() & self.places.keys()
+        }
+        self._varying = {end for end in self._ends if _weighs_by_place(description.limits[end])}
+
+    def room(self, learners: Learners, x: np.ndarray, point: np.ndarray) -> Room:
+        room: dict[Use, float] = {}
+        for end, names in self._ends.items():
+            spreads = self._spreads(end, learners, x, point)
+            room |= {Use(end, name): spread for name, spread in zip(names, spreads, strict=True)}
+        return room
+
+    def with_spare(self, room: Room) -> Room:
+        return {use: spread * _SPARE if use.end in self._varying else spread for use, spread in room.items()}
+
+    def lacking(self, room: Room, learners: Learners, x: np.ndarray, point: np.ndarray) -> Room | None:
+        """More room, if `room` does not hold at this place."""
+        if not self._varying:
+            return None
+        needed = self.room(learners, x, point)
+        if all(needed[use] <= spread for use, spread in room.items()):
+            return None
+        return {use: max(spread, room[use]) for use, spread in self.with_spare(needed).items()}
+
+    def sized(self, learners: Learners, room: Room) -> Learners:
+        """With bands that leave the most room that any use needs. A side with no use gets the other's."""
+        widest: dict[Place, dict[int, float]] = {}
+        for use, spread in room.items():
+            side = self._description.limits[use.end].worse[use.unknown]
+            sides = widest.setdefault(self.places[use.unknown], {})
+            sides[side] = max(spread, sides.get(side, 0.0))
+        sized = list(learners)
+        for place, sides in widest.items():
+            learner = tracked_at(sized, place)
+            below, above = (spreads.copy() for spreads in learner.spreads)
+            above[place.site] = sides.get(UPPER, max(sides.values()))
+            below[place.site] = sides.get(LOWER, max(sides.values()))
+            sized[place.process] = replace(learner, sized=Spreads(below, above))
+        return tuple(sized)
+
+    def per_limit(self, learners: Learners, room: Room) -> dict[int, Learners]:
+        """For the limits' ends that need less room than the `sized` learners leave, learners of their own."""
+        own = {}
+        for end in self._ends:
+            its_room = {use: spread for use, spread in room.items() if use.end == end}
+            if any(spread < self._spread(learners, use) for use, spread in its_room.items()):
+                own[end] = self.sized(learners, its_room)
+        return own
+
+    def _spread(self, learners: Learners, use: Use) -> float:
+        place = self.places[use.unknown]
+        side = self._description.limits[use.end].worse[use.unknown]
+        return tracked_at(learners, place).spread(place.site, side)
+
+    def _spreads(self, end: int, learners: Learners, x: np.ndarray, point: np.ndarray) -> list[float]:
+        """One multiplier for the limit as a whole, since its unknowns often share a disturbance."""
+        limit, names = self._description.limits[end], self._ends[end]
+        sites = [(tracked_at(learners, self.places[name]), self.places[name].site) for name in names]
+        if limit.risk is None:
+            return [learner.guaranteed_spread(site) for learner, site in sites]
+        stds = np.array([learner.outlooks[site].std for learner, site in sites])
+        sides = np.array([limit.worse[name] for name in names])
+        effects = self._effects(end, stds, learners, x, point) if len(names) > 1 else np.ones(1)
+        scores = combined([learner.errors(site) for learner, site in sites], sides * effects)
+        beta = max(learner.beta for learner, _ in sites)
+        return (multiplier(scores, limit.risk, beta) * stds).tolist()
+
+    def _effects(
+        self, end: int, stds: np.ndarray, learners: Learners, x: np.ndarray, point: np.ndarray
+    ) -> np.ndarray:
+        """How far one standard deviation of each unknown moves the limit."""
+        algebra, description = self._algebra, self._description
+        means = load_bands(algebra, learners, x, point).mean.tolist()
+        at_the_means = algebra.margins(means, means)[end]
+        effects = []
+        for name, std in zip(self._ends[end], stds.tolist(), strict=True):
+            values = means.copy()
+            values[description.unknown_position[name]] += description.limits[end].worse[name] * std
+            effects.append(abs(algebra.margins(values, values)[end] - at_the_means))
+        is_known = np.isfinite(effects).all() and any(effects)
+        return np.array(effects) if is_known else np.ones(len(effects))
+
+
+def _weighs_by_place(limit: Limit) -> bool:
+    return limit.risk is not None and len(limit.worse) > 1 and limit.excess.polynomial_degree() != 1
+
+
+def tracked_at(learners: Sequence[Learner], place: Place) -> TrackedLearner:
+    learner = learners[place.process]
+    assert isinstance(learner, TrackedLearner)
+    return learner

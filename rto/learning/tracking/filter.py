@@ -1,0 +1,169 @@
+"""One Kalman filter over a Gaussian process and the offsets of the unknowns that it serves."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import LinAlgError, cholesky
+from scipy.linalg.lapack import dtrtri
+
+from arteo.models.kernel_sum import KernelSum
+from arteo.models.prior import Prior
+from arteo.models.samples import pivoted_cholesky
+
+_NEW_GROUND = 1e-3  # of the noise's variance: a point of which the centres explain less becomes one of them
+# Centres that are nearly alike need a little noise of their own, as shares of the noise and of the prior.
+_JITTER_OF_NOISE = 1e-4
+_JITTER_OF_PRIOR = 1e-11
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """The curve is weights · features, with features = `whitening` × the kernel at the centres.
+
+    `mean` and `covariance` hold the `sites` offsets first, then the weights, which start as N(0, I).
+    """
+
+    prior: Prior
+    sites: int
+    centres: np.ndarray
+    whitening: np.ndarray  # lower triangular
+    mean: np.ndarray
+    covariance: np.ndarray
+
+    @classmethod
+    def start(cls, prior: Prior, arguments: int, sites: int) -> Filter:
+        no_centres = np.empty((0, arguments))
+        return cls(prior, sites, no_centres, np.empty((0, 0)), np.zeros(sites), np.zeros((sites, sites)))
+
+    def features(self, points: np.ndarray) -> np.ndarray:
+        return self.prior.kernel(points, self.centres) @ self.whitening.T
+
+    def at(self, point: np.ndarray) -> tuple[float, float]:
+        """The mean and variance of f(point)."""
+        features = self.features(point[None])[0]
+        change, variance = self._along(features, self.prior.kernel.diagonal(point[None])[0])
+        return self.prior.mean + change, variance
+
+    def difference(self, point: np.ndarray, origin: np.ndarray) -> tuple[float, float]:
+        """The mean and variance of f(point) − f(origin)."""
+        if np.array_equal(point, origin):
+            return 0.0, 0.0
+        pair = np.array([point, origin])
+        there, here = self.features(pair)
+        k = self.prior.kernel(pair, pair)
+        return self._along(there - here, k[0, 0] + k[1, 1] - 2 * k[0, 1])
+
+    def _along(self, features: np.ndarray, prior_variance: float) -> tuple[float, float]:
+        weights = slice(self.sites, None)
+        beyond_centres = max(prior_variance - features @ features, 0.0)
+        variance = max(features @ self.covariance[weights, weights] @ features, 0.0)
+        return float(features @ self.mean[weights]), float(variance + beyond_centres)
+
+    def row(self, site: int, features: np.ndarray, kept: float) -> np.ndarray:
+        """What picks the curve at `features`, plus the share `kept` of a site's offset, from the state."""
+        row = np.concatenate([np.zeros(self.sites), features])
+        row[site] = kept
+        return row
+
+    def faded(self, site: int, kept: float, variance: float) -> Filter:
+        """Time has passed. `variance` is the offset's in the long run."""
+        mean, covariance = self.mean.copy(), self.covariance.copy()
+        mean[site] *= kept
+        covariance[site] *= kept
+        covariance[:, site] *= kept
+        covariance[site, site] += (1 - kept**2) * variance
+        return replace(self, mean=mean, covariance=covariance)
+
+    def loosened(self, variance: float) -> Filter:
+        """The curve has changed, by something as smooth as itself and of about this variance."""
+        if not len(self.centres):
+            return self
+        forgotten = min(variance / float(self.prior.kernel.diagonal(self.centres).mean()), 1.0)
+        scale = np.ones(len(self.mean))
+        scale[self.sites :] = math.sqrt(1 - forgotten)
+        return replace(self, covariance=scale[:, None] * self.covariance * scale + np.diag(1 - scale**2))
+
+    def measured(
+        self, site: int, point: np.ndarray, value: float, *, kept: float, noise: float, most_centres: int
+    ) -> Filter:
+        """After `value` = curve + `kept` × offset + an error of variance `noise`."""
+        wider, features, unexplained = self._covering(point, most_centres)
+        row = wider.row(site, features, kept)
+        shared = wider.covariance @ row
+        variance = max(float(row @ shared), 0.0) + noise + unexplained
+        error = value - self.prior.mean - row @ wider.mean
+        gain = shared / math.sqrt(variance)
+        covariance = wider.covariance - np.outer(gain, gain)
+        return replace(wider, mean=wider.mean + shared * (error / variance), covariance=covariance)
+
+    def _jitter(self, prior_variance: np.ndarray) -> np.ndarray:
+        return np.maximum(_JITTER_OF_NOISE * self.prior.noise**2, _JITTER_OF_PRIOR * prior_variance)
+
+    def _covering(self, point: np.ndarray, most_centres: int) -> tuple[Filter, np.ndarray, float]:
+        """A filter whose centres explain the curve at `point`, its features there, and what they leave."""
+        features = self.features(point[None])[0]
+        prior_variance = self.prior.kernel.diagonal(point[None])
+        unexplained = max(float(prior_variance[0] - features @ features), 0.0)
+        jitter = float(self._jitter(prior_variance)[0])
+        if unexplained <= jitter * (_NEW_GROUND / _JITTER_OF_NOISE):
+            return self, features, unexplained
+        if len(self.centres) >= most_centres:
+            return self._thinned(most_centres)._covering(point, most_centres)
+
+        count, size = len(self.centres), len(self.mean)
+        length = math.sqrt(unexplained + jitter)
+        whitening = np.zeros((count + 1, count + 1))
+        whitening[:count, :count] = self.whitening
+        whitening[count] = np.append(-features @ self.whitening, 1.0) / length
+        covariance = np.zeros((size + 1, size + 1))
+        covariance[:size, :size] = self.covariance
+        covariance[size, size] = 1.0
+        centres = np.vstack([self.centres, point])
+        wider = Filter(self.prior, self.sites, centres, whitening, np.append(self.mean, 0.0), covariance)
+        return wider, np.append(features, unexplained / length), unexplained * jitter / length**2
+
+    def _thinned(self, most_centres: int) -> Filter:
+        """Keeps all that is known at the newest eighth of the centres and at the most distinct others."""
+        kernel, eighth = self.prior.kernel, most_centres // 8
+        jitter = self._jitter(kernel.diagonal(self.centres))
+        rows, _, _ = pivoted_cholesky(kernel, self.centres, most_centres - eighth, -np.inf, jitter, eighth)
+        kept = np.sort(rows)
+        values_from_weights = dtrtri(self.whitening, lower=True)[0][kept]
+        rotation, upper = np.linalg.qr(values_from_weights.T)
+        change = np.zeros((self.sites + len(kept), len(self.mean)))
+        change[: self.sites, : self.sites] = np.eye(self.sites)
+        change[self.sites :, self.sites :] = rotation.T
+        whitening = dtrtri(upper.T, lower=True)[0]
+        covariance = change @ self.covariance @ change.T
+        symmetric = (covariance + covariance.T) / 2
+        return Filter(self.prior, self.sites, self.centres[kept], whitening, change @ self.mean, symmetric)
+
+    @cached_property
+    def gain(self) -> float:
+        """The information gain on the curve."""
+        covariance = self.covariance[self.sites :, self.sites :]
+        return max(-float(np.log(np.abs(np.diag(_upper_root(covariance)))).sum()), 0.0)
+
+    @cached_property
+    def kernel_sum(self) -> KernelSum:
+        """The curve without the offsets."""
+        weights = self.mean[self.sites :]
+        learned = np.eye(len(weights)) - self.covariance[self.sites :, self.sites :]
+        lower_root = _upper_root(learned[::-1, ::-1])[::-1, ::-1]
+        factor = lower_root @ self.whitening
+        norm = float(np.linalg.norm(weights))
+        return KernelSum(self.prior, self.centres, weights @ self.whitening, factor, self.gain, norm)
+
+
+def _upper_root(matrix: np.ndarray) -> np.ndarray:
+    """The upper triangular R with RᵀR = `matrix`, whose least eigenvalues may have been rounded below 0."""
+    try:
+        return cholesky(matrix + _ROUNDING * np.eye(len(matrix)), check_finite=False)
+    except LinAlgError:
+        values, vectors = np.linalg.eigh(matrix)
+        return np.linalg.qr(np.sqrt(np.maximum(values, _ROUNDING))[:, None] * vectors.T).R

@@ -1,0 +1,128 @@
+"""The way back when no point is safe: the allowed setpoints that most reduce the worst bound."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from arteo.rto.optimization.check import Verdict
+from arteo.rto.optimization.retreat_nlp import Demand
+from arteo.rto.optimization.situation import Situation
+from arteo.rto.problem.description import Description
+
+_NEGLIGIBLE = 1e-5  # of a limit's size
+# Near the only fresh measurement, the band can widen faster than the plant improves, so that no move lowers
+# the bound. A retreat that gains less than this share of the back-off is then sought on a narrower band.
+_STUCK = 0.1
+_BOLDNESS = 4.0
+_SHARES_OF_A_BOLD_STEP = (1.0, 0.5, 0.25, 0.1)
+
+
+@dataclass(frozen=True, eq=False)
+class Retreat:
+    """One trigger's search. A point comes out only if the check finds its bounds and constraints met."""
+
+    description: Description
+    situation: Situation
+    present: Verdict
+    sizes: np.ndarray  # of each limit's end, by which their excesses are compared
+    solve: Callable[[Situation, Demand, np.ndarray], np.ndarray]  # from a start
+    check: Callable[[Situation, np.ndarray], Verdict]
+
+    def best(self, tried: Iterable[Verdict]) -> Verdict | None:
+        """`tried` are points that have been checked already. None if no move is expected to help."""
+        unshifted = np.zeros(len(self.sizes))
+        least_bad = self._least_bad([self.present, *tried], unshifted)
+        starts = [] if least_bad is self.present else [least_bad.x]
+        best = self._lowered(self.situation, self.present, unshifted, starts)
+        if best is self.present:  # only then, since a tried point also moves what does not help
+            best = least_bad
+        if self._is_stuck(best):
+            best = self._bolder(best) or best
+        return None if best is self.present else best
+
+    @property
+    def _ranks(self) -> np.ndarray:
+        return np.array([limit.rank for limit in self.description.limits], dtype=int)
+
+    def _excess(self, verdict: Verdict, shift: np.ndarray) -> np.ndarray:
+        """As a share of each limit's size. One that does not exist is as bad as can be."""
+        excess = (shift - np.array(verdict.margins)) / self.sizes
+        return np.where(np.isnan(excess), np.inf, np.maximum(excess, 0.0))
+
+    def _is_better(self, new: Verdict, old: Verdict, shift: np.ndarray) -> bool:
+        """In the worst excess of some rank, and worse in no limit of a higher rank."""
+        if not (new.admissible and old.admissible):
+            return new.admissible
+        new_excess, old_excess = self._excess(new, shift), self._excess(old, shift)
+        for rank in sorted(set(self._ranks), reverse=True):
+            own = self._ranks == rank
+            worst = old_excess[own].max()
+            if new_excess[own].max() < worst - _NEGLIGIBLE or new_excess[own].max() == 0 < worst:
+                return True
+            tolerance = _NEGLIGIBLE * (old_excess[own] > 0)
+            if (new_excess[own] > old_excess[own] + tolerance).any():
+                return False
+        return False
+
+    def _least_bad(self, verdicts: list[Verdict], shift: np.ndarray) -> Verdict:
+        best = verdicts[0]
+        for verdict in verdicts[1:]:
+            if self._is_better(verdict, best, shift):
+                best = verdict
+        return best
+
+    def _lowered(
+        self, situation: Situation, best: Verdict, shift: np.ndarray, starts: list[np.ndarray]
+    ) -> Verdict:
+        """Rank by rank, from the highest. Each keeps what those above it have gained."""
+        for rank in sorted(set(self._ranks), reverse=True) or [0]:
+            own = self._ranks == rank
+            excess = self._excess(best, shift)
+            excess = np.where(np.isfinite(excess), excess, 1.0)
+            worst = excess[own].max(initial=0.0)
+            if best.admissible and not worst:
+                continue
+            kept = np.where(own | (excess == 0), 0.0, excess + _NEGLIGIBLE / 2)
+            eased = own * (worst or 1.0) * self.sizes
+            demand = Demand(self._ranks >= rank, kept * self.sizes - shift, eased)
+            answers = [self.solve(situation, demand, start) for start in (best.x, *starts)]
+            checked = [self.check(situation, x) for x in answers if np.isfinite(x).all()]
+            best = self._least_bad([best, *checked], shift)
+        return best
+
+    @property
+    def _backoffs(self) -> np.ndarray:
+        return np.array(self.present.margins_at_mean) - np.array(self.present.margins)
+
+    def _is_stuck(self, best: Verdict) -> bool:
+        """Waiting narrows the band of a plant that stays as it is, and costs nothing while it is within."""
+        now, then = np.array(self.present.margins), np.array(best.margins)
+        if not (self.present.admissible and (now < 0).any()):
+            return False
+        foremost = (now < 0) & (self._ranks == self._ranks[now < 0].max())
+        urgent = self.description.drifts | (np.array(self.present.margins_at_mean) < 0)
+        gained_little = (then < 0) & (then - now < _STUCK * self._backoffs)
+        return bool(urgent[foremost].any() and gained_little[foremost].all())
+
+    def _bolder(self, cautious: Verdict) -> Verdict | None:
+        """It aims for a back-off further inside, so that the plant can be shown safe once measured there."""
+        situation = self.situation.bolder(_BOLDNESS)
+        present = self.check(situation, self.present.x)
+        margins = np.array(self.present.margins)
+        broken = margins < 0
+        shift = np.array(present.margins) - margins + broken * self._backoffs
+        if not np.isfinite(shift).all():
+            return None
+        bold = self._lowered(situation, present, shift, starts=[])
+        if bold is present:
+            return None
+        # Limits that hold now still hold on the full band, unless a broken one outranks them.
+        protected = ~broken & (self._ranks >= self._ranks[broken].max())
+        for share in _SHARES_OF_A_BOLD_STEP:
+            verdict = self.check(self.situation, cautious.x + share * (bold.x - cautious.x))
+            if verdict.admissible and (np.array(verdict.margins)[protected] >= 0).all():
+                return verdict
+        return None
