@@ -29,6 +29,7 @@ from arteo.rto.learning.seeds import points_of, read_seeds
 from arteo.rto.learning.shadow import Shadow
 from arteo.rto.learning.tracked import TrackedLearner
 from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.optimization.check import Verdict
 from arteo.rto.optimization.doubts import Doubts
 from arteo.rto.optimization.exploration import Explorer, Trigger
 from arteo.rto.optimization.export import pyomo_model
@@ -176,13 +177,22 @@ class Controller:
         time: float | datetime | None = None,
     ) -> list[str]:
         """Why these setpoints are not safe at these inputs; empty if they are. Move limits play no part."""
+        return self.verdict(setpoints, inputs, time).faults
+
+    def verdict(
+        self,
+        setpoints: Mapping[str, float],
+        inputs: Mapping[str, float] | None,
+        time: float | datetime | None,
+    ) -> Verdict:
+        """All that `check` finds, with the bands and margins."""
         description, optimizer = self.description, self.optimizer
         point = self._present_point_with(inputs)
         point[: len(description.decisions)] = required(setpoints, description.decisions, "decision")
         x = description.x_at(point, states_from=self.state.x)
         situation = self._situation_at(x, point, Moment.of(self._checked_time(time), self.state.step))
         optimizer.load(situation)
-        return optimizer.check_as_it_stands(situation, x, optimizer.nlp.program.bounds()).faults
+        return optimizer.check_as_it_stands(situation, x, optimizer.nlp.program.bounds())
 
     def predict(
         self,

@@ -174,6 +174,15 @@ class Problem:
         ends = [with_worse_sides(self._declared, replace(end, risk=share, rank=int(rank))) for end in ends]
         self._declared = replace(self._declared, limits=(*self._declared.limits, *ends))
 
+    def set_risk(self, risk: float) -> None:
+        """State this risk for each limit so far that is on an unknown, in place of its own."""
+        risk, ends = checked_risk(risk), self._declared.limits
+        names = [end.name for end in ends if end.worse]
+        if not names:
+            raise UsageError("a risk needs a limit on an unknown, and the problem has none")
+        ends = tuple(replace(end, risk=risk / names.count(end.name)) if end.worse else end for end in ends)
+        self._declared = replace(self._declared, limits=ends)
+
     def _stated_sides(self, direction: Mapping[str, str]) -> dict[str, int]:
         stated: dict[str, int] = {}
         for key, side in direction.items():
