@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pyomo.environ as pyo
 
+from arteo.rto.optimization.curves import ExplicitCurve
 from arteo.rto.optimization.formulation import Formulation
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.description import Description
@@ -16,9 +17,8 @@ from arteo.rto.problem.description import Description
 def pyomo_model(
     description: Description, situation: Situation, x: np.ndarray, max_move: Mapping[str, float]
 ) -> pyo.ConcreteModel:
-    """At `x`, with the move limits as bounds, and no spare room in its kernel sums."""
-    sizes = [max(len(learner.kernel_sum.centres), 1) for learner in situation.learners]
-    formulation = Formulation(description, situation.learners, sizes)
+    """At `x`, with the move limits as bounds, and its kernel sums written out."""
+    formulation = Formulation(description, situation.learners, form=ExplicitCurve)
     formulation.load(situation)
     for variable, value in zip(formulation.variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,6 +12,7 @@ from pyomo.core.expr import as_numeric, replace_expressions
 
 from arteo.rto.learning.learner import Learners
 from arteo.rto.learning.risk import tracked_at
+from arteo.rto.optimization.curves import Curve, MatrixCurve
 from arteo.rto.optimization.process_terms import ProcessTerms
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.optimization.tracked_terms import TrackedTerms
@@ -21,12 +22,14 @@ from arteo.solvers.components import Expression, free_variables
 
 
 class Formulation:
-    """The structure, built once on its own copy of the model, with room for `sizes` centres in each sum.
+    """The structure, built once on its own copy of the model, with kernel sums of the given `form`.
 
     `parameters` take the values that `numbers` gives for a trigger.
     """
 
-    def __init__(self, description: Description, learners: Learners, sizes: Sequence[int]) -> None:
+    def __init__(
+        self, description: Description, learners: Learners, *, form: type[Curve] = MatrixCurve
+    ) -> None:
         self._description = description
         self._own = own = description.copied()
         self.model = own.model
@@ -46,8 +49,8 @@ class Formulation:
         block.below = pyo.Param(names, mutable=True, initialize=0.0)
         block.unknown = pyo.Block(list(own.unknowns))
         self._processes = [
-            _terms_for(process)(own, block, process, learner.kernel_sum.prior, size)
-            for process, learner, size in zip(description.processes, learners, sizes, strict=True)
+            _terms_for(process)(own, block, process, learner.kernel_sum, form)
+            for process, learner in zip(description.processes, learners, strict=True)
         ]
         self.parameters = [*own.inputs.values(), block.exploration_weight]
         self.parameters += [parameter for terms in self._processes for parameter in terms.parameters]
@@ -93,7 +96,7 @@ class Formulation:
         block.objective = pyo.Objective(expr=_replaced(own.objective, self._means) - reward, sense=sense)
 
     def fits(self, learners: Learners) -> bool:
-        """Whether each kernel sum still has its block's kernel, and room in it."""
+        """Whether each kernel sum still has its block's kernel."""
         return all(terms.fits(learner) for terms, learner in zip(self._processes, learners, strict=True))
 
     def numbers(self, situation: Situation) -> np.ndarray:

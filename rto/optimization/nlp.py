@@ -6,7 +6,6 @@ import numpy as np
 
 from arteo.rto.learning.learner import Learners
 from arteo.rto.optimization.formulation import Formulation
-from arteo.rto.optimization.process_terms import room_for
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.description import Description
 from arteo.solvers import Solver
@@ -23,8 +22,7 @@ class Nlp:
         self, description: Description, typical: Situation, solver: Solver, time_limit: float | None
     ) -> None:
         self.description = description
-        sizes = [room_for(learner) for learner in typical.learners]
-        self._formulation = formulation = Formulation(description, typical.learners, sizes)
+        self._formulation = formulation = Formulation(description, typical.learners)
         formulation.load(typical)
         for decision in formulation.decisions:
             decision.set_value(None)  # so that its bounds give its size

@@ -138,7 +138,7 @@ class Optimizer:
         return check(self._algebra, situation, x, bounds, self.nlp.constraint_sizes)
 
     def prepare(self, learners: Learners) -> None:
-        """Compile again if a kernel sum has outgrown its block."""
+        """Compile again if the watch has changed a kernel."""
         if not self.nlp.fits(learners):
             typical = Situation(self._typical_point, learners)
             self.nlp = Nlp(self._description, typical, self.solver, self._time_limit)

@@ -9,34 +9,25 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.param import ParamData
 
-from arteo.models.block import block_numbers, block_parameters, empty_block
-from arteo.models.prior import Prior
+from arteo.models.kernel_sum import KernelSum
 from arteo.rto.learning.learner import Learner
+from arteo.rto.optimization.curves import Curve
 from arteo.rto.problem.declaration import Declaration
 from arteo.rto.problem.description import Process
 from arteo.solvers.components import Expression, Leaf
-
-# Room for centres grows in steps, since each step costs a compilation. Large blocks grow by less.
-_FIRST_ROOM = 8
-_DOUBLING_UP_TO = 32
-
-
-def room_for(learner: Learner) -> int:
-    """How many centres a new block should hold."""
-    needed = len(learner.kernel_sum.centres)
-    room = _FIRST_ROOM
-    while room < needed:
-        room = 2 * room if room < _DOUBLING_UP_TO else room * 3 // 2
-    return max(min(room, learner.posterior.most_centres), needed)
 
 
 class ProcessTerms:
     """Fills `block.unknown[name]` with `mean`, `lower` and `upper`. `parameters` take `numbers`."""
 
-    def __init__(self, own: Declaration, block: BlockData, process: Process, prior: Prior, size: int) -> None:
+    _FURTHER: tuple[str, ...] = ()  # weighted sums that the bounds need, which take `_further_weights`
+
+    def __init__(
+        self, own: Declaration, block: BlockData, process: Process, first: KernelSum, form: type[Curve]
+    ) -> None:
         self._process = process
-        self._prior = prior
-        self._size = size
+        self._kernel = first.prior.kernel
+        self._curves: dict[int, Curve] = {}
         # An unknown of inputs alone is a number for this trigger, and needs no kernel sum.
         self._varies: list[bool] = [min(of) < len(own.decisions) for of in process.arguments.tolist()]
         self._beta = block.beta[process.name]
@@ -46,12 +37,13 @@ class ProcessTerms:
 
         point = [*own.decisions.values(), *own.inputs.values()]
         unknowns = [unknown for unknown in own.unknowns.values() if unknown.process == process.name]
-        for unknown, arguments, varies in zip(unknowns, process.arguments, self._varies, strict=True):
+        for site, (unknown, varies) in enumerate(zip(unknowns, self._varies, strict=True)):
             terms = block.unknown[unknown.name]
-            of = [point[i] for i in arguments]
+            of = [point[i] for i in process.arguments[site]]
             if varies:
-                terms.gp = empty_block(prior, of, size)
-                self.parameters += block_parameters(terms.gp)
+                self._curves[site] = form(first, of, self._FURTHER)
+                terms.gp = self._curves[site].block
+                self.parameters += self._curves[site].parameters
             else:
                 terms.gp = pyo.Block()
                 terms.gp.mean = pyo.Param(mutable=True, initialize=0.0)
@@ -73,18 +65,20 @@ class ProcessTerms:
     def _numbers_of_bounds(self, learner: Learner, site: int, arguments: np.ndarray) -> list[np.ndarray]:
         return []
 
+    def _further_weights(self, learner: Learner, site: int) -> list[np.ndarray]:
+        return []
+
     def fits(self, learner: Learner) -> bool:
-        if not any(self._varies):
-            return True
-        kernel_sum = learner.kernel_sum
-        same_prior = kernel_sum.prior is self._prior or kernel_sum.prior == self._prior
-        return same_prior and len(kernel_sum.centres) <= self._size
+        kernel = learner.kernel_sum.prior.kernel
+        return kernel is self._kernel or kernel == self._kernel or not self._curves
 
     def numbers(self, learner: Learner, point: np.ndarray) -> list[np.ndarray]:
         kernel_sum = learner.kernel_sum
         parts = [np.array([learner.beta, learner.above, learner.below])]
-        of_sum = block_numbers(kernel_sum, self._size) if any(self._varies) else np.empty(0)
         for site, arguments in enumerate(point[self._process.arguments]):
-            parts.append(of_sum if self._varies[site] else np.ravel(kernel_sum(arguments[None])))
+            if self._varies[site]:
+                parts.append(self._curves[site].numbers(kernel_sum, self._further_weights(learner, site)))
+            else:
+                parts.append(np.ravel(kernel_sum(arguments[None])))
             parts += self._numbers_of_bounds(learner, site, arguments)
         return parts

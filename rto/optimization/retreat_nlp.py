@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 
 from arteo.rto.learning.learner import Learners
 from arteo.rto.optimization.formulation import Formulation
-from arteo.rto.optimization.process_terms import room_for
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.description import Description
 from arteo.solvers import Solver
@@ -34,8 +33,7 @@ class RetreatNlp:
     def __init__(
         self, description: Description, typical: Situation, solver: Solver, time_limit: float | None
     ) -> None:
-        sizes = [room_for(learner) for learner in typical.learners]
-        self._formulation = formulation = Formulation(description, typical.learners, sizes)
+        self._formulation = formulation = Formulation(description, typical.learners)
         formulation.load(typical)
         block = formulation.block
         ends, decisions = range(len(formulation.limits)), range(len(formulation.decisions))

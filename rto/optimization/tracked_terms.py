@@ -19,6 +19,8 @@ from arteo.solvers.components import Expression, Leaf
 class TrackedTerms(ProcessTerms):
     """Adds to each unknown's block its `offset`, its `spread`, and the `move_variance` from its `anchor`."""
 
+    _FURTHER = ("explained_covariance",)
+
     def _add_bounds(
         self, terms: BlockData, curve: Expression, arguments: Sequence[Leaf], varies: bool
     ) -> list[ParamData]:
@@ -38,18 +40,15 @@ class TrackedTerms(ProcessTerms):
 
     def _add_move_variance(self, terms: BlockData, arguments: Sequence[Leaf]) -> list[ParamData]:
         """var(f(x) − f(anchor)) = var(x) + var(anchor) − 2 cov(x, anchor), and cov is one more kernel sum."""
-        centres = range(self._size)
         terms.anchored = pyo.Param(mutable=True, initialize=0.0)
         terms.anchor_variance = pyo.Param(mutable=True, initialize=0.0)
         terms.anchor = pyo.Param(range(len(arguments)), mutable=True, initialize=0.0)
-        terms.anchor_weight = pyo.Param(centres, mutable=True, initialize=0.0)
-        a_priori = terms.anchored * self._prior.kernel.expression(arguments, list(terms.anchor.values()))
-        explained = sum(terms.anchor_weight[i] * terms.gp.kernel[i] for i in centres)
-        terms.covariance = pyo.Expression(expr=a_priori - explained)
+        a_priori = terms.anchored * self._kernel.expression(arguments, list(terms.anchor.values()))
+        terms.covariance = pyo.Expression(expr=a_priori - terms.gp.explained_covariance)
         terms.move_variance = pyo.Expression(
             expr=terms.gp.std**2 + terms.anchor_variance - 2 * terms.covariance
         )
-        return [terms.anchored, terms.anchor_variance, *terms.anchor.values(), *terms.anchor_weight.values()]
+        return [terms.anchored, terms.anchor_variance, *terms.anchor.values()]
 
     def bound(self, terms: BlockData, side: int, spread: ParamData) -> Expression:
         half_width = pyo.sqrt(spread**2 + self._beta**2 * terms.move_variance) + terms.aged
@@ -66,12 +65,9 @@ class TrackedTerms(ProcessTerms):
         if not self._varies[site]:
             _, std = learner.kernel_sum(arguments[None])
             return [head, learner.move_variance(arguments[None], std, np.array([site]))]
-        anchors, factor = learner.anchors, learner.kernel_sum.factor
-        weights = np.zeros(self._size)
-        weights[: len(factor)] = anchors.explained[site] @ factor
-        return [
-            head,
-            np.array([anchors.weights[site], anchors.variances[site]]),
-            anchors.points[site],
-            weights,
-        ]
+        anchors = learner.anchors
+        return [head, np.array([anchors.weights[site], anchors.variances[site]]), anchors.points[site]]
+
+    def _further_weights(self, learner: Learner, site: int) -> list[np.ndarray]:
+        assert isinstance(learner, TrackedLearner)
+        return [learner.anchors.explained[site] @ learner.kernel_sum.factor]
