@@ -15,7 +15,7 @@ test: .venv/test-ready
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	sed -n '/^install_requires/,/^dev =/s/.* \([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > .venv-lowest/pins.txt
-	.venv-lowest/bin/pip install --quiet -c .venv-lowest/pins.txt -e ".[wheels,dask,opcua,dev]"
+	.venv-lowest/bin/pip install --quiet -c .venv-lowest/pins.txt -e ".[wheels,dask,opcua,parquet,dev]"
 	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --maxprocesses 4 $(TESTS)
 
 # mypy needs the real package tree, which links provide.
@@ -35,5 +35,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/test-ready: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet -e ".[wheels,dask,opcua,dev]"
+	$(BIN)/pip install --quiet -e ".[wheels,dask,opcua,parquet,dev]"
 	touch $@

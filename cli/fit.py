@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 @reads_table
 def fit(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A historian export, a table or a journal.")],
+    file: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Exports, tables or journals to join.")
+    ],
     output: Annotated[str, typer.Option("--output", metavar="COLUMN", help="The measured quantity.")],
     of: Annotated[list[str], typer.Option("--of", metavar="COLUMN", help="What it depends on. Repeatable.")],
     kernel: Annotated[

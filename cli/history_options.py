@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from arteo.rto.data.selection import Selection
 
 History = Annotated[
-    Path,
-    typer.Option("--history", metavar="FILE", help="A historian export, a study's steps.csv or a journal."),
+    list[Path],
+    typer.Option(
+        "--history", metavar="FILE", help="A historian export, a study's steps.csv or a journal. Repeatable."
+    ),
 ]
 Steady = Annotated[
     bool | None,

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 @reads_table
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, text or xlsx table.")],
+    file: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Text, xlsx or Parquet tables to join.")
+    ],
     csv: Annotated[bool, typer.Option("--csv", help="Print the clean wide table instead.")] = False,
     where: Where = None,
     *,

@@ -23,10 +23,10 @@ TagFile = Annotated[Path | None, typer.Option("--tag-file", help="A file with a 
 _OPTIONS: dict[str, tuple[type, str | None, str]] = {
     "encoding": (str, "NAME", "Text encoding, like utf-8, utf-16 or cp1250."),
     "separator": (str, "CHARACTER", "What parts the cells: a character, tab, space or none."),
-    "sheet": (str, "NAME", "The workbook's sheet to read."),
+    "sheet": (list[str], "NAME", "A sheet to read, if not all that hold data. Repeatable."),
     "header_row": (int, "N", "The row with the column names, counted from 1."),
     "decimal": (str, "MARK", "The decimal mark: . or ,"),
-    "missing": (list[str], "NUMBER", "A number that means no value, like -9999. Repeatable."),
+    "missing": (list[str], "NUMBER", "A number that means no value, like -9999, or huge. Repeatable."),
     "layout": (str, "wide|long|plain", "A column for each tag, a row for each value, or no times."),
     "time_column": (str, "COLUMN", "The column with the times or dates."),
     "time_format": (str, "FORMAT", "The times' form in strptime codes, like '%Y%m%d %H%M'."),

@@ -31,10 +31,12 @@ Plant = Annotated[
     ),
 ]
 Inputs = Annotated[
-    Path | None, typer.Option("--inputs", metavar="FILE", help="A table with a row of inputs for each step.")
+    list[Path] | None,
+    typer.Option("--inputs", metavar="FILE", help="A table with a row of inputs for each step. Repeatable."),
 ]
 SeedData = Annotated[
-    Path | None, typer.Option("--seed-data", metavar="FILE", help="A table of measured rows to start from.")
+    list[Path] | None,
+    typer.Option("--seed-data", metavar="FILE", help="A table of measured rows to start from. Repeatable."),
 ]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="The first random seed.")]
 Seeds = Annotated[
@@ -93,7 +95,11 @@ class Tables(NamedTuple):
 
 
 def read_tables(
-    problem: Problem, inputs: Path | None, seeds: Path | None, tags: dict[str, str], options: ReadOptions
+    problem: Problem,
+    inputs: list[Path] | None,
+    seeds: list[Path] | None,
+    tags: dict[str, str],
+    options: ReadOptions,
 ) -> Tables:
     """The files of --inputs and --seed-data, under the problem's names."""
     from arteo.rto.data import TableError, find_column, map_tags, read_table
@@ -109,10 +115,12 @@ def read_tables(
             f"--tag: {str(error).replace('no column is', 'nothing in the problem is')}"
         ) from None
 
-    def read(path: Path | None, required: Iterable[str], optional: Iterable[str]) -> pd.DataFrame | None:
-        if path is None:
+    def read(
+        paths: list[Path] | None, required: Iterable[str], optional: Iterable[str]
+    ) -> pd.DataFrame | None:
+        if not paths:
             return None
-        frame, optional = read_table(path, options).frame, [*optional, "time"]
+        frame, optional = read_table(paths, options).frame, [*optional, "time"]
         own = {name: column for name, column in tags.items() if name in {*required, *optional}}
         if inputs and seeds:  # a tag may be meant for the other file alone
             present = {fold(str(column)) for column in frame}
@@ -122,7 +130,7 @@ def read_tables(
         try:
             return map_tags(frame, required, own, optional=optional)
         except TableError as error:
-            raise TableError(f"{path}: {error}") from None
+            raise TableError(f"{', '.join(map(str, paths))}: {error}") from None
 
     return Tables(
         inputs=read(inputs, problem.inputs, ()),

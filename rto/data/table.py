@@ -62,6 +62,8 @@ class ReadOptions:
             if value is not None and value not in choices:
                 listed = " or ".join(map(repr, choices))
                 raise TableError(f"--{name.replace('_', '-')} must be {listed}, not {value!r}")
+        if isinstance(self.sheet, list):
+            object.__setattr__(self, "sheet", tuple(map(str, self.sheet)))
         if self.header_row is not None and self.header_row < 1:
             raise TableError("--header-row counts from 1")
         for name in ("missing", "good_quality", "text_columns"):

@@ -94,7 +94,8 @@ def _config(top: TomlTable, folder: Path) -> Config:
     seeds = None
     if "seeds" in top:
         given = _table("seeds", top["seeds"], SEED_KEYS, ["file"])
-        seeds = _build("seeds", SeedTable.of, given | {"file": path("seeds.file", given["file"])})
+        names = given["file"] if isinstance(given["file"], list) and given["file"] else [given["file"]]
+        seeds = _build("seeds", SeedTable.of, given | {"file": [path("seeds.file", name) for name in names]})
     return Config(
         journal=path("journal", top["journal"]),
         server=_build("server", Endpoint, server),

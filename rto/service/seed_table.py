@@ -31,23 +31,24 @@ class SeedTable:
     columns: Mapping[str, str]
     where: tuple[str, ...]
     options: ReadOptions
+    more_files: tuple[Path, ...] = ()
 
     @classmethod
-    def of(cls, file: Path, **keys: Any) -> SeedTable:
+    def of(cls, file: list[Path], **keys: Any) -> SeedTable:
         for key, value in keys.items():
             kind, described = next(found for name, found in _KINDS.items() if _TYPES[key].startswith(name))
-            if type(value) is not kind:
+            if type(value) is not kind and not (key == "sheet" and type(value) is list):
                 raise SettingError(f"{key} must be {described}, not {value!r}")
         columns = {name: str(column) for name, column in keys.pop("columns", {}).items()}
         where = tuple(map(str, keys.pop("where", ())))
         try:
-            return cls(file, columns, where, ReadOptions(**keys))
+            return cls(file[0], columns, where, ReadOptions(**keys), tuple(file[1:]))
         except TableError as error:
             raise SettingError(_in_keys(error).removeprefix("seeds.")) from None
 
     def read(self, problem: Problem) -> pd.DataFrame:
         try:
-            frame = read_table(self.file, self.options).frame
+            frame = read_table([self.file, *self.more_files], self.options).frame
             frame = frame[rows_where(frame, self.where)]
             optional = [*problem.inputs, "time"]
             return map_tags(frame, problem.decisions + problem.unknowns, self.columns, optional=optional)
