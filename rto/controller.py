@@ -8,6 +8,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from os import PathLike
 from time import perf_counter
@@ -29,6 +30,7 @@ from arteo.rto.learning.seeds import points_of, read_seeds
 from arteo.rto.learning.shadow import Shadow
 from arteo.rto.learning.tracked import TrackedLearner
 from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.optimization.allowed import Allowed, allowed_at, unavailable
 from arteo.rto.optimization.check import Verdict
 from arteo.rto.optimization.doubts import Doubts
 from arteo.rto.optimization.exploration import Explorer, Trigger
@@ -121,7 +123,7 @@ class Controller:
         except BaseException:
             self.close()
             raise
-        if max_move:
+        if max_move or description.switching:
             self._warn_of_an_earlier_start(typical.point)
 
     def decide(
@@ -133,8 +135,12 @@ class Controller:
         now = self._checked_time(time)
         self._unseen_changes.warn()
 
-        learners = self._learners_at(point, Moment.of(now, self.state.step + 1))
-        situation = Situation(point, learners, self._exploration_weight(learners, point, now))
+        moment = Moment.of(now, self.state.step + 1)
+        learners = self._learners_at(point, moment)
+        allowed = allowed_at(self.description, point, self.state.clocks, moment)
+        situation = Situation(
+            point, learners, self._exploration_weight(learners, point, now), allowed=allowed
+        )
         situation, outcome = self._optimized(situation, deadline=began + self.time_limit)
 
         decision = outcome.decision(
@@ -147,17 +153,21 @@ class Controller:
         self._record(decision, situation, outcome, now)
         return decision
 
-    def observe(self, values: Mapping[str, float], *, time: float | datetime | None = None) -> None:
+    def observe(
+        self, values: Mapping[str, float], *, time: float | datetime | None = None, applied: bool = True
+    ) -> None:
         """Learn the measured unknowns; one that is missing or NaN is skipped.
 
         `values` may also hold the decisions' and inputs' actual values, which default to the last ones known.
         Actual decisions become the present setpoints: the next move and any holding start from them.
         With a `time` before the latest one, they default to those of that time, and the present ones stay.
+        `applied=False` says that the last decision was only advice, so its starts begin no minimum time.
         """
         state = self.state
         given = numbers(values, self._observable, "an unknown, decision or input")
         when = state.time if time is None and state.time is not None else self._checked_time(time)
         seen = self._observation(given, when)
+        seen = seen if applied else replace(seen, applied=False)
 
         learned = state.learn(self.learning, seen)
         after = state.observed(self.description, seen, learned.learners)
@@ -176,7 +186,10 @@ class Controller:
         *,
         time: float | datetime | None = None,
     ) -> list[str]:
-        """Why these setpoints are not safe at these inputs; empty if they are. Move limits play no part."""
+        """Why these setpoints are not safe at these inputs; empty if they are.
+
+        Move limits, minimum times and caps on switches play no part.
+        """
         return self.verdict(setpoints, inputs, time).faults
 
     def verdict(
@@ -187,10 +200,12 @@ class Controller:
     ) -> Verdict:
         """All that `check` finds, with the bands and margins."""
         description, optimizer = self.description, self.optimizer
-        point = self._present_point_with(inputs)
+        present = self._present_point_with(inputs)
+        point = present.copy()
         point[: len(description.decisions)] = required(setpoints, description.decisions, "decision")
         x = description.x_at(point, states_from=self.state.x)
         situation = self._situation_at(x, point, Moment.of(self._checked_time(time), self.state.step))
+        situation = replace(situation, point=present, allowed=Allowed(unavailable(description)))
         optimizer.load(situation)
         return optimizer.check_as_it_stands(situation, x, optimizer.nlp.program.bounds())
 
@@ -327,7 +342,7 @@ class Controller:
         """The journal comes first: if it cannot store the decision, the controller stays as it was."""
         x = outcome.verdict.x
         point = self.description.point_at(x, inputs_from=situation.point)
-        after = self.state.decided(decision, x, point, outcome.multipliers, time)
+        after = self.state.decided(self.description, decision, x, point, outcome.multipliers, time)
         if self._journal:
             self._journal.add_decision(after, decision)
         self.state = after

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from arteo.rto.decision import Decision
+from arteo.rto.learning.clocks import Clocks
 from arteo.rto.learning.learner import Learners
 from arteo.rto.learning.learning import Learned, Learning
 from arteo.rto.learning.observation import Observation
@@ -28,11 +29,13 @@ class State:
     time: float | None = None
     decision: Decision | None = None
     seen: Observation | None = None  # since that decision
+    clocks: Clocks = field(default_factory=Clocks)
 
     @classmethod
     def starting(cls, learning: Learning, learners: Learners, point: np.ndarray) -> State:
         x = learning.x_at(learners, point)
-        return cls(learners, x, point, first_safe_x=x)
+        clocks = Clocks.from_seeds(learning.description.units.integers, learning.seeds)
+        return cls(learners, x, point, first_safe_x=x, clocks=clocks)
 
     @classmethod
     def seeded(cls, learning: Learning, *, must_be_safe: bool) -> State:
@@ -52,13 +55,18 @@ class State:
 
     def decided(
         self,
+        description: Description,
         decision: Decision,
         x: np.ndarray,
         point: np.ndarray,
         multipliers: Multipliers | None,
         time: float | None,
     ) -> State:
-        return State(self.learners, x, point, self.first_safe_x, multipliers, self.step + 1, time, decision)
+        step = self.step + 1
+        clocks = self.clocks.decided(description.units.integers, self.point, point, Moment.of(time, step))
+        return State(
+            self.learners, x, point, self.first_safe_x, multipliers, step, time, decision, clocks=clocks
+        )
 
     def observed(self, description: Description, seen: Observation, learners: Learners) -> State:
         if seen.late:  # it says nothing of where the plant is now
@@ -66,4 +74,7 @@ class State:
         if self.seen is not None and np.array_equal(self.seen.point, seen.point):  # reported piece by piece
             seen = replace(seen, values=np.where(np.isnan(seen.values), self.seen.values, seen.values))
         x = description.x_at(seen.point, states_from=self.x)
-        return replace(self, learners=learners, x=x, point=seen.point, time=seen.time, seen=seen)
+        clocks = self.clocks.observed(description.units.integers, self.point, seen, self.step)
+        return replace(
+            self, learners=learners, x=x, point=seen.point, time=seen.time, seen=seen, clocks=clocks
+        )

@@ -12,8 +12,10 @@ import numpy as np
 
 from arteo.rto.decision import Decision, Prediction
 from arteo.rto.errors import listed
+from arteo.rto.learning.clocks import Clocks
 from arteo.rto.learning.observation import Observation
 from arteo.rto.learning.seeds import Seeds
+from arteo.rto.learning.tracking.clock import Moment
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated
 from arteo.rto.state import State
@@ -57,7 +59,8 @@ class Entries:
         values = {name: v for name, v in zip(names, seen.values.tolist(), strict=True) if not math.isnan(v)}
         flagged = {name: flag for name, flag in zip(names, flags, strict=False) if flag}
         late = {"late": seen.late_step} if seen.late else {}
-        return self._head(seen.point, seen.time) | {"values": values, "flags": flagged} | late
+        unapplied = {} if seen.applied else {"applied": False}
+        return self._head(seen.point, seen.time) | {"values": values, "flags": flagged} | late | unapplied
 
     def of_seeds(self, seeds: Seeds) -> Iterator[Body]:
         for i in range(len(seeds.points)):
@@ -71,9 +74,24 @@ class Entries:
             "predictions": {
                 name: [p.mean, p.std, p.lower, p.upper] for name, p in decision.predictions.items()
             },
+            **self._of_clocks(state.clocks),
             "x": state.x.tolist(),
             "multipliers": state.multipliers and [part.tolist() for part in state.multipliers],
         }
+
+    def _of_clocks(self, clocks: Clocks) -> Body:
+        names = self._description.point_names
+        parts = {
+            part: {names[i]: when for i, when in moments.items()} for part, moments in vars(clocks).items()
+        }
+        return {"clocks": parts} if clocks.switched else {}
+
+    def clocks(self, body: Body) -> Clocks:
+        position = self._description.position
+        parts = body.get("clocks", {}).items()
+        return Clocks(
+            **{part: {position[n]: when and Moment(*when) for n, when in by.items()} for part, by in parts}
+        )
 
     def point(self, body: Body) -> np.ndarray:
         return np.array([body["point"][name] for name in self._description.point_names])
@@ -87,7 +105,9 @@ class Entries:
     def observation(self, body: Body) -> Observation:
         names = self._description.unknowns
         values = np.array([body["values"].get(name, math.nan) for name in names])
-        return Observation(self.point(body), values, self.time(body), body.get("late"))
+        return Observation(
+            self.point(body), values, self.time(body), body.get("late"), body.get("applied", True)
+        )
 
     def flags(self, body: Body) -> list[str]:
         return [body["flags"].get(name, "") for name in self._description.unknowns]

@@ -137,7 +137,8 @@ class Journal:
         if multipliers and (len(multipliers.rows), len(multipliers.bounds)) != (rows, len(states)):
             multipliers = None
         x = description.x_at(point, states_from=states)
-        return state.decided(decision, x, point, multipliers, self._entries.time(body))
+        after = state.decided(description, decision, x, point, multipliers, self._entries.time(body))
+        return replace(after, clocks=self._entries.clocks(body))
 
     def _observed(self, state: State, learning: Learning, seen: Observation, number: int) -> State:
         learners = state.learners

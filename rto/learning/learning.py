@@ -73,6 +73,8 @@ class Learning:
     def _seeded(self, process: Process, blank: Learner) -> Learner:
         seeds, residuals = self.seeds, self._seed_residuals
         rows, uses = np.nonzero(~np.isnan(residuals[:, process.unknowns]))
+        if not len(rows):  # a unit that has never run
+            return blank
         points = seeds.points[rows[:, None], process.arguments[uses]]
         values = residuals[rows, process.unknowns[uses]]
 
@@ -149,7 +151,10 @@ class Learning:
         if description.unknowns[name].nominal is not None:
             nominal = self.nominal.values(points, x)[:, description.unknown_position[name]]
         chunks = [slice(start, start + _CHUNK) for start in range(0, len(points) or 1, _CHUNK)]
-        return Band(*np.hstack([learner.band(arguments[rows], nominal[rows], site) for rows in chunks]))
+        fields = np.hstack([learner.band(arguments[rows], nominal[rows], site) for rows in chunks])
+        if when := description.unknowns[name].when:
+            fields[:, points[:, description.position[when]] == 0] = 0.0
+        return Band(*fields)
 
     def _breaks_a_limit(self, learners: Learners, seen: Observation, x: np.ndarray) -> bool:
         """On the measured values. One that is missing is its mean."""

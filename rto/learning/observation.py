@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arteo.rto.errors import UsageError, listed
+from arteo.rto.learning.running import as_run, implied_by_loads
 from arteo.rto.learning.tracking.clock import Moment
 from arteo.rto.learning.trail import Trail
 from arteo.rto.problem.description import Description
@@ -22,6 +23,7 @@ class Observation:
     values: np.ndarray
     time: float | None
     late_step: int | None = None  # the trigger that it belongs to, if a later time has been seen since
+    applied: bool = True  # false if the last decision is known never to have reached the plant
 
     @property
     def late(self) -> bool:
@@ -35,14 +37,15 @@ def observation_of(
     description: Description, given: Mapping[str, float], assumed: np.ndarray, time: float | None
 ) -> Observation:
     """Decisions and inputs that are not `given` are as in the point `assumed`."""
-    point = assumed.copy()
+    point = np.full(len(assumed), math.nan)
     for name, value in given.items():
         if name in description.position:
             if math.isnan(value):
                 raise UsageError(f"{name} is NaN; leave it out if it is as decided")
             point[description.position[name]] = value
     values = np.array([given.get(name, math.nan) for name in description.unknowns])
-    return Observation(point, values, time)
+    points, values = as_run(description, point[None], values[None], assumed)
+    return Observation(points[0], values[0], time)
 
 
 def late_observation_of(
@@ -59,5 +62,7 @@ def late_observation_of(
 def require_causes(description: Description, given: Mapping[str, float], why: str) -> None:
     """For when there is nothing to assume of where a measurement was taken."""
     measured = [name for name in description.unknowns if not math.isnan(given.get(name, math.nan))]
-    if missing := sorted(description.causes_of(*measured) - given.keys()):
+    measured = [name for name in measured if given.get(description.unknowns[name].when or "") != 0]
+    known = given.keys() | implied_by_loads(description, set(given))
+    if missing := sorted(description.causes_of(*measured) - known):
         raise UsageError(f"{why}, so observe needs {listed(missing)} too")

@@ -14,7 +14,7 @@ from arteo.rto.learning.tracked import Spreads, TrackedLearner
 from arteo.rto.learning.tracking.calibration import combined, multiplier
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.declaration import LOWER, UPPER, Limit
-from arteo.rto.problem.description import Place
+from arteo.rto.problem.description import Description, Place
 
 
 class Use(NamedTuple):
@@ -41,7 +41,7 @@ class Risks:
             for end, limit in enumerate(description.limits)
             if limit.worse.keys() & self.places.keys()
         }
-        self._varying = {end for end in self._ends if _weighs_by_place(description.limits[end])}
+        self._varying = {end for end in self._ends if _weighs_by_place(description, description.limits[end])}
 
     def room(self, learners: Learners, x: np.ndarray, point: np.ndarray) -> Room:
         room: dict[Use, float] = {}
@@ -116,13 +116,18 @@ class Risks:
         for name, std in zip(self._ends[end], stds.tolist(), strict=True):
             values = means.copy()
             values[description.unknown_position[name]] += description.limits[end].worse[name] * std
-            effects.append(abs(algebra.margins(values, values)[end] - at_the_means))
+            when = description.unknowns[name].when
+            runs = when is None or point[description.position[when]] != 0
+            effects.append(runs * abs(algebra.margins(values, values)[end] - at_the_means))
         is_known = np.isfinite(effects).all() and any(effects)
         return np.array(effects) if is_known else np.ones(len(effects))
 
 
-def _weighs_by_place(limit: Limit) -> bool:
-    return limit.risk is not None and len(limit.worse) > 1 and limit.excess.polynomial_degree() != 1
+def _weighs_by_place(description: Description, limit: Limit) -> bool:
+    if limit.risk is None or len(limit.worse) < 2:
+        return False
+    switched = any(description.unknowns[name].when for name in limit.worse)
+    return switched or limit.excess.polynomial_degree() != 1
 
 
 def tracked_at(learners: Sequence[Learner], place: Place) -> TrackedLearner:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from arteo.rto.errors import UsageError, listed
 from arteo.rto.learning.observation import Observation
+from arteo.rto.learning.running import Rows, as_run, implied_by_loads
 from arteo.rto.learning.tracking.clock import Moment
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
@@ -58,13 +59,26 @@ def read_seeds(description: Description, seeds: object) -> Seeds:
     if not len(frame):
         raise UsageError("there are no seeds: give at least one measured row that is within the limits")
     _refuse_misspelt_inputs(description, frame)
-    needed = {*description.decisions, *description.causes_of(*description.unknowns)}
-    default = [math.nan] * len(description.decisions) + [evaluate(i) for i in description.inputs.values()]
-    points = points_of(description, frame, needed, "the seeds", np.array(default))
-    values = _values(description, frame)
+    points, values = _points_and_values(description, frame)
     times = _times(description, frame)
     dated = isinstance(times[-1], Dated)
     return Seeds(_with_stand_ins(description, points), values, np.array(times, dtype=float), dated)
+
+
+def _points_and_values(description: Description, frame: pd.DataFrame) -> Rows:
+    """A switch may be missing where its load tells, and a load where its unit is off."""
+    names, loads = description.point_names, description.units.loads
+    needed = {*description.decisions, *description.causes_of(*description.unknowns)}
+    lenient = {names[load.position] for load in loads} & set(frame.columns)
+    lenient |= implied_by_loads(description, lenient)
+    given = points_of(description, frame, needed - lenient, "the seeds", np.full(len(names), math.nan))
+    default = [math.nan if name in needed else evaluate(description.inputs[name]) for name in names]
+    rows = as_run(description, given, _values(description, frame), np.array(default))
+    for name in (name for name in names if name in lenient):
+        column(
+            pd.DataFrame({name: rows.points[:, description.position[name]]}, frame.index), name, "the seeds"
+        )
+    return rows
 
 
 def _refuse_misspelt_inputs(description: Description, frame: pd.DataFrame) -> None:
@@ -81,7 +95,9 @@ def _values(description: Description, frame: pd.DataFrame) -> np.ndarray:
     values = np.empty((len(frame), len(description.unknowns)))
     for name, i in description.unknown_position.items():
         values[:, i] = column(frame, name, "the seeds", complete=False)
-    if empty := [p.name for p in description.processes if np.isnan(values[:, p.unknowns]).all()]:
+    # A unit may never have run. Its prior must then show that a start is safe.
+    always = [p for p in description.processes if not np.isin(p.unknowns, description.units.switched).all()]
+    if empty := [p.name for p in always if np.isnan(values[:, p.unknowns]).all()]:
         raise UsageError(f"the seeds hold no value of {listed(empty)}")
     return values
 

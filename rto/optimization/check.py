@@ -40,19 +40,20 @@ def check(
 ) -> Verdict:
     description = algebra.description
     point = description.point_at(x, inputs_from=situation.point)
-    band = load_bands(algebra, situation.learners, x, point)
+    band = load_bands(algebra, situation.learners, x, point, situation.point)
     mean, lower, upper = band.mean.tolist(), band.lower.tolist(), band.upper.tolist()
 
     at_worse_bounds = algebra.margins(lower, upper)
     at_better_bounds = algebra.margins(upper, lower)
     for end, learners in situation.per_limit.items():  # each has a band of its own, for its own risk
-        own = load_bands(algebra, learners, x, point)
+        own = load_bands(algebra, learners, x, point, situation.point)
         at_worse_bounds[end] = algebra.margins(own.lower.tolist(), own.upper.tolist())[end]
     at_mean = algebra.margins(mean, mean)
     faults = _limit_faults(algebra, at_worse_bounds, at_mean, at_better_bounds)
 
     algebra.load_unknowns(mean)
     model_faults = _bound_faults(algebra, x, bounds) + _constraint_faults(algebra, constraint_sizes)
+    model_faults = situation.allowed.faults(description, situation.point, point) + model_faults
 
     objective = algebra.objective()
     weight = situation.exploration_weight

@@ -18,12 +18,33 @@ def pyomo_model(
     description: Description, situation: Situation, x: np.ndarray, max_move: Mapping[str, float]
 ) -> pyo.ConcreteModel:
     """At `x`, with the move limits as bounds, and its kernel sums written out."""
-    formulation = Formulation(description, situation.learners, form=ExplicitCurve)
+    formulation = Formulation(description, situation.learners, form=ExplicitCurve, relax=False)
     formulation.load(situation)
     for variable, value in zip(formulation.variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
     present = situation.point.tolist()
-    for decision, value, move in zip(formulation.decisions, present, max_move.values(), strict=False):
-        if math.isfinite(move):
+    units, decisions = description.units, formulation.decisions
+    switches = units.integers[units.is_binary].tolist()
+    switch_of = {load.position: load.switch for load in units.loads if load.switch in switches}
+    formulation.block.move = moves = pyo.ConstraintList()
+    for i, (decision, value, move) in enumerate(zip(decisions, present, max_move.values(), strict=False)):
+        if not math.isfinite(move) or (i in switches and move):
+            continue
+        if i not in switch_of:
             decision.bounds = max(decision.lb, value - move), min(decision.ub, value + move)
+        elif present[switch_of[i]]:  # the limit holds while the unit runs on
+            reach = move + (abs(value) + decision.ub - decision.lb) * (1 - decisions[switch_of[i]])
+            moves.add(decision - value <= reach)
+            moves.add(value - decision <= reach)
+    _add_switching_rules(formulation, situation)
     return formulation.model
+
+
+def _add_switching_rules(formulation: Formulation, situation: Situation) -> None:
+    decisions, present = formulation.decisions, situation.point
+    for i, held in situation.allowed.held.items():
+        decisions[i].bounds = held.value, held.value
+    formulation.block.max_switches = pyo.ConstraintList()
+    for cap in situation.allowed.caps:
+        if switches := [1 - decisions[i] if present[i] else decisions[i] for i in cap.switches.tolist()]:
+            formulation.block.max_switches.add(sum(switches) <= cap.most)

@@ -13,25 +13,31 @@ from pyomo.core.expr import as_numeric, replace_expressions
 from arteo.rto.learning.learner import Learners
 from arteo.rto.learning.risk import tracked_at
 from arteo.rto.optimization.curves import Curve, MatrixCurve
+from arteo.rto.optimization.integer.relaxation import relaxed
 from arteo.rto.optimization.process_terms import ProcessTerms
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.optimization.tracked_terms import TrackedTerms
 from arteo.rto.problem.declaration import MINIMIZE, UPPER, Limit
 from arteo.rto.problem.description import Description, Place, Process
-from arteo.solvers.components import Expression, free_variables
+from arteo.solvers.components import Expression, free_variables, leaves
 
 
 class Formulation:
     """The structure, built once on its own copy of the model, with kernel sums of the given `form`.
 
-    `parameters` take the values that `numbers` gives for a trigger.
+    `parameters` take the values that `numbers` gives for a trigger. With `relax`, no variable is integer.
     """
 
     def __init__(
-        self, description: Description, learners: Learners, *, form: type[Curve] = MatrixCurve
+        self,
+        description: Description,
+        learners: Learners,
+        *,
+        form: type[Curve] = MatrixCurve,
+        relax: bool = True,
     ) -> None:
         self._description = description
-        self._own = own = description.copied()
+        self._own = own = relaxed(description) if relax else description.copied()
         self.model = own.model
         self.decisions = list(own.decisions.values())
         self.variables = free_variables(own.model)
@@ -52,20 +58,35 @@ class Formulation:
             _terms_for(process)(own, block, process, learner.kernel_sum, form)
             for process, learner in zip(description.processes, learners, strict=True)
         ]
-        self.parameters = [*own.inputs.values(), block.exploration_weight]
+        block.previous = pyo.Param(list(own.symbols.previous), mutable=True, initialize=0.0)
+        self._previous = [description.position[name] for name in block.previous]
+        self.parameters = [*own.inputs.values(), block.exploration_weight, *block.previous.values()]
         self.parameters += [parameter for terms in self._processes for parameter in terms.parameters]
 
         # Everywhere but in a limit, an unknown is its mean.
-        self._means = {id(u.symbol): block.unknown[name].mean for name, u in own.unknowns.items()}
-        self._means |= {id(u.std_symbol): block.unknown[name].gp.std for name, u in own.unknowns.items()}
+        self._means = {
+            id(u.symbol): self._running(name, block.unknown[name].mean) for name, u in own.unknowns.items()
+        }
+        self._means |= {
+            id(u.std_symbol): self._running(name, block.unknown[name].gp.std)
+            for name, u in own.unknowns.items()
+        }
+        self._means |= {id(symbol): block.previous[name] for name, symbol in own.symbols.previous.items()}
         block.limit = pyo.Constraint(pyo.Any)
         block.spread = pyo.Param(pyo.Any, mutable=True)
         self._spreads: list[tuple[int, Place, int]] = []  # the end, unknown and side of each
         self.limits = [self._add_limit(end, limit) for end, limit in enumerate(own.limits)]
         self._add_objective()
         for component in users_expressions:
-            if component.expr is not None and own.symbols_in(component.expr):
+            used = [] if component.expr is None else leaves(component.expr)
+            if any(leaf.model() is own.symbols for leaf in used):
                 component.set_value(_replaced(component.expr, self._means))
+
+    def _running(self, unknown: str, term: Expression) -> Expression:
+        """Zero while the unknown's unit is off."""
+        own = self._own
+        when = own.unknowns[unknown].when
+        return term if when is None else {**own.decisions, **own.inputs}[when] * term
 
     def _worse_bound(self, end: int, name: str, side: int) -> Expression:
         """A tracked unknown has a spread for each limit, since their risks may differ."""
@@ -83,7 +104,8 @@ class Formulation:
         block = self.block
         worse_bounds = {}
         for name, side in limit.worse.items():
-            worse_bounds[id(self._own.unknowns[name].symbol)] = self._worse_bound(end, name, side)
+            bound = self._worse_bound(end, name, side)
+            worse_bounds[id(self._own.unknowns[name].symbol)] = self._running(name, bound)
         excess = _replaced(limit.excess, self._means | worse_bounds)
         key = f"{limit.name} (lower end)" if limit.name in block.limit else limit.name
         block.limit[key] = (None, as_numeric(excess), 0.0)
@@ -101,6 +123,7 @@ class Formulation:
 
     def numbers(self, situation: Situation) -> np.ndarray:
         parts = [situation.point[len(self.decisions) :], np.array([situation.exploration_weight])]
+        parts.append(situation.point[self._previous])
         for terms, learner in zip(self._processes, situation.learners, strict=True):
             parts += terms.numbers(learner, situation.point)
         for end, place, side in self._spreads:

@@ -9,10 +9,12 @@ from arteo.rto.optimization.formulation import Formulation
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.description import Description
 from arteo.solvers import Solver
-from arteo.solvers.program import Program
+from arteo.solvers.program import Bounds, Program
 from arteo.solvers.scaling import Scaling
 from arteo.solvers.session import Session
 from arteo.solvers.settle import settle
+
+_ROUNDING = 1e-9  # of a row that no variable can move
 
 
 class Nlp:
@@ -45,6 +47,21 @@ class Nlp:
     def with_states_solved(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """`x` with the same decisions, and states that meet these of the model's rows if any do."""
         return settle(self.scaling, x, self.description.states.columns, self._own_rows[rows]).x
+
+    def tightening(self, inside: float, x: np.ndarray, bounds: Bounds) -> np.ndarray:
+        """How far the solver aims inside each row, as a share of its size.
+
+        Holding integer decisions can leave a row such as 0 ≤ 0, which has no inside. The check sees to it.
+        """
+        tighten = inside * self.is_limit
+        if len(self.description.units.integers):
+            rows, columns = self.scaling.scaled.jacobian_entries
+            idle = ~self.program.equality
+            idle[rows[(bounds.low < bounds.high)[columns]]] = False
+            if idle.any():
+                holds = self.program.evaluate(bounds.clip(x)[None])[1][0] <= _ROUNDING
+                tighten[idle & holds] = -1.0
+        return tighten
 
     def rescale_at(self, x: np.ndarray) -> None:
         with np.errstate(all="ignore"):

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
 from arteo.rto.learning.learner import Learners
 from arteo.rto.optimization.attempts import Attempt, Trial, best_trial, further_inside, planned_attempts
 from arteo.rto.optimization.check import Verdict, check
+from arteo.rto.optimization.integer.search import Search
+from arteo.rto.optimization.integer.space import Space
+from arteo.rto.optimization.integer.way_back import switching_retreat
 from arteo.rto.optimization.nlp import Nlp
 from arteo.rto.optimization.outcome import Outcome, why_not_optimal, why_not_safe
 from arteo.rto.optimization.retreat import Retreat
 from arteo.rto.optimization.retreat_nlp import Demand, RetreatNlp
 from arteo.rto.optimization.situation import Situation
+from arteo.rto.optimization.starts import mid_range
+from arteo.rto.optimization.survey import beyond, is_due
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.state import State
 from arteo.solvers import Result, Solver
@@ -26,6 +33,12 @@ logger = logging.getLogger(__name__)
 
 # A solver that failed within this share of each variable's size from its start has found nothing.
 _UNMOVED = 1e-5
+
+
+class _Found(NamedTuple):
+    trials: list[Trial]
+    optimum: Trial | None  # converged and checked
+    unfinished: str = ""  # what cut the search among combinations short
 
 
 class Optimizer:
@@ -52,14 +65,16 @@ class Optimizer:
     def optimize(self, situation: Situation, state: State, deadline: float) -> Outcome:
         """The best point that passes the check; failing that the present one, whether it passes or not."""
         self.load(situation)
-        bounds = self.bounds_around(state.x)
-        trials = self._trials(situation, state, bounds, deadline)
-
-        optimum = best_trial(trials, converged=True)
+        find = self._among_combinations if len(self._description.units.integers) else self._among_setpoints
+        trials, optimum, unfinished = find(situation, state, deadline)
+        if optimum and optimum.verdict and unfinished:
+            reason = f"the search among combinations ended at the {unfinished}"
+            return Outcome.of("feasible", reason, optimum.verdict, self.nlp, trials)
         if optimum and optimum.verdict:
             return Outcome.of("optimal", "", optimum.verdict, self.nlp, trials, optimum.result.multipliers)
 
         reason = why_not_optimal(trials)
+        bounds = self.bounds_around(state.x)
         holding = self.check_as_it_stands(situation, state.x, bounds)
         unconverged = best_trial(trials, converged=False)
         if unconverged and unconverged.verdict and (holding.faults or unconverged.merit <= holding.merit):
@@ -72,12 +87,50 @@ class Optimizer:
             stuck, reason=why_not_safe(self._description, holding, trials, retreat), retreat=retreat
         )
 
+    def _among_setpoints(self, situation: Situation, state: State, deadline: float) -> _Found:
+        bounds = self.bounds_around(state.x)
+        attempts = planned_attempts(self.nlp, state, bounds, exploring=situation.exploration_weight > 0)
+        trials = self._trials(situation, attempts, bounds, deadline)
+        first = best_trial(trials, converged=True)
+        if first and is_due(self.nlp, state.step, state.multipliers, first):
+            trials += self._trials_beyond(situation, first, bounds, deadline)
+        return _Found(trials, best_trial(trials, converged=True))
+
+    def _among_combinations(self, situation: Situation, state: State, deadline: float) -> _Found:
+        def settle(attempt: Attempt, bounds: Bounds) -> list[Trial]:
+            attempts = [attempt, Attempt("from mid-range", mid_range(self.nlp, attempt.start, bounds))]
+            trials = self._trials(situation, attempts, bounds, deadline)
+            first = best_trial(trials, converged=True)
+            return trials + (self._trials_beyond(situation, first, bounds, deadline) if first else [])
+
+        space = self.space(situation, state.x)
+        search = Search(self.nlp, space, partial(self.solve, deadline=deadline), settle, deadline)
+        search.run(Attempt("of the present combination", state.x, state.multipliers))
+        if search.best or space.nearest is None:
+            return _Found(search.trials, search.best, search.unfinished)
+        bounds = space.bounds(space.nearest)
+        attempts = planned_attempts(self.nlp, state, bounds, exploring=False)
+        trials = search.trials + self._trials(situation, attempts, bounds, deadline)
+        return _Found(trials, best_trial(trials, converged=True), search.unfinished)
+
+    def _trials_beyond(
+        self, situation: Situation, optimum: Trial, bounds: Bounds, deadline: float
+    ) -> list[Trial]:
+        attempt = beyond(self.nlp, optimum, bounds) if perf_counter() < deadline else None
+        return [self._trial(situation, attempt, bounds, deadline)] if attempt else []
+
     def _retreat(
         self, situation: Situation, holding: Verdict, trials: list[Trial], bounds: Bounds, deadline: float
     ) -> Verdict | None:
-        if not (bounds.low <= bounds.high).all():
-            return None
+        within = partial(self._retreat_within, situation, holding, deadline)
+        tried = [trial.verdict for trial in trials if trial.verdict]
+        if len(self._description.units.integers):
+            return switching_retreat(self.space(situation, holding.x), within, tried)
+        return within(bounds).best(tried) if (bounds.low <= bounds.high).all() else None
 
+    def _retreat_within(
+        self, situation: Situation, holding: Verdict, deadline: float, bounds: Bounds
+    ) -> Retreat:
         def solve(asked: Situation, demand: Demand, start: np.ndarray) -> np.ndarray:
             if perf_counter() > deadline:
                 return start
@@ -88,15 +141,16 @@ class Optimizer:
         def checked(asked: Situation, x: np.ndarray) -> Verdict:
             return self.check_answer(asked, x, bounds)
 
-        search = Retreat(self._description, situation, holding, self.nlp.limit_sizes, solve, checked)
-        return search.best(trial.verdict for trial in trials if trial.verdict)
+        return Retreat(self._description, situation, holding, self.nlp.limit_sizes, solve, checked)
 
-    def _trials(self, situation: Situation, state: State, bounds: Bounds, deadline: float) -> list[Trial]:
+    def _trials(
+        self, situation: Situation, attempts: Iterable[Attempt], bounds: Bounds, deadline: float
+    ) -> list[Trial]:
         """Makes attempts until one gives a checked optimum, or the time is up."""
         trials: list[Trial] = []
         if not (bounds.low <= bounds.high).all():
             return trials
-        for attempt in planned_attempts(self.nlp, state, bounds, exploring=situation.exploration_weight > 0):
+        for attempt in attempts:
             trial = self._trial(situation, attempt, bounds, deadline)
             trials.append(trial)
             if trial.result.converged and not trial.passed:
@@ -121,7 +175,7 @@ class Optimizer:
             attempt.start,
             bounds,
             multipliers=attempt.multipliers,
-            tighten=attempt.inside * self.nlp.is_limit,
+            tighten=self.nlp.tightening(attempt.inside, attempt.start, bounds),
             coarse=attempt.coarseness,
             deadline=deadline,
         )
@@ -147,6 +201,11 @@ class Optimizer:
         """Give the NLP a trigger's numbers. Solving and checking work on those last loaded."""
         self.prepare(situation.learners)
         self.nlp.load(situation)
+
+    def space(self, situation: Situation, x: np.ndarray) -> Space:
+        """The combinations that can be reached from `x`, in the situation last loaded."""
+        self._algebra.load_inputs(situation.point)
+        return Space(self._description, situation.allowed, x, self.nlp.program.bounds(), self._max_move)
 
     def bounds_around(self, x: np.ndarray) -> Bounds:
         """The model's bounds, narrowed by the move limits."""

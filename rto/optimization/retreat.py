@@ -33,15 +33,25 @@ class Retreat:
 
     def best(self, tried: Iterable[Verdict]) -> Verdict | None:
         """`tried` are points that have been checked already. None if no move is expected to help."""
+        return self.finished(self.cautious(tried))
+
+    def finished(self, best: Verdict) -> Verdict | None:
+        """The cautious point, or a bolder one if that is stuck."""
+        if self._is_stuck(best):
+            best = self._bolder(best) or best
+        return None if best is self.present else best
+
+    def cautious(self, tried: Iterable[Verdict]) -> Verdict:
+        """The least bad point on the full band, which may be the present one."""
         unshifted = np.zeros(len(self.sizes))
         least_bad = self._least_bad([self.present, *tried], unshifted)
         starts = [] if least_bad is self.present else [least_bad.x]
         best = self._lowered(self.situation, self.present, unshifted, starts)
-        if best is self.present:  # only then, since a tried point also moves what does not help
-            best = least_bad
-        if self._is_stuck(best):
-            best = self._bolder(best) or best
-        return None if best is self.present else best
+        # Only then, since a tried point also moves what does not help.
+        return least_bad if best is self.present else best
+
+    def improves(self, new: Verdict, old: Verdict) -> bool:
+        return self._is_better(new, old, np.zeros(len(self.sizes)))
 
     @property
     def _ranks(self) -> np.ndarray:

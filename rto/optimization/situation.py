@@ -9,6 +9,7 @@ import numpy as np
 
 from arteo.rto.learning.learner import Learners
 from arteo.rto.learning.risk import Risks, Room
+from arteo.rto.optimization.allowed import Allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Situation:
     learners: Learners  # with the widest band that any limit needs
     exploration_weight: float = 0.0
     per_limit: Mapping[int, Learners] = field(default_factory=dict)  # for limits' ends at a higher risk
+    allowed: Allowed = field(default_factory=Allowed)
 
     def learners_for(self, end: int) -> Learners:
         return self.per_limit.get(end, self.learners)

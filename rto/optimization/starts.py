@@ -47,6 +47,14 @@ def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds) -> np.ndarray:
     return points[np.lexsort((objective, violation))[0]]
 
 
+def mid_range(nlp: Nlp, x: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """`x` with each decision halfway between its bounds."""
+    columns = nlp.description.decision_columns
+    start = x.copy()
+    start[columns] = (bounds.low[columns] + bounds.high[columns]) / 2
+    return start
+
+
 def _along_valleys(nlp: Nlp, x: np.ndarray, here: np.ndarray, width: np.ndarray) -> np.ndarray:
     """Along the objective's flattest directions, the plant can move and still meet its target.
 

@@ -26,6 +26,8 @@ class Algebra:
         self._nominals = [Evaluator(0.0 if u.nominal is None else u.nominal) for u in self._unknowns]
         self._inputs = list(description.inputs.values())
         self._loaded_inputs = [math.nan] * len(self._inputs)
+        self._switches = set((description.units.switches - len(description.decisions)).tolist())
+        self._previous = [(description.position[name], p) for name, p in description.symbols.previous.items()]
 
     def load_inputs(self, point: np.ndarray) -> None:
         """Also refuses an input outside its domain, on which a limit's direction may rest."""
@@ -37,13 +39,19 @@ class Algebra:
             try:
                 if item.is_variable_type() and not _within(value, item):
                     raise ValueError
+                if i in self._switches and value not in (0, 1):
+                    raise ValueError
                 item.set_value(value)
             except ValueError:
-                raise UsageError(f"input {item.name} is {value:g}, outside its domain in the model") from None
+                domain = "0 (off) and 1 (on)" if i in self._switches else "its domain in the model"
+                raise UsageError(f"input {item.name} is {value:g}, outside {domain}") from None
             self._loaded_inputs[i] = value
 
-    def load(self, x: np.ndarray, point: np.ndarray) -> None:
+    def load(self, x: np.ndarray, point: np.ndarray, previous: np.ndarray | None = None) -> None:
+        """`previous` is the point from which the plant came. By default it has been at `point` all along."""
         self.load_inputs(point)
+        for position, parameter in self._previous:
+            parameter.set_value(float((point if previous is None else previous)[position]))
         for variable, value in zip(self.description.variables, x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 

@@ -41,8 +41,8 @@ def check_decisions(decisions: Mapping[str, VarData]) -> None:
     for name, item in decisions.items():
         if not item.is_variable_type() or item.fixed:
             raise UsageError(f"decision {name} must be a Var that is not fixed")
-        if not item.is_continuous():
-            raise UsageError(f"decision {name} is an integer variable, which is not supported")
+        if not (item.is_continuous() or item.is_integer()):
+            raise UsageError(f"decision {name} must be continuous, binary or integer")
         for bound in (item.lower, item.upper):
             if bound is None or (pyo.is_constant(bound) and not math.isfinite(pyo.value(bound))):
                 raise UsageError(f"decision {name} needs finite lower and upper bounds")

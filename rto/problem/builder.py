@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import InequalityExpression, RangedExpression
 
@@ -19,7 +20,8 @@ from arteo.rto.problem.declaration import LOWER, MAXIMIZE, MINIMIZE, UPPER, Decl
 from arteo.rto.problem.description import Description, describe
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.numbers import checked_risk
-from arteo.solvers.components import Expression, Leaf
+from arteo.rto.problem.switching import checked_rules, switch_name
+from arteo.solvers.components import Expression, Leaf, leaves
 
 # Names become columns of histories and studies, so they must not collide with these.
 _COLUMNS = ("seed", "step", "status", "explored", "seconds", "cautious")
@@ -33,6 +35,7 @@ class _Use(NamedTuple):
     name: str
     of: Iterable[Leaf]
     nominal: Expression | None
+    when: Leaf | None
 
 
 class Problem:
@@ -49,6 +52,7 @@ class Problem:
         symbols = pyo.ConcreteModel("unknowns")
         symbols.unknown = pyo.Var(pyo.Any, dense=False)
         symbols.std = pyo.Var(pyo.Any, dense=False)
+        symbols.previous = pyo.Param(pyo.Any, mutable=True, within=pyo.Reals)
         self._declared = Declaration(
             model,
             symbols,
@@ -59,6 +63,7 @@ class Problem:
             objective=None,
             sense=MINIMIZE,
             uncertainty=None,
+            switching=(),
         )
         check_decisions(self._declared.decisions)
         check_inputs(self._declared.inputs)
@@ -100,24 +105,31 @@ class Problem:
         """A checked copy of the problem as it is now."""
         return describe(self._declared)
 
-    def unknown(self, name: str, of: Any, prior: GaussianProcess, nominal: Any = None) -> Any:
+    def unknown(
+        self, name: str, of: Any, prior: GaussianProcess, nominal: Any = None, *, when: Any = None
+    ) -> Any:
         """Declare a measured quantity that depends on the decisions and inputs `of`, for use in expressions.
 
         With `nominal`, the Gaussian process learns the plant's difference from that expression.
+        While the binary decision or input `when` is 0, the unknown is exactly zero, and is not learned.
         Where `of` maps keys to argument lists, one process serves them all: the result maps each key to
-        an unknown named `name[key]`, and `nominal` maps the keys too.
+        an unknown named `name[key]`, and `nominal` and `when` map the keys too.
         """
         if not isinstance(name, str) or not name:
             raise UsageError(f"an unknown's name must be text, not {name!r}")
         if not isinstance(prior, GaussianProcess):
             raise UsageError(f"the prior of {name} must be a GaussianProcess, not {type(prior).__name__}")
         if not isinstance(of, Mapping):
-            self._add_process(name, prior, [_Use(name, of, nominal)])
+            self._add_process(name, prior, [_Use(name, of, nominal, when)])
             return self[name]
         nominals: Mapping[Hashable, Expression | None] = dict.fromkeys(of) if nominal is None else nominal
         if not isinstance(nominals, Mapping) or nominals.keys() != of.keys():
             raise UsageError(f"nominal of {name} must map the same keys as `of`")
-        self._add_process(name, prior, [_Use(f"{name}[{key}]", of[key], nominals[key]) for key in of])
+        whens = dict.fromkeys(of) if when is None else when
+        if not hasattr(whens, "keys") or not all(key in whens for key in of):
+            raise UsageError(f"when of {name} must map the keys of `of`")
+        uses = [_Use(f"{name}[{key}]", of[key], nominals[key], whens[key]) for key in of]
+        self._add_process(name, prior, uses)
         return {key: self[f"{name}[{key}]"] for key in of}
 
     def std(self, unknown: VarData) -> VarData:
@@ -126,6 +138,41 @@ class Problem:
         if found is None or found.symbol is not unknown:
             raise UsageError(f"{unknown} is not an unknown of this problem")
         return found.std_symbol
+
+    def previous(self, decision: VarData) -> ParamData:
+        """A decision's setpoint as a trigger begins, for start costs and move penalties."""
+        declared = self._declared
+        name = getattr(decision, "name", None)
+        if name not in declared.decisions or declared.decisions[name] is not decision:
+            raise UsageError(f"previous takes one decision of this problem, and {decision} is not one")
+        declared.symbols.previous[name] = decision.value or 0.0  # each trigger sets its own
+        return declared.symbols.previous[name]
+
+    def switching(
+        self,
+        on: VarData | Iterable[VarData],
+        *,
+        min_run: float = 0.0,
+        min_rest: float = 0.0,
+        available: Expression | None = None,
+        max_switches: int | None = None,
+    ) -> None:
+        """Rules on the binary decisions `on`. Times are in the unit of `time`, or else in triggers.
+
+        A unit is off while `available`, an input or an expression of inputs, is 0; an indexed one goes by
+        the index of `on`. At most `max_switches` of these decisions change in one trigger.
+        """
+        declared = self._declared
+        rules = checked_rules(
+            members(self.model, on, "`on`"),
+            declared.decisions,
+            declared.inputs,
+            min_run=min_run,
+            min_rest=min_rest,
+            available=available,
+            max_switches=max_switches,
+        )
+        self._declared = replace(declared, switching=(*declared.switching, rules))
 
     def minimize(self, expression: Expression) -> None:
         """Set the objective, in which each unknown is its posterior mean."""
@@ -207,12 +254,13 @@ class Problem:
             prior.kernel.check_arguments(*counts)
         except ValueError as error:
             raise UsageError(f"{process}: {error}") from None
+        whens = [self._checked_when(use) for use in uses]
         self._claim([use.name + suffix for use in uses for suffix in _SUFFIXES])
 
         unknowns = dict(declared.unknowns)
-        for use, of in zip(uses, arguments, strict=True):
+        for use, of, when in zip(uses, arguments, whens, strict=True):
             symbol, std_symbol = declared.symbols.unknown[use.name], declared.symbols.std[use.name]
-            unknowns[use.name] = Unknown(use.name, process, of, prior, use.nominal, symbol, std_symbol)
+            unknowns[use.name] = Unknown(use.name, process, of, prior, use.nominal, symbol, std_symbol, when)
         self._declared = replace(declared, unknowns=unknowns)
 
     def _checked_arguments(self, use: _Use, known: Mapping[int, str]) -> tuple[str, ...]:
@@ -223,7 +271,18 @@ class Problem:
             check_expression(self._declared, use.nominal, f"nominal of {use.name}")
             if self._declared.symbols_in(use.nominal):
                 raise UsageError(f"nominal of {use.name} must not contain an unknown")
+            if any(leaf.model() is self._declared.symbols for leaf in leaves(use.nominal)):
+                raise UsageError(f"nominal of {use.name} must not depend on a previous setpoint")
         return tuple(known[id(item)] for item in items)
+
+    def _checked_when(self, use: _Use) -> str | None:
+        if use.when is None:
+            return None
+        what = f"`when` of {use.name}"
+        items = members(self.model, use.when, what)
+        if len(items) != 1:
+            raise UsageError(f"{what} must be one decision or input, not {len(items)}")
+        return switch_name(items[0], self._declared.decisions, self._declared.inputs, what)
 
     def _claim(self, names: list[str]) -> None:
         for name in names:

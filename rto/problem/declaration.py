@@ -11,6 +11,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 
 from arteo.models import GaussianProcess
+from arteo.rto.problem.switching import Switching
 from arteo.solvers.components import Expression, Leaf
 
 UPPER, LOWER = 1, -1  # an unknown's two confidence bounds
@@ -28,6 +29,7 @@ class Unknown:
     nominal: Expression | None
     symbol: VarData  # stands for it in expressions
     std_symbol: VarData
+    when: str | None = None  # the decision or input that is 0 while its unit is off
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,7 @@ class Declaration:
     objective: Expression | None
     sense: int
     uncertainty: Expression | None  # what exploration rewards
+    switching: tuple[Switching, ...]
 
     def symbols_in(self, expression: Expression) -> list[VarData]:
         """Those of unknowns and of their standard deviations. A symbol's index is the unknown's name."""
@@ -62,3 +65,12 @@ class Declaration:
     def copied(self) -> Declaration:
         """The same on a copy of the model, which may then be changed."""
         return copy.deepcopy(Declaration(*(getattr(self, field.name) for field in fields(Declaration))))
+
+    def continuous_copy(self) -> Declaration:
+        """A copy in which integer decisions may take any value within their bounds."""
+        own = self.copied()
+        for variable in own.decisions.values():
+            if variable.is_integer():
+                variable.bounds = variable.lower, variable.upper  # the domain's are among them
+                variable.domain = pyo.Reals
+        return own

@@ -16,6 +16,7 @@ from arteo.rto.problem.arguments import check_decisions, check_expression
 from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Declaration
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.structure import States, checked_states
+from arteo.rto.problem.units import Units, units_of
 from arteo.solvers.components import Row, active_rows, free_variables, leaves
 
 
@@ -52,6 +53,7 @@ class Description(Declaration):
     decision_columns: np.ndarray  # in x
     rows: tuple[Row, ...]  # the model's own constraints
     states: States
+    units: Units
     drifts: bool
 
     @property
@@ -83,6 +85,7 @@ class Description(Declaration):
     def causes_of(self, *unknowns: str) -> set[str]:
         """The decisions and inputs on which these unknowns depend, through their nominal models too."""
         causes = {argument for name in unknowns for argument in self.unknowns[name].of}
+        causes |= {when for name in unknowns if (when := self.unknowns[name].when)}
         nominals = [self.unknowns[name].nominal for name in unknowns]
         expressions = [nominal for nominal in nominals if nominal is not None]
         if any(self.states.within(nominal) for nominal in expressions):
@@ -111,6 +114,7 @@ def describe(source: Declaration) -> Description:
         decision_columns=np.array([column[id(variable)] for variable in own.decisions.values()]),
         rows=rows,
         states=checked_states(own, variables, rows),
+        units=units_of(own, rows),
         drifts=any(unknown.prior.drift for unknown in own.unknowns.values()),
     )
 

@@ -68,9 +68,12 @@ def _stand_ins(declared: Declaration, excess: Expression) -> dict[int, VarData]:
 
     found = {}
     for leaf in leaves(excess):
-        if leaf.model() is declared.symbols or (id(leaf) not in inputs and leaf.is_fixed()):
+        if leaf.parent_component() is declared.symbols.previous:
+            decision = declared.decisions[leaf.index()]
+            bounds = tuple(map(constant, (decision.lower, decision.upper)))
+        elif leaf.model() is declared.symbols or (id(leaf) not in inputs and leaf.is_fixed()):
             continue
-        if leaf.is_variable_type():
+        elif leaf.is_variable_type():
             ends = zip((constant(leaf.lower), constant(leaf.upper)), leaf.domain.bounds(), strict=True)
             bounds = tuple(domain if own is None else own for own, domain in ends)
         else:

@@ -17,7 +17,7 @@ class SteadyState:
 
     def __init__(self, description: Description, typical_point: np.ndarray) -> None:
         self._description = description
-        own = description.copied()
+        own = description.continuous_copy()
         own.model.add_component("arteo_unknowns", own.symbols)
         for item, value in zip(own.inputs.values(), self._inputs(typical_point), strict=True):
             item.set_value(value)
@@ -30,6 +30,8 @@ class SteadyState:
         self._scaling = Scaling(self._program)
         self._input_slots = self._program.indices(own.inputs.values())
         self._unknown_slots = self._program.indices(unknown.symbol for unknown in own.unknowns.values())
+        self._previous_slots = self._program.indices(own.symbols.previous.values())
+        self._previous = [description.position[name] for name in own.symbols.previous]
         self.initial = self._program.initial  # the model's own initial values
 
     def nominal(self, point: np.ndarray, start: np.ndarray) -> Settled:
@@ -43,6 +45,7 @@ class SteadyState:
 
     def _settle(self, point: np.ndarray, start: np.ndarray, rows: np.ndarray) -> Settled:
         self._program.p[self._input_slots] = self._inputs(point)
+        self._program.p[self._previous_slots] = point[self._previous]
         x = self._description.x_at(point, states_from=start)
         return settle(self._scaling, x, self._description.states.columns, rows)
 

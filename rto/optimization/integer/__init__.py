@@ -1,0 +1,1 @@
+"""Integer decisions: which combinations are allowed, and the search for the best."""

@@ -1,0 +1,91 @@
+"""Looks beyond a local optimum, one decision at a time, in one vectorised pass.
+
+A confidence bound dips wherever the plant was measured, so a solver can end in a poor dip. At the optimum's
+multipliers, the Lagrangian prices every limit. Where the plant is a sum of units it falls apart into one
+curve for each, and the lowest points of those curves show the better dip, and bound what is to be gained.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from arteo.rto.optimization.attempts import Attempt, Trial
+from arteo.rto.optimization.nlp import Nlp
+from arteo.solvers.backend import Multipliers
+from arteo.solvers.program import Bounds
+
+_GRID = np.linspace(0.0, 1.0, 9)  # shares of a decision's range
+_ENDS = np.array([0.0, 1.0])
+_WORTH_A_SOLVE = 1e-4  # the least gain, as a share of the objective
+_BINDING = 1e-4  # of a limit's size
+_JUMP = 0.5  # of the higher price
+_ROUTINE = 16  # triggers
+
+
+class Survey(NamedTuple):
+    gain: float  # how much lower the Lagrangian is at `x`, if the decisions' effects add up
+    x: np.ndarray
+
+
+def is_due(nlp: Nlp, step: int, before: Multipliers | None, optimum: Trial) -> bool:
+    """Whether a problem without integer decisions is surveyed at this trigger, which costs about a solve.
+
+    A poor dip is entered when a limit's price jumps, and a routine look ends any stay that is missed there.
+    States are not solved along a survey's lines, so it says little of a model that has them.
+    """
+    after = optimum.result.multipliers
+    if len(nlp.description.states.rows) or not (after and optimum.verdict):
+        return False
+    binding = nlp.limit_rows[np.array(optimum.verdict.margins) <= _BINDING * nlp.limit_sizes]
+    old, new = (before.rows[binding] if before else 0.0), after.rows[binding]
+    return step % _ROUTINE == _ROUTINE - 1 or bool((np.abs(new - old) > _JUMP * np.maximum(new, old)).any())
+
+
+def beyond(nlp: Nlp, optimum: Trial, bounds: Bounds) -> Attempt | None:
+    """A start from which a better optimum is to be expected."""
+    x, multipliers = optimum.result.x, optimum.result.multipliers
+    found = survey(nlp, x, multipliers, bounds) if multipliers else None
+    if not (multipliers and found and found.gain > _WORTH_A_SOLVE * abs(optimum.merit)):
+        return None
+    still_valid = Multipliers(multipliers.rows, multipliers.bounds * (found.x == x))
+    return Attempt("beyond the optimum", found.x, still_valid)
+
+
+def survey(
+    nlp: Nlp,
+    x: np.ndarray,
+    multipliers: Multipliers,
+    bounds: Bounds,
+    switches: Mapping[int, int] | None = None,
+) -> Survey:
+    """`switches` maps a load's column to its switch's. Such a load is tried with its unit running."""
+    switches = switches or {}
+    columns = [i for i in nlp.description.decision_columns.tolist() if bounds.low[i] < bounds.high[i]]
+    lines = [_line(x, column, bounds, switches) for column in columns]
+    with np.errstate(all="ignore"):
+        objective, rows = nlp.program.evaluate(np.vstack([x, *lines]))
+        lagrangian = objective + rows @ multipliers.rows
+        gains = np.nan_to_num(lagrangian[0] - lagrangian[1:], posinf=0.0)
+
+    better = x.copy()
+    unit_gains: dict[int, float] = {}  # a switch and its loads are one unit
+    for column, line in zip(columns, lines, strict=True):
+        along, gains = gains[: len(line)], gains[len(line) :]
+        unit = switches.get(column, column)
+        unit_gains[unit] = max(unit_gains.get(unit, 0.0), along.max())
+        if along.max() > 0:
+            better[column] = line[along.argmax(), column]
+    return Survey(sum(unit_gains.values()), better)
+
+
+def _line(x: np.ndarray, column: int, bounds: Bounds, switches: Mapping[int, int]) -> np.ndarray:
+    """Points that differ from `x` in one decision."""
+    shares = _ENDS if column in switches.values() else _GRID
+    line = np.tile(x, (len(shares), 1))
+    line[:, column] = bounds.low[column] + shares * (bounds.high[column] - bounds.low[column])
+    if column in switches:
+        line[:, switches[column]] = bounds.high[switches[column]]
+    return line
