@@ -37,15 +37,17 @@ class Case:
     """It pickles as text, so that a worker on another machine can run a user's file.
 
     `variant` holds arguments for those of the file's functions that take them.
+    `risk` is stated for each limit on an unknown, in place of the file's.
     """
 
     name: str
     path: Path | None = None
     source: str | None = field(default=None, repr=False)
     variant: Mapping[str, object] = field(default_factory=dict)
+    risk: float | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Case, (self.name, self.path, self.source, self.variant)
+        return Case, (self.name, self.path, self.source, self.variant, self.risk)
 
     @cached_property
     def _module(self) -> ModuleType:
@@ -89,6 +91,8 @@ class Case:
             raise PlantError(f"{self.name} has no priors from ranges: its problem() takes no argument ranges")
         if not isinstance(problem, Problem):
             raise PlantError(f"{self.name}: problem() must return a Problem, not {type(problem).__name__}")
+        if self.risk is not None:
+            problem.set_risk(self.risk)
         return problem
 
     def controller_options(self, problem: Problem) -> dict[str, Any]:
@@ -113,10 +117,10 @@ class Case:
         return PlantError(f"{self.name}{where}: {kind}{next(hints, error)}")
 
 
-def load_case(plant: str | Path, **variant: object) -> Case:
+def load_case(plant: str | Path, *, risk: float | None = None, **variant: object) -> Case:
     """A built-in case by name, or a `.py` file that defines `problem()`."""
     if plant in BUILT_IN:
-        return Case(str(plant), variant=variant)
+        return Case(str(plant), variant=variant, risk=risk)
     if plant == "bids":
         raise PlantError("bids is a market, not a simulated plant, and works with `arteo run` only")
     path = Path(plant)
@@ -131,4 +135,4 @@ def load_case(plant: str | Path, **variant: object) -> Case:
         source = raw.decode("utf-16") if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else decode_source(raw)
     except (OSError, ValueError, SyntaxError) as error:
         raise PlantError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
-    return Case(path.name, path.resolve(), source, variant)
+    return Case(path.name, path.resolve(), source, variant, risk)

@@ -35,10 +35,13 @@ def advise(
     time: Annotated[
         str | None,
         typer.Option(
-            "--time", metavar="TIME", help="For drift: now, an ISO time or a number. Else the last row's."
+            "--time",
+            metavar="TIME",
+            help="For drift and risk: now, an ISO time or a number. Else the last row's.",
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")] = False,
+    risk: study.Risk = None,
     beta: study.Beta = None,
     solver: study.SolverName = None,
     tag: Tags = None,
@@ -63,7 +66,7 @@ def advise(
     tags, moment = parse_tags(tag or (), tag_file), _moment(time)
     selection = rows.selection(tags, where, steady, steady_threshold, steady_window, steady_tolerance, hold)
     with redirect_stdout(sys.stderr):  # a plant file may print
-        case = load_case(plant)
+        case = load_case(plant, risk=risk)
         problem = case.problem()
         given = rows.named_numbers("--input", inputs, problem.inputs, "an input")
         if missing := [name for name in problem.inputs if name not in given]:

@@ -8,7 +8,7 @@ import typer
 
 from arteo.cli import history_options as rows
 from arteo.cli.reading import TagFile, Tags, Where, reads_table
-from arteo.cli.study_options import Out, output_folder
+from arteo.cli.study_options import Out, output_folder, valid_risk
 
 if TYPE_CHECKING:
     from arteo.rto.data import ReadOptions
@@ -30,6 +30,12 @@ def fit(
     ] = 0.3,
     test_from: Annotated[
         str | None, typer.Option("--test-from", metavar="TIME", help="Test from this ISO time on instead.")
+    ] = None,
+    risk: Annotated[
+        float | None,
+        typer.Option(
+            "--risk", metavar="R", callback=valid_risk, help="A risk to test, besides the usual ones."
+        ),
     ] = None,
     out: Out = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print summary.json instead of text.")] = False,
@@ -53,8 +59,9 @@ def fit(
     tags, folder = parse_tags(tag or (), tag_file), output_folder(out, "fit")
     selection = rows.selection(tags, where, steady, steady_threshold, steady_window, steady_tolerance, hold)
     chosen = fit_rows(read_table(file, options), output, of, selection)
-    result = fit_forward(chosen, kernel=kernel, test_share=test_share, test_from=test_from)
-    write_fit(result, folder)
+    result = fit_forward(chosen, kernel=kernel, test_share=test_share, test_from=test_from, risk=risk)
+    with rows.quiet("arteo.rto"):  # the watch would speak of single rows, which the report shows
+        write_fit(result, folder)
     if as_json:
         typer.echo(json.dumps(plain(result.summary), indent=2, allow_nan=False))
     else:

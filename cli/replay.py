@@ -29,6 +29,7 @@ def replay(
             "--input", metavar="NAME=VALUE", help="An input that is the same in every row. Repeatable."
         ),
     ] = None,
+    risk: study.Risk = None,
     beta: study.Beta = None,
     solver: study.SolverName = None,
     tag: Tags = None,
@@ -50,7 +51,7 @@ def replay(
     from arteo.case_studies.offline.replay_report import headline, verdict, write_replay
     from arteo.rto.data import parse_tags, read_table
 
-    case, tags = load_case(plant), parse_tags(tag or (), tag_file)
+    case, tags = load_case(plant, risk=risk), parse_tags(tag or (), tag_file)
     selection = rows.selection(tags, where, steady, steady_threshold, steady_window, steady_tolerance, hold)
     problem, folder = case.problem(), study.output_folder(out, "replay")
     constants = rows.named_numbers("--input", inputs, problem.inputs, "an input")

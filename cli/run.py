@@ -20,6 +20,7 @@ def run(
     seed: study.Seed = 0,
     seeds: study.Seeds = 1,
     steps: study.Steps = None,
+    risk: study.Risk = None,
     beta: study.Beta = None,
     zeta: study.Zeta = None,
     ranges: study.Ranges = False,
@@ -64,14 +65,14 @@ def run(
     if plant == "bids":
         foreign: dict[str, object] = {"--inputs": inputs, "--steps": steps, "--seed-data": seed_data}
         foreign |= {"--tag": tag or None, "--tag-file": tag_file, "--disturbance": disturbance}
-        foreign["--ranges"] = ranges or None
+        foreign |= {"--ranges": ranges or None, "--risk": risk}
         foreign["--algorithm"] = None if algorithm == "arteo" else algorithm
         choices = {"formulation": formulation, "beta": beta, "zeta": zeta, "solver": solver}
         return run_bids(data, options, choices, range(seed, seed + seeds), Workers(jobs, dask), out, foreign)
     if data is not None or formulation is not None:
         raise ValueError(f"{'--formulation' if data is None else '--data'} belongs to the plant bids")
     variant = {name: True for name, given in (("fouling", fouling), ("ranges", ranges)) if given}
-    case, workers = load_case(plant, **variant), Workers(jobs, dask)
+    case, workers = load_case(plant, risk=risk, **variant), Workers(jobs, dask)
     tables = study.read_tables(case.problem(), inputs, seed_data, parse_tags(tag or (), tag_file), options)
     offsets = None if disturbance is None else parse_disturbance(disturbance)
     settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta, solver, algorithm, offsets)
@@ -82,7 +83,9 @@ def run(
         result.write(folder)
         if fouling:
             typer.echo("The same runs without the drift model; warnings from here on are theirs.", err=True)
-            beside = run_study(load_case(plant, **variant, drift=False), settings, chosen, workers, tick)
+            beside = run_study(
+                load_case(plant, risk=risk, **variant, drift=False), settings, chosen, workers, tick
+            )
             beside.write(folder / "without-drift")
             rows, extra = case.call("comparison", result, beside)
     write_report(result, folder / "report.html", extra)

@@ -24,6 +24,12 @@ def _not_negative(value: float | None) -> float | None:
     return value
 
 
+def valid_risk(value: float | None) -> float | None:
+    if value is not None and not 0 < value < 0.5:
+        raise typer.BadParameter("must be a share above 0 and below 0.5, such as 0.01 for 1 %")
+    return value
+
+
 Plant = Annotated[
     str,
     typer.Argument(
@@ -52,6 +58,15 @@ Beta = Annotated[
         metavar="X",
         callback=_not_negative,
         help="A fixed confidence width, which has no guarantee.",
+    ),
+]
+Risk = Annotated[
+    float | None,
+    typer.Option(
+        "--risk",
+        metavar="R",
+        callback=valid_risk,
+        help="The share of readings that may break each limit, such as 0.01, in place of the plant's own.",
     ),
 ]
 Zeta = Annotated[

@@ -8,10 +8,18 @@ import numpy as np
 import pandas as pd
 
 from arteo.rto import Controller, Problem
+from arteo.rto.decision import Prediction
 
 Curves = dict[str, tuple[pd.DataFrame, pd.Series]]
 _POINTS = 41
 _MOST_SAMPLES = 500
+
+
+def predictions_at(controller: Controller, point: Mapping[str, float]) -> dict[str, Prediction]:
+    """As a decision has them for its own setpoints."""
+    row = pd.DataFrame([point])
+    bands = {name: controller.predict(name, row, band=True) for name in controller.description.unknowns}
+    return {name: Prediction(**band.iloc[0].to_dict()) for name, band in bands.items()}
 
 
 def curves_at(

@@ -22,9 +22,12 @@ class Judge:
         self._optima: dict[tuple[float, ...], float] = {}
         self._probe: Values = {}  # a fixed point, at which a change of the plant shows
 
-    def scores(self, decision: Decision, point: Values, true: Values, time: float) -> Values:
-        """The step's columns of scores.csv."""
+    def scores(
+        self, decision: Decision, point: Values, true: Values, measured: Values, time: float
+    ) -> Values:
+        """The step's columns of scores.csv. It has none under a name that a user chose, so none can clash."""
         objective, margins = self._scorer.score(point, true)
+        _, as_measured = self._scorer.score(point, measured)
         # A limit that cannot be evaluated is not known to hold.
         excesses = [math.inf if math.isnan(margin) else -margin for margin in margins.values()]
         row = {
@@ -32,9 +35,11 @@ class Judge:
             "regret": self._regret(objective, point, true, time),
             "violation": max([0.0, *excesses]),
             "iterations": decision.iterations,
+            "retreated": decision.retreat is not None,
         }
         for name, margin in margins.items():
             row[f"margin[{name}]"] = margin
+            row[f"margin_measured[{name}]"] = as_measured[name]
             row[f"backoff[{name}]"] = decision.backoffs[name]
             row[f"shadow_price[{name}]"] = decision.shadow_prices[name]
         return row

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -13,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from arteo.case_studies.case import Case
-from arteo.case_studies.closed_loop.curves import Curves, curves_at, learned_curves
+from arteo.case_studies.closed_loop.curves import Curves, curves_at, learned_curves, predictions_at
 from arteo.case_studies.closed_loop.disturbance import Disturbance
 from arteo.case_studies.closed_loop.judge import Judge
 from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
@@ -21,6 +22,8 @@ from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto import Controller, Decision, ExploreOnTarget, Problem, Trigger
 from arteo.solvers import Solver, SolverError
 from arteo.solvers.registry import resolve
+
+logger = logging.getLogger(__name__)
 
 ALGORITHMS = ("arteo", "safe-ucb")
 _EARLY = 3  # the step after which the early curves are drawn
@@ -132,17 +135,21 @@ def run_once(
     for step, (row, time) in enumerate(zip(inputs.to_numpy().tolist(), times.tolist(), strict=True), 1):
         given = dict(zip(problem.inputs, row, strict=True))
         decision = controller.decide(given, time=time)
-        point = given | dict(decision.setpoints)
+        retreat = dict(decision.retreat or {})
+        point = given | dict(decision.setpoints) | retreat
+        if retreat and not isinstance(controller, SafeUcb):
+            decision = replace(decision, predictions=predictions_at(controller, point))
         simulation.next_step()
-        true = simulation.disturbed(simulation.true_values(point, time))
+        true = simulation.output(point, time)
         measured = simulation.measured(true)
-        controller.observe(measured)  # the controller sees this, and never `true`
+        controller.observe(measured | retreat)  # the controller sees this, and never `true`
 
         steps.append({"seed": seed, "step": step, **_step_row(decision, point, measured, true)})
-        scores.append({"seed": seed, "step": step, "time": time, **judge.scores(decision, point, true, time)})
+        scored = judge.scores(decision, point, true, measured, time)
+        scores.append({"seed": seed, "step": step, "time": time, **scored})
         if curves and step in (_EARLY, len(times)) and not isinstance(controller, SafeUcb):
             so_far = pd.concat([seeds, pd.DataFrame(steps)], ignore_index=True)
-            truth = partial(simulation.true_values, time=time)
+            truth = partial(simulation.output, time=time)
             drawn[step] = learned_curves(controller, problem, point, truth, so_far)
         if tick:
             tick(1 / len(times))
@@ -161,6 +168,8 @@ def run_once(
 def _safe_ucb(
     case: Case, problem: Problem, seeds: pd.DataFrame, inputs: pd.DataFrame, options: Mapping[str, Any]
 ) -> SafeUcb:
+    if any(limit.risk is not None for limit in problem.declared.limits):
+        logger.warning("safe-ucb follows no disturbance, and takes no account of a limit's stated risk")
     # A cost needs its context, so seeds that have none are costed at the first trigger's inputs.
     context = {name: inputs[name].iloc[0] for name in inputs if name not in seeds}
     shared = {name: options[name] for name in ("delta", "beta", "max_move") if name in options}

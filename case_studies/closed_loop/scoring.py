@@ -35,13 +35,16 @@ class Scorer:
         self, point: Mapping[str, float], values: Mapping[str, float]
     ) -> tuple[float, dict[str, float]]:
         """The objective, and each limit's margin, which is negative where the limit is broken."""
-        objective, margins = self._evaluate(point, values)
+        objective, margins = self.at_each_end(point, values)
         nearest: dict[str, float] = {}
         for limit, margin in zip(self._description.limits, margins, strict=True):
             nearest[limit.name] = float(np.minimum(margin, nearest.get(limit.name, math.inf)))
         return objective, nearest
 
-    def _evaluate(self, point: Mapping[str, float], values: Mapping[str, float]) -> tuple[float, list[float]]:
+    def at_each_end(
+        self, point: Mapping[str, float], values: Mapping[str, float]
+    ) -> tuple[float, list[float]]:
+        """As `score`, with a margin for each of the description's limits, so two for a range."""
         description = self._description
         numbers = np.array([point[name] for name in description.point_names])
         unknowns = [values[name] for name in description.unknown_position]
@@ -67,7 +70,7 @@ class Scorer:
         SLSQP runs on the plant itself, from `start` and, if `thorough`, from three more points.
         """
         description = self._description
-        self._evaluate(start, plant(dict(start)))
+        self.at_each_end(start, plant(dict(start)))
         low, high = np.array([v.bounds for v in description.decisions.values()], dtype=float).T
         width = np.where(high > low, high - low, 1.0)
         equality = np.array(
@@ -79,7 +82,7 @@ class Scorer:
         def at(*u: float) -> np.ndarray:
             setpoints = np.clip(low + width * u, low, high).tolist()
             point = {**start, **dict(zip(description.decisions, setpoints, strict=True))}
-            objective, margins = self._evaluate(point, plant(point))
+            objective, margins = self.at_each_end(point, plant(point))
             return np.array([self.sense * objective, *margins, *(-row() for row in rows)])
 
         first = (np.array([start[name] for name in description.decisions]) - low) / width

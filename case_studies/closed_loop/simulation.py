@@ -54,6 +54,9 @@ class Simulation:
         """What the plant does at this step, where its curves give `values`."""
         return {name: values[name] + offset for name, offset in self.offset.items()}
 
+    def output(self, point: Mapping[str, float], time: float) -> dict[str, float]:
+        return self.disturbed(self.true_values(point, time))
+
     def measured(self, true: Mapping[str, float], rng: np.random.Generator | None = None) -> dict[str, float]:
         errors = (rng or self._noise_rng).standard_normal(len(self.noise)).tolist()
         return {
@@ -72,7 +75,7 @@ class Simulation:
         measured = []
         for point, time in rows:
             self.next_step()
-            measured.append(self.measured(self.disturbed(self.true_values(point, time)), self._seed_noise))
+            measured.append(self.measured(self.output(point, time), self._seed_noise))
         return pd.concat([frame, pd.DataFrame(measured, index=frame.index)], axis=1)
 
     def inputs(self, steps: int | None, given: pd.DataFrame | None = None) -> tuple[pd.DataFrame, np.ndarray]:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.closed_loop.parallel import Failure, Workers
+from arteo.case_studies.closed_loop.risk import LimitRecord, MarginCost, Tally, stated_risks
 from arteo.case_studies.closed_loop.runner import Run, Settings, run_once
 from arteo.rto import Problem
 from arteo.rto.data import write_table
@@ -42,6 +43,17 @@ class Study:
         return pd.concat([run.scores for run in self.runs], ignore_index=True)
 
     @cached_property
+    def limits(self) -> dict[str, LimitRecord]:
+        """A risk is stated of the readings, so they are counted here, and at every step, safe or not."""
+        scores, records = self.scores, {}
+        calm = scores[~self.steps["explored"]]  # the exploration term would enter the prices
+        for name, risk in stated_risks(self.problem).items():
+            broken = ~(scores[f"margin_measured[{name}]"] >= 0)
+            cost = MarginCost.of(calm[f"backoff[{name}]"], calm[f"shadow_price[{name}]"])
+            records[name] = LimitRecord(Tally(risk, int(broken.sum()), len(broken)), cost)
+        return records
+
+    @cached_property
     def summary(self) -> dict[str, Any]:
         steps, scores = self.steps, self.scores
         regret = scores.groupby("seed")["regret"].sum(min_count=1)
@@ -62,6 +74,8 @@ class Study:
             "violations_marked_safe": int((steps.loc[broken.index, "status"] != "no_safe_point").sum()),
             "runs_with_violation": int(broken["seed"].nunique()),
             "largest_violation": float(scores["violation"].max()),
+            "limits": {name: record.summary for name, record in self.limits.items()},
+            "retreats": int(scores["retreated"].sum()),
             "mean_regret": float(regret.mean()),
             "median_regret": float(regret.median()),
             "std_regret": float(regret.std()),

@@ -10,10 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arteo.case_studies.closed_loop.risk import Tally
 from arteo.case_studies.closed_loop.study import plain
 from arteo.case_studies.offline.benefit import Benefit, Comparison
 from arteo.case_studies.offline.doubts import far_inputs, screened
-from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, row_name, taught, times_of
+from arteo.case_studies.offline.history import (
+    at_row,
+    fewest_seeds,
+    flagged,
+    row_name,
+    taught,
+    time_counts,
+    times_of,
+    times_to_tell,
+)
+from arteo.case_studies.offline.promises import Promises
 from arteo.rto import Controller, Decision, Problem, UsageError
 from arteo.rto.data.selection import Rows
 from arteo.rto.problem.numbers import required
@@ -21,7 +32,9 @@ from arteo.rto.problem.times import hours
 
 FORMAT_VERSION = 1
 _STALE_HOURS = 24
+_STALE_INTERVALS = 3  # between rows, after which a disturbance may be another
 _LATEST_ROWS = 100
+_LATEST_ROWS_AT_A_RISK = 500  # enough to see a risk of 1 %
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +46,15 @@ class Advice:
     present_faults: list[str]  # why the present setpoints are not safe at these inputs
     benefit: Benefit | None
     rows: Rows
-    time: datetime | float | None  # for which an unknown that drifts is predicted
+    time: datetime | float | None  # for which a drift or a disturbance is predicted
     warnings: list[str]
+    tallies: Mapping[str, Tally]  # of the latest rows, for each limit with a stated risk
+
+    @property
+    def margin_costs(self) -> dict[str, float]:
+        """What the objective would gain without each back-off, to first order. NaN unless optimal."""
+        prices = self.decision.shadow_prices
+        return {name: abs(prices[name]) * backoff for name, backoff in self.decision.backoffs.items()}
 
     @property
     def measurements(self) -> dict[str, int]:
@@ -48,6 +68,7 @@ class Advice:
         decision, benefit = self.decision, self.benefit
         content = {"format_version": FORMAT_VERSION, "status": decision.status, "safe": decision.safe}
         content |= {"setpoints": decision.setpoints if decision.safe else None, "reason": decision.reason}
+        content["retreat"] = decision.retreat
         content |= {
             "inputs": dict(self.inputs),
             "present": dict(self.present),
@@ -61,6 +82,8 @@ class Advice:
         content["predicted_benefit"] = benefit and {
             k: getattr(benefit, k) for k in ("mean", "lower", "upper")
         }
+        content["margin_costs"] = self.margin_costs
+        content["risks"] = {name: tally.summary for name, tally in self.tallies.items()}
         content["measurements"] = self.measurements
         return plain(content | {"rows": self.rows.account, "warnings": self.warnings})
 
@@ -85,7 +108,8 @@ def advise(
     seeds = seeds.assign(**{name: value for name, value in inputs.items() if name not in seeds}).fillna(
         dict(inputs)
     )
-    controller = _up_to_date(problem, seeds, options)
+    promises = Promises(problem)
+    controller = _up_to_date(problem, seeds, options, promises)
     for name, count in flagged(problem, controller).items():
         warnings += [f"{count} of the latest values of {name} lay far outside its band"] * (count > 0)
     controller.observe({**present, **inputs}, time=time)
@@ -99,21 +123,28 @@ def advise(
             "the history contradicts a prior, so its band was widened and is not guaranteed; "
             "check the prior with arteo fit"
         )
+    for name, tally in promises.tallies.items():
+        if tally.too_many:
+            warnings.append(
+                f"the latest rows passed the bound of {name} more often than its stated risk allows"
+            )
     if options.get("beta") is not None:
         warnings.append(f"the confidence width is fixed at {options['beta']:g}, which carries no guarantee")
-    return Advice(decision, inputs, present, source, faults, benefit, rows, time, warnings)
+    return Advice(decision, inputs, present, source, faults, benefit, rows, time, warnings, promises.tallies)
 
 
-def _up_to_date(problem: Problem, frame: pd.DataFrame, options: Mapping[str, Any]) -> Controller:
+def _up_to_date(
+    problem: Problem, frame: pd.DataFrame, options: Mapping[str, Any], promises: Promises
+) -> Controller:
     """Learns the latest rows one by one. The watch is then as alert as if it had seen them live."""
-    split = max(len(frame) - min(_LATEST_ROWS, len(frame) // 4), fewest_seeds(problem, frame))
-    controller, times = taught(problem, frame.iloc[:split], options), times_of(frame)
+    most = _LATEST_ROWS_AT_A_RISK if promises.tallies else _LATEST_ROWS
+    split = max(len(frame) - min(most, len(frame) // 4), fewest_seeds(problem, frame))
+    controller, times = taught(problem, frame.iloc[:split], options), times_to_tell(problem, frame)
     latest = frame.iloc[split:][[*problem.decisions, *problem.inputs, *problem.unknowns]]
     for i, row in enumerate(latest.to_dict("records"), split):
         with at_row(frame, i):
-            controller.observe(
-                row, time=times[i] if times is not None and controller.description.drifts else None
-            )
+            promises.test(controller, row, times[i])
+            controller.observe(row, time=times[i])
     return controller
 
 
@@ -133,15 +164,11 @@ def _time(
     problem: Problem, frame: pd.DataFrame, given: datetime | float | None
 ) -> tuple[datetime | float | None, list[str]]:
     times = times_of(frame)
-    if times is None or not any(unknown.prior.drift for unknown in problem.declared.unknowns.values()):
+    if times is None or times.isna().all() or not time_counts(problem):
         return None, []
     last, dated = times.max(), isinstance(times, pd.DatetimeIndex)
     if given is None:
-        age = (pd.Timestamp.now(last.tz) - last) / pd.Timedelta(hours=1) if dated else 0.0
-        stale = (
-            f"the history ends {age / 24:,.0f} day(s) ago, and drift since then counts only with --time now"
-        )
-        return last, [stale] * (age > _STALE_HOURS)
+        return last, _staleness(problem, times) if dated else []
     if isinstance(given, datetime) != dated:
         raise UsageError(f"--time must be a {'date' if dated else 'number'}, as the history's times are")
     if dated:
@@ -155,3 +182,18 @@ def _time(
     if (hours(given) or 0.0) < (hours(last) or 0.0):
         raise UsageError(f"--time is before the history's end at {last}")
     return given, []
+
+
+def _staleness(problem: Problem, times: pd.DatetimeIndex) -> list[str]:
+    age = pd.Timestamp.now(times.tz) - times.max()
+    age_in_hours = age / pd.Timedelta(hours=1)
+    if any(limit.risk is not None for limit in problem.declared.limits):
+        if age_in_hours > _STALE_HOURS or age > _STALE_INTERVALS * times.diff().median():
+            return [
+                f"the history ends {age_in_hours:,.1f} hours ago, and the stated risk is for the reading "
+                "that came next; for the plant as it is now, give --time now"
+            ]
+    elif age_in_hours > _STALE_HOURS:
+        days = age_in_hours / 24
+        return [f"the history ends {days:,.0f} day(s) ago, and drift since then counts only with --time now"]
+    return []

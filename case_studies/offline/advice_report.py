@@ -26,8 +26,7 @@ def describe(advice: Advice) -> str:
         lines = [
             "NO SAFE POINT (no_safe_point): there is no advice, and staying is not known to be safe either."
         ]
-        lines += [decision.reason, "All figures below are for the present setpoints."]
-        lines += _table(["decision", "present"], present.items())
+        lines += [decision.reason, *_way_back(advice), "", "All figures below are for the present setpoints."]
     counts = advice.measurements
     bands = [(name, *astuple(band), f"{counts[name]:,}") for name, band in decision.predictions.items()]
     lines += _table(["unknown", "mean", "std", "lower", "upper", "values"], bands)
@@ -39,6 +38,17 @@ def describe(advice: Advice) -> str:
     return "\n".join(
         [*lines, "", *aligned(_facts(advice), left=(0, 1)), *(f"Warning: {w}" for w in advice.warnings)]
     )
+
+
+def _way_back(advice: Advice) -> list[str]:
+    retreat, present = advice.decision.retreat, advice.present
+    if retreat is None:
+        return ["No move is expected to help.", *_table(["decision", "present"], present.items())]
+    moves = [(name, present[name], x, x - present[name]) for name, x in retreat.items()]
+    return [
+        "RETREAT: this move is expected to help most. It is not shown to be safe.",
+        *_table(["decision", "present", "retreat", "change"], moves),
+    ]
 
 
 def _state(advice: Advice, limit: str) -> str:
@@ -58,9 +68,13 @@ def _facts(advice: Advice) -> list[list[str]]:
         )
         if advice.present_faults:
             facts.append(["Staying would not do", "; ".join(advice.present_faults)])
+    for name, tally in advice.tallies.items():
+        facts.append([f"Latest rows past the bound of {name}", str(tally)])
+        if (cost := advice.margin_costs[name]) > 0:
+            facts.append([f"Cost of the margin of {name}", f"about {cost:.3g} of the objective"])
     facts.append(["Present setpoints", advice.present_from])
     if advice.time is not None:
-        facts.append(["Drift counted up to", str(advice.time)])
+        facts.append(["Predicted for the time", str(advice.time)])
     return [*facts, ["Rows", str(advice.rows)], ["Steady-state test", advice.rows.steady_test]]
 
 

@@ -81,9 +81,12 @@ def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tu
     means, directions = controller.learning.nominal.values(at, state.x), []
     for process, learner in zip(description.processes, state.learners, strict=True):
         arguments = at[:, process.arguments].reshape(-1, process.arguments.shape[1])
-        terms = learner.at(state.moment, arguments).kernel_sum
+        learner = learner.at(state.moment, arguments)
+        terms = learner.kernel_sum
         kernel = terms.prior.kernel
-        means[:, process.unknowns] += terms(arguments)[0].reshape(len(at), -1)
+        sites = np.tile(np.arange(len(process.unknowns)), len(at))
+        band = learner.band(arguments, np.zeros(len(arguments)), sites)  # its mean has a disturbance's offset
+        means[:, process.unknowns] += band.mean.reshape(len(at), -1)
         explained = kernel(arguments, terms.centres) @ terms.factor.T
         variances, vectors = np.linalg.eigh(kernel(arguments, arguments) - explained @ explained.T)
         for error in (vectors * np.sqrt(np.maximum(variances, 0))).T:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.stats import norm
 
 from arteo.case_studies.closed_loop.study import plain, write_json
+from arteo.case_studies.offline.ahead_report import risk_rows, risk_section, risk_verdict
 from arteo.case_studies.offline.forward import Fit
 from arteo.case_studies.offline.history import row_name
 from arteo.case_studies.reports.page import (
@@ -32,7 +33,8 @@ _MOST_PANELS = 12
 
 def verdict(fit: Fit) -> list[str]:
     passed = "The band held on the later data. That says nothing of places or times that they do not cover."
-    return [*(["THE BAND CANNOT BE TRUSTED.", *fit.reasons] if fit.reasons else [passed]), *fit.notes]
+    on_the_curve = ["THE BAND CANNOT BE TRUSTED.", *fit.reasons] if fit.reasons else [passed]
+    return [*on_the_curve, *risk_verdict(fit.ahead, fit.risk, curve_failed=bool(fit.reasons)), *fit.notes]
 
 
 def headline(fit: Fit) -> list[tuple[str, str]]:
@@ -54,6 +56,7 @@ def headline(fit: Fit) -> list[tuple[str, str]]:
         ("Forward error", f"RMSE {shown(scores['rmse'])}, bias {shown(scores['bias'])}"),
         ("A constant's error", f"RMSE {shown(scores['rmse_of_training_mean'])}"),
         ("Coverage", f"{100 * scores['coverage']:.1f} % of later measurements lie in the 95 % band"),
+        *risk_rows(fit.ahead, fit.risk),
     ]
 
 
@@ -70,6 +73,7 @@ def write_fit(fit: Fit, folder: Path) -> None:
         _curves(fit),
         _forward(fit),
         _coverage(fit),
+        risk_section(fit.ahead, fit.output, fit.risk),
     ]
     write_page(folder / "report.html", f"A prior for {fit.output}", sections)
 

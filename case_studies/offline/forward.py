@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
+from arteo.case_studies.offline.ahead import RISKS, Ahead, one_step_ahead
 from arteo.case_studies.offline.benefit import LEVEL, Z
 from arteo.models import GaussianProcess, Posterior
 from arteo.models.fitting import FEWEST_ROWS, LENGTH_BOUNDS
@@ -36,6 +37,12 @@ class Fit:
     split: int
     prior: GaussianProcess
     posterior: Posterior
+    risk: float | None = None  # which the user means to state
+
+    @cached_property
+    def ahead(self) -> Ahead:
+        risks = RISKS if self.risk is None else (*RISKS, self.risk)
+        return one_step_ahead(self.prior, self.data[self.of], self.data[self.output], self.split, risks)
 
     @cached_property
     def predicted(self) -> pd.DataFrame:
@@ -147,6 +154,7 @@ class Fit:
             "test_rows": len(self.errors),
             "test_from": first,
             **self.scores,
+            "risk": {"stated": self.risk, **self.ahead.summary},
             "trusted": not self.reasons,
             "reasons": self.reasons,
             "notes": self.notes,
@@ -177,6 +185,7 @@ def fit_forward(
     kernel: str = "squared-exponential",
     test_share: float = 0.3,
     test_from: str | None = None,
+    risk: float | None = None,
 ) -> Fit:
     """The last `test_share` of the usable rows is the test, or all from the ISO time `test_from`."""
     data, (*of, output) = rows.frame[rows.usable], rows.frame.columns
@@ -200,4 +209,4 @@ def fit_forward(
         raise TableError(f"{constant[0]!r} never changes in the rows to learn, so there is nothing to fit")
     points, values = train[of].to_numpy(), train[output].to_numpy()
     prior = GaussianProcess.fit(points, values, kernel=kernel)
-    return Fit(output, of, rows, data, split, prior, prior.condition(points, values))
+    return Fit(output, of, rows, data, split, prior, prior.condition(points, values), risk)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,20 @@ def times_of(frame: pd.DataFrame) -> pd.Index | None:
     if isinstance(frame.index, pd.DatetimeIndex):
         return frame.index
     return pd.Index(frame["time"]) if "time" in frame else None
+
+
+def time_counts(problem: Problem) -> bool:
+    """Whether knowledge ages: an unknown drifts, or a stated risk has its disturbance followed."""
+    drifts = any(unknown.prior.drift for unknown in problem.declared.unknowns.values())
+    return drifts or any(limit.risk is not None for limit in problem.declared.limits)
+
+
+def times_to_tell(problem: Problem, frame: pd.DataFrame) -> list[datetime | float | None]:
+    """Each row's `time=` for a controller."""
+    times = times_of(frame)
+    if times is None or not time_counts(problem):
+        return [None] * len(frame)
+    return [None if pd.isna(time) else time for time in times]
 
 
 def row_name(frame: pd.DataFrame, position: int) -> str:

@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arteo.case_studies.closed_loop.risk import LimitRecord, MarginCost
 from arteo.case_studies.offline.benefit import Comparison, Z
 from arteo.case_studies.offline.doubts import screened
-from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, taught, times_of
-from arteo.rto import Controller, Problem, UsageError
+from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, taught, times_of, times_to_tell
+from arteo.case_studies.offline.promises import Promises, within_tracked_bands
+from arteo.rto import Controller, Decision, Problem, UsageError
 from arteo.rto.data import TableError
 from arteo.rto.data.selection import Rows
 
@@ -36,6 +38,9 @@ class Replay:
     flags: Mapping[str, int]
     beta: float | None
     warnings: list[str]
+    risks: Mapping[str, LimitRecord]  # for each limit with a stated risk
+    retreats: int
+    within_band: pd.DataFrame  # for each row of advice, and each unknown whose disturbance is followed
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -47,6 +52,8 @@ class Replay:
             "advised": len(table),
             "statuses": {status: int(count) for status, count in table["status"].value_counts().items()},
             "cautious": int(table["cautious"].sum()),
+            "retreats": self.retreats,
+            "risks": {name: record.summary for name, record in self.risks.items()},
             "beta": self.beta,
             "warnings": self.warnings,
             "done_outside_limits": int((~table["done_within_limits"]).sum()),
@@ -62,6 +69,8 @@ class Replay:
             error.index
         ]
         rmse, coverage = math.sqrt((error**2).mean()), float((error.abs() <= Z * spread).mean())
+        if name in self.within_band:
+            coverage = float(self.within_band[name].dropna().astype(bool).mean())
         return {"rows": len(error), "rmse": rmse, "coverage": coverage, "flagged": self.flags[name]}
 
 
@@ -105,10 +114,11 @@ def replay(
     # A move starts from where the plant was just before, also if that row was not fit to learn from.
     before = frame[list(problem.decisions)].ffill().to_numpy()
     names = [*problem.decisions, *problem.inputs, *problem.unknowns]
-    values, records, drifts = frame[names].to_numpy(), [], controller.description.drifts
+    values, told = frame[names].to_numpy(), times_to_tell(problem, frame)
+    promises, records = Promises(problem), []
     for count, i in enumerate(usable[warm_up:].tolist()):
         row = dict(zip(names, values[i].tolist(), strict=True))
-        time = times[i] if drifts and times is not None else None
+        time = told[i]
         with at_row(frame, i):
             if count % every == 0:
                 inputs = {name: row[name] for name in problem.inputs}
@@ -118,11 +128,24 @@ def replay(
                 label = {"row": i + 1 if isinstance(times, pd.DatetimeIndex) else frame.index[i] + 1}
                 label |= {} if times is None else {"time": times[i]}
                 records.append(label | shadow(controller, inputs, time, row))
+            promises.test(controller, row, time)
             controller.observe(row, time=time)
         if tick:
             tick(1 / (len(usable) - warm_up))
-    flags = flagged(problem, controller)
-    return Replay(problem, rows, pd.DataFrame(records), warm_up, flags, options.get("beta"), warnings)
+    return Replay(
+        problem,
+        rows,
+        pd.DataFrame(records),
+        warm_up,
+        flagged(problem, controller),
+        options.get("beta"),
+        warnings,
+        risks={
+            name: LimitRecord(tally, shadow.margin_cost(name)) for name, tally in promises.tallies.items()
+        },
+        retreats=sum(decision.retreat is not None for decision in shadow.decisions),
+        within_band=pd.DataFrame(shadow.within_band),
+    )
 
 
 class _Shadow:
@@ -130,6 +153,9 @@ class _Shadow:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._compare = problem, Comparison(problem)
+        # These are no columns of the table, where their names could be a problem's own.
+        self.decisions: list[Decision] = []
+        self.within_band: list[dict[str, bool]] = []
         own = ["row", "reason", "objective_advised", "objective_done", "done_within_limits", *_PARTS.values()]
         own += [f"{name}_advised" for name in problem.decisions]
         own += [
@@ -142,6 +168,12 @@ class _Shadow:
         if clashes := [name for name, count in taken.items() if count > 1]:
             raise UsageError(f"{clashes[0]!r} is a column of the replay's own; rename it in the problem")
 
+    def margin_cost(self, limit: str) -> MarginCost:
+        backoffs = pd.Series([decision.backoffs[limit] for decision in self.decisions])
+        return MarginCost.of(
+            backoffs, pd.Series([decision.shadow_prices[limit] for decision in self.decisions])
+        )
+
     def __call__(
         self,
         controller: Controller,
@@ -150,6 +182,8 @@ class _Shadow:
         row: dict[str, float],
     ) -> dict[str, object]:
         decision, problem = controller.decide(inputs, time=time), self._problem
+        self.decisions.append(decision)
+        self.within_band.append(within_tracked_bands(controller, row, time))
         done = inputs | {name: row[name] for name in problem.decisions}
         benefit = self._compare(controller, inputs | dict(decision.setpoints), done)
         shown = 1.0 if decision.safe else math.nan  # an unsafe point must not pass for advice

@@ -16,6 +16,7 @@ from arteo.case_studies.offline.fit_report import thinned
 from arteo.case_studies.offline.forward import FEWEST_TEST_ROWS, LEAST_COVERAGE
 from arteo.case_studies.offline.replay import Replay
 from arteo.case_studies.reports.page import BLUE, GREY, RED, Section, legend, panels, shown, write_page
+from arteo.case_studies.reports.risk import risk_table
 from arteo.rto.data import write_table
 
 _MOST_PANELS = 12
@@ -43,6 +44,9 @@ def headline(replay: Replay) -> list[tuple[str, str]]:
         ("Statuses", ", ".join(f"{count:,} {status}" for status, count in s["statuses"].items())),
         ("Done outside a limit or bound", f"{_rows(s['done_outside_limits'])}, as measured"),
     ]
+    for name, record in replay.risks.items():
+        rows.append((f"Rows past the bound of {name}", str(record.tally)))
+        rows.append((f"Cost of the margin of {name}", str(record.margin)))
     if not (benefit := s["predicted_benefit"]):
         return [*rows, ("Predicted benefit", "none: no row had a safe point")]
     total = interval(benefit["total"], benefit["total_lower"], benefit["total_upper"])
@@ -64,6 +68,10 @@ def verdict(replay: Replay) -> list[str]:
             )
     if count := s["statuses"].get("no_safe_point"):
         lines.append(f"NO SAFE POINT was found at {_rows(count)}, so there is no advice or benefit for them.")
+        lines[-1] += f" A retreat was offered at {_rows(s['retreats'])}." * (s["retreats"] > 0)
+    for name, record in replay.risks.items():
+        if record.tally.too_many:
+            lines.append(f"THE RISK OF {name} WAS NOT KEPT: its bound was passed more often than stated.")
     if s["cautious"]:
         lines.append(
             f"At {_rows(s['cautious'])} the data contradicted a prior; the interval does not allow for that."
@@ -81,7 +89,14 @@ def write_replay(replay: Replay, plant: str, folder: Path) -> None:
     summary = Section(
         "Summary", "\n".join(verdict(replay)), table=pd.DataFrame(headline(replay), columns=["", "Result"])
     )
-    sections = [summary, _setpoints(replay), _benefit(replay), *_limits(replay), _forward(replay)]
+    sections = [
+        summary,
+        _setpoints(replay),
+        _benefit(replay),
+        *_limits(replay),
+        *_risks(replay),
+        _forward(replay),
+    ]
     write_page(folder / "report.html", f"Replay of {plant} in shadow mode", sections)
 
 
@@ -147,6 +162,16 @@ def _limits(replay: Replay) -> list[Section]:
         axis.axhline(0, color=RED, linestyle="--", label="limit")
     legend(axes[0])
     return [Section("Limits", "A margin below zero breaks its limit.", figure)]
+
+
+def _risks(replay: Replay) -> list[Section]:
+    if not replay.risks:
+        return []
+    text = (
+        "Nobody ran at the advice, so each bound is tested where the plant did run, one row ahead. "
+        "The margin's cost is its back-off times its shadow price at the advice, in the objective's units."
+    )
+    return [Section("Risk, and what it costs", text, table=risk_table(replay.risks, "Rows past the bound"))]
 
 
 def _forward(replay: Replay) -> Section:

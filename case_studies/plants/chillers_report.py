@@ -27,6 +27,13 @@ def _hours(steps: pd.DataFrame, scores: pd.DataFrame, fouling: bool) -> pd.DataF
     distinct[["equal_power", "best_power", "best_cooling"]] = rows
     table = table.merge(distinct, how="left")
     table["power"] = steps[[f"{name}_true" for name in POWERS]].sum(axis=1)
+    # A disturbance would have met the references too.
+    runs = zip(table["time"], table["condenser_temperature"], steps[LOADS].to_numpy(), strict=True)
+    on_curves = [
+        true.power(true.curves(temperature, time, fouling), x).sum() for time, temperature, x in runs
+    ]
+    for reference in ("equal_power", "best_power"):
+        table[reference] += table["power"] - on_curves
     table["cooling"] = steps[LOADS].sum(axis=1)
     # Serving less would pass for a saving, so power is compared only where all serve the whole demand.
     table["served"] = table[["cooling", "best_cooling"]].sub(table["demand"], axis=0).abs().max(axis=1) < 0.1

@@ -21,6 +21,7 @@ from arteo.case_studies.reports.page import (
     shown,
     write_page,
 )
+from arteo.case_studies.reports.risk import risk_section
 
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", GREY, "black")
 TITLES = {"arteo": "ARTEO", "safe-ucb": "Safe-UCB"}
@@ -36,12 +37,15 @@ def headline(study: Study) -> list[tuple[str, str]]:
     rows = [
         ("Runs × steps", f"{len(s['seeds'])} × {s['steps']}"),
         ("Steps over a limit (true values)", broken),
+        *_risks(study),
         ("Mean cumulative regret", shown(s["mean_regret"])),
         *((str(name).replace("_", " ").capitalize(), shown(value)) for name, value in s["results"].items()),
         ("Statuses", ", ".join(f"{count} {status}" for status, count in s["statuses"].items())),
         ("Steps exploring, cautious", f"{s['explored']}, {s['cautious']}"),
         ("Median decision", f"{1e3 * s['median_seconds']:.1f} ms with {s['solver']}"),
     ]
+    if s["retreats"]:
+        rows.append(("Retreats applied", str(s["retreats"])))
     if s["disturbance"]:
         rows.append(("Disturbance", s["disturbance"]))
     if s["beta"] is not None:
@@ -49,10 +53,27 @@ def headline(study: Study) -> list[tuple[str, str]]:
     return rows + [(f"Seed {seed} failed", reason) for seed, reason in s["failed"].items()]
 
 
+def _risks(study: Study) -> list[tuple[str, str]]:
+    """A limit without a risk promises nothing of readings, so it is listed only under a disturbance."""
+    rows = []
+    for name, record in study.limits.items():
+        if record.tally.risk is not None or study.settings.disturbance:
+            rows.append((f"Readings that break {name}", str(record.tally)))
+            rows.append((f"Cost of the margin of {name}", str(record.margin)))
+    return rows
+
+
 def write_report(study: Study, path: Path, extra: Sequence[Section] = ()) -> None:
     own = study.case.call("report", study) if study.case.get("report") and study.case.path is None else []
     sections = [Section("Summary", table=pd.DataFrame(headline(study), columns=["", "Result"])), *own, *extra]
-    sections += [_setpoints(study), *_limits(study), *_curves(study), _regret(study), *_coverage(study)]
+    sections += [
+        _setpoints(study),
+        *_limits(study),
+        *risk_section(study),
+        *_curves(study),
+        _regret(study),
+        *_coverage(study),
+    ]
     write_page(path, f"{TITLES[study.settings.algorithm]} on {study.case.name}", sections)
 
 
