@@ -73,12 +73,13 @@ class Adviser:
         ranges = {**sample.ranges, **{name: (present[name],) * 2 for name in self._loops.held}}
         decision = controller.decide(inputs, time=now)
         free = {name: value for name, value in present.items() if name not in self._loops.held}
-        grids = {name: self._grid(name, values, ranges[name], connection) for name in free}
+        jumps = self._jumps(present, decision.setpoints)
+        grids = {name: self._grid(name, values, ranges[name], connection, jumps) for name in free}
         if not decision.safe:
             return Advice(False, decision.reason, {}, [])
 
         plan = _Plan(self, sample.values, max_write(connection), now)
-        setpoints = rounded(decision.setpoints, free, grids, plan.faults)
+        setpoints = rounded(decision.setpoints, free, grids, plan.faults, jumps)
         cause = "no order of requests is" if plan.failed_searches else "no rounding of the optimum is both"
         if setpoints is None:
             found = "that the setpoint nodes can hold"
@@ -89,6 +90,12 @@ class Adviser:
             cause += " safe at each step" if plan.failed_searches else " safe and a move"
             summary = f"held, since {cause}: {_shown(setpoints)}"
         return Advice(True, summary, setpoints, plan.steps)
+
+    def not_applied(self, values: Values) -> None:
+        """The plant stays at these values, so an advised start must not count as one that failed."""
+        controller = self._controller
+        if controller.description.switching and controller.state.clocks.replaced:
+            controller.observe(self._standing(values), applied=False)
 
     def faults_on_return(self, values: Values, since: Values, time: datetime) -> list[str]:
         """A held loop may return to its setpoint at any moment, and a move must not make that unsafe."""
@@ -116,8 +123,18 @@ class Adviser:
     def _bounds(self, name: str, values: Values) -> tuple[float, float]:
         return self._controller.bounds_of(name)
 
-    def _grid(self, name: str, values: Values, allowed: tuple[float, float], connection: Connection) -> Grid:
-        tag, move = self._tags.decisions[name], self._controller.max_move[name]
+    def _jumps(self, present: Values, target: Values) -> set[str]:
+        """The integer decisions that change, and the loads of the units that they start or stop."""
+        names, units = self._controller.description.point_names, self._controller.description.units
+        changed = {i for i in units.integers.tolist() if target[names[i]] != present[names[i]]}
+        return {names[i] for i in changed} | {
+            names[load.position] for load in units.loads if load.switch in changed
+        }
+
+    def _grid(
+        self, name: str, values: Values, allowed: tuple[float, float], connection: Connection, jumps: set[str]
+    ) -> Grid:
+        tag, move = self._tags.decisions[name], math.inf if name in jumps else self._controller.max_move[name]
         kinds = [data_type(connection, node) for node in (tag.node, tag.advice) if node]
         coarsest = min(kinds, key=lambda kind: (kind.kind == "f", kind.kind != "b", kind.itemsize))
         whole = self._controller.description.decisions[name].is_integer()

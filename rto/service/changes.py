@@ -63,9 +63,7 @@ class Changes:
         controller, state = self._controller, self._controller.state
         seen = observation_of(controller.description, values, state.point, hours(time))
         with _unlogged("arteo.rto.learning"):
-            flags = controller.learning.learn(
-                state.learners, seen, state.x, at_a_limit=state.at_a_limit
-            ).flags
+            flags = state.learn(controller.learning, seen).flags
         pairs = zip(controller.description.unknowns, flags, strict=True)
         return {name: flag for name, flag in pairs if name in values}
 

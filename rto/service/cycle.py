@@ -55,7 +55,7 @@ class Cycle:
         description = controller.description
         causes = {*description.decisions, *description.causes_of(*description.unknowns)}
         noise = {name: unknown.prior.noise for name, unknown in description.unknowns.items()}
-        self._monitor = Monitor(tags, timing.stale_after, clock)
+        self._monitor = Monitor(tags, timing.stale_after, clock, description)
         self._settling = Settling(tags, timing, causes, noise)
         self._loops = Loops(tags, timing, {name: controller.bounds_of(name) for name in tags.decisions})
         self._screen = Screen(controller, tags, self._loops, audit, policy)
@@ -191,11 +191,13 @@ class Cycle:
 
         latest = self._read(connection)  # the solve took time
         if latest.faults:
+            self._adviser.not_applied(basis)
             return Status("bad_data", "; ".join(latest.faults))
         ramping = self.writer.pending.sent if self.writer.pending else {}
         moved = [name for name in tags.moved(latest.values, basis) if name not in ramping]
         moved += sorted(latest.manual ^ sample.manual)
         if moved:
+            self._adviser.not_applied(basis)
             self._basis = basis | dict.fromkeys(tags.inputs, math.nan) if ramping else {}
             return Status("inputs_moved", f"{', '.join(moved)} moved beyond the deadband during the solve")
         self._basis, self._next_trigger = basis, self._clock() + self._timing.every
@@ -207,8 +209,10 @@ class Cycle:
         allowed = allowed and not (self.writer.hold.status or self._screen.lost)
         if allowed and advice.setpoints and (advice.safe or self._policy.apply_retreat):
             self._write(connection, latest, advice)
-        elif advice.safe:
-            logger.info("advice %s", advice.summary)
+        else:
+            self._adviser.not_applied(basis)
+            if advice.safe:
+                logger.info("advice %s", advice.summary)
         return self._after_move()
 
     def _write(self, connection: Connection, sample: Sample, advice: Advice) -> None:

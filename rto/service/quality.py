@@ -12,10 +12,12 @@ from typing import cast
 
 import numpy as np
 
+from arteo.rto.problem.declaration import Declaration
 from arteo.rto.problem.numbers import LARGEST
 from arteo.rto.problem.times import hours
 from arteo.rto.service.connection import Connection, Reading, node_range, skew
 from arteo.rto.service.settings import LOOP_NODES, Tag, Tags
+from arteo.solvers.components import domain_bounds, leaves
 
 logger = logging.getLogger(__name__)
 
@@ -50,10 +52,21 @@ def _is_number(value: object) -> bool:
         return False
 
 
+def _flags(problem: Declaration) -> set[str]:
+    """The inputs that say whether a unit runs or may run, and any others that lie between 0 and 1."""
+    conditions = [condition for rules in problem.switching for condition in rules.available.values()]
+    flags = {leaf.name for condition in conditions for leaf in leaves(condition)}
+    flags |= {unknown.when for unknown in problem.unknowns.values() if unknown.when}
+    return flags | {name for name, item in problem.inputs.items() if domain_bounds(item) == (0, 1)}
+
+
 class _Signal:
     """One tag, followed from poll to poll. Unless it is `measured`, it may be set by hand, or Boolean."""
 
-    def __init__(self, tag: Tag, stale_after: float = math.inf, *, measured: bool) -> None:
+    def __init__(
+        self, tag: Tag, stale_after: float = math.inf, *, measured: bool, is_flag: bool = False
+    ) -> None:
+        self._is_flag = is_flag  # an input that may be Boolean
         self.node = tag.node
         self._tag = tag
         self._measured = measured
@@ -69,7 +82,7 @@ class _Signal:
             return f"has quality {reading.quality}"
         if reading.doubt and self._measured and not self._tag.allow_substitute:
             return reading.doubt
-        is_switch = isinstance(reading.value, bool | np.bool_) and not self._measured
+        is_switch = isinstance(reading.value, bool | np.bool_) and (self._is_flag or not self._measured)
         if not (is_switch or _is_number(reading.value)):
             return f"is {reading.value!r:.40}, not a finite number"
         value = cast(float, reading.value)
@@ -93,6 +106,10 @@ class _Signal:
             return changed
         return changed or stamped or reading.time is None or math.isinf(self._max_age)
 
+    def forget(self) -> None:
+        """Its age counts anew from the next reading."""
+        self._last = None
+
     def staleness(self, reading: Reading, now: float, skew: float) -> str:
         if (taken := hours(reading.time)) is not None:
             by_stamp = datetime.now(UTC).timestamp() + skew - _SECONDS_AN_HOUR * taken
@@ -107,20 +124,28 @@ class _Signal:
 
 
 class Monitor:
-    def __init__(self, tags: Tags, stale_after: float, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, tags: Tags, stale_after: float, clock: Callable[[], float], problem: Declaration
+    ) -> None:
+        self._switches = {name: unknown.when for name, unknown in problem.unknowns.items() if unknown.when}
+        flags = _flags(problem)
         self._clock = clock
         self._tags = tags
         # Setpoints and inputs may rightly rest for ever, and many servers stamp only changes.
         self._signals = {
             name: _Signal(
-                tag, stale_after if name in tags.unknowns else math.inf, measured=name not in tags.decisions
+                tag,
+                stale_after if name in tags.unknowns else math.inf,
+                measured=name not in tags.decisions,
+                is_flag=name in flags,
             )
             for name, tag in tags.process.items()
         }
         nodes = [tag.node for tag in tags.process.values()] + [tags.enable, tags.accept]
         nodes += [getattr(tag, key) for tag in tags.decisions.values() for key in LOOP_NODES]
         self._nodes = [node for node in dict.fromkeys(nodes) if node]
-        self.unproven = set(tags.unknowns)  # not yet seen to be alive
+        self.unproven = set(tags.unknowns)  # needed, and not yet seen to be alive
+        self._alive: set[str] = set()
         self._skewed = False
 
     def read(self, connection: Connection) -> Sample:
@@ -128,8 +153,15 @@ class Monitor:
         now, ahead = self._clock(), self._skew(connection)
         values: dict[str, float] = {}
         new: set[str] = set()
+        resting: set[str] = set()
         faults: list[str] = []
         for name, signal in self._signals.items():
+            if name in self._switches and values.get(self._switches[name]) == 0:
+                # The meter of a unit at rest may stand still or have no power. The unknown is zero.
+                signal.forget()
+                values[name] = 0.0
+                resting.add(name)
+                continue
             reading = readings.get(signal.node, _ABSENT)
             if fault := signal.fault(reading):
                 faults.append(f"{name} {fault}")
@@ -141,13 +173,14 @@ class Monitor:
             values[name] = float(cast(float, reading.value))
             if renewed:
                 new.add(name)
-        self.unproven -= new
+        self._alive |= new
+        self.unproven = self._tags.unknowns.keys() - self._alive - resting
 
         others = _OtherNodes(readings, faults)
         loops = self._tags.decisions.items()
         return Sample(
             values,
-            frozenset(new),
+            frozenset(new | resting),
             faults,
             enabled=others.switch("enable", self._tags.enable),
             accepting=others.switch("accept", self._tags.accept),

@@ -85,7 +85,9 @@ class Response:
         points = np.array([[at[name] for name in description.point_names] for at in (as_before, values)])
         off_before, off_now, unknown = np.zeros((3, len(unknowns)))
         for i, name in enumerate(unknowns):
-            band = controller.learning.predict(state.learners, name, points, state.x, state.time)
+            learner = state.learners[description.place_of(name).process]
+            learner = learner.at(state.moment, description.arguments_of(name, points))
+            band = controller.learning.predict(learner, name, points, state.x)
             scale = np.hypot(description.unknowns[name].prior.noise, band.std[0])
             off_before[i], off_now[i] = (values[name] - band.mean) / scale
             unknown[i] = _UNKNOWN_SHARE * np.sqrt(max(band.std[1] ** 2 - band.std[0] ** 2, 0.0)) / scale

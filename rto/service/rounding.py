@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -69,11 +69,16 @@ def rounded(
     present: Mapping[str, float],
     grids: Mapping[str, Grid],
     faults: Callable[[Mapping[str, float]], list[str]],
+    jumps: Collection[str] = (),
 ) -> dict[str, float] | None:
-    """Setpoints near `target` that have no faults; failing that the present ones, or None."""
+    """Setpoints near `target` that have no faults; failing that the present ones, or None.
+
+    The moves of those in `jumps` are not shortened, since half a start is nothing that a plant can do.
+    """
+    origin = {name: target[name] if name in jumps else present[name] for name in grids}
     tried = set()
     for share in _SHARES:
-        aim = [target[name] + (1 - share) * (present[name] - target[name]) for name in grids]
+        aim = [target[name] + (1 - share) * (origin[name] - target[name]) for name in grids]
         options = [grid.around(value) for grid, value in zip(grids.values(), aim, strict=True)]
         if not all(options):
             continue

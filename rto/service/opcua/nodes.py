@@ -60,7 +60,7 @@ def _check_type(key: str, node: str, kind: ua.VariantType) -> None:
         allowed, needed = ["String"], "a String"
     elif group == "mode":
         allowed, needed = ["Boolean", "String", *NUMBERS], "a Boolean, number or String"
-    elif group in ("enable", "accept", "alarm", "heartbeat", "decisions", "advice", "actual"):
+    elif group in ("enable", "accept", "alarm", "heartbeat", "decisions", "inputs", "advice", "actual"):
         allowed, needed = ["Boolean", *NUMBERS], "a Boolean or number"
     else:
         allowed, needed = list(NUMBERS), "a number"
