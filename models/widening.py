@@ -46,6 +46,8 @@ def widened(prior: _AnyPrior, bounds: Bounds | None, points: np.ndarray, values:
     prior.kernel.check_arguments(count)
     low, high = as_box(bounds, count)
     spans = np.maximum(high - low, 0.0)  # zero without bounds
+    if not len(points):  # only a place is needed of them, and nothing is taken to be covered there
+        points = np.array([[(a + b) / 2 if a <= b else 0.0 for a, b in zip(low, high, strict=True)]])
     seen = _seen(prior.covered, spans, points, values)
     # An argument that has no bounds and never moved has only its own size as a scale.
     scales = np.where(spans > 0, spans, np.where(seen.centre == 0, 1.0, np.abs(seen.centre)))
@@ -69,8 +71,6 @@ def _seen(covered: Coverage, spans: np.ndarray, points: np.ndarray, values: np.n
             )
         ranges = np.array(covered.arguments)
         return _Seen(ranges.mean(axis=1), np.ptp(ranges, axis=1), _VARIATION * np.ptp(covered.values))
-    if not len(points):
-        raise ValueError("this fitted prior does not say what its data covered, so it needs a measurement")
     enough = len(points) >= _STAND_IN_ROWS
     widest = np.where(spans > 0, spans * (_STAND_IN_SHARE if enough else _NARROW_SHARE), np.inf)
     widths = np.minimum(np.ptp(points, axis=0), widest)

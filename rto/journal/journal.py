@@ -35,7 +35,7 @@ class Journal:
     def __init__(self, path: str | os.PathLike[str], description: Description) -> None:
         self._description = description
         self._entries = Entries(description)
-        self._fingerprint = snapshot.fingerprint(description)
+        self._fingerprint = ""  # known once the priors in effect are
         self._snapshot_at = 0
         self._database = Database(path)
         self._stored: Contents | None = None
@@ -58,6 +58,7 @@ class Journal:
 
     def start(self, learning: Learning, history: History) -> State:
         """The stored state, with `history` filled; or that of a new journal."""
+        self._fingerprint = snapshot.fingerprint(self._description, learning.blank)
         stored, self._stored = self._stored, None
         if stored:
             state = self._resumed(stored, learning, history)

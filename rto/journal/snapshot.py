@@ -26,14 +26,16 @@ class Knowledge(NamedTuple):
     first_safe_setpoints: dict[str, float]
 
 
-def fingerprint(description: Description) -> str:
+def fingerprint(description: Description, blank: Learners) -> str:
     """Changes with all that decides what the measurements teach: priors, nominal models and tracking."""
     expressions = [u.nominal for u in description.unknowns.values() if u.nominal is not None]
     if any(description.states.within(nominal) for nominal in expressions):
         expressions += [description.rows[i].expression for i in description.states.balances]
     fixed = [leaf for expression in expressions for leaf in leaves(expression) if leaf.is_fixed()]
     constants = {leaf.name: evaluate(leaf) for leaf in fixed if leaf.name not in description.position}
-    unknowns = [(u.name, u.process, u.of, u.prior, u.nominal is None) for u in description.unknowns.values()]
+    priors = {learner.name: learner.stated for learner in blank}  # a fitted one changes with the bounds
+    declared = description.unknowns.values()
+    unknowns = [(u.name, u.process, u.of, priors[u.process], u.nominal is None) for u in declared]
     tracked = [process.name for process in description.processes if process.tracked]
     parts = (_VERSION, unknowns, [str(e) for e in expressions], constants, *tracked)
     return sha256(repr(parts).encode()).hexdigest()

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arteo.models import Posterior
+from arteo.models import GaussianProcess, Posterior
+from arteo.models.widening import widened
 from arteo.rto.errors import UsageError, listed
 from arteo.rto.learning.bands import load_bands
 from arteo.rto.learning.learner import Band, Learner, Learners, Measured
@@ -51,11 +52,24 @@ class Learning:
         bounds = [variable.bounds for variable in description.decisions.values()]
         bounds += [(None, None)] * len(description.inputs)
         box = [bounds[i] for i in process.arguments[0]]
-        posterior = Posterior.start(process.prior, len(box), box)
+        prior = self._prior_in_effect(process, np.array(bounds, dtype=float))
+        posterior = Posterior.start(prior, len(box), box)
         if not tracked:
-            return Learner(process.name, process.prior, posterior, self._delta, self._beta)
+            return Learner(process.name, prior, posterior, self._delta, self._beta)
         tracker = Tracker.start(posterior.prior, posterior.box, sites=len(process.unknowns))
-        return TrackedLearner(process.name, process.prior, tracker, self._delta, self._beta)
+        return TrackedLearner(process.name, prior, tracker, self._delta, self._beta)
+
+    def _prior_in_effect(self, process: Process, bounds: np.ndarray) -> GaussianProcess:
+        """A fitted prior is widened to the bounds of every place at which it serves. NaN is no bound."""
+        if process.prior.covered is None:
+            return process.prior
+        low, high = bounds[process.arguments].T
+        box = np.column_stack([np.fmin.reduce(low, axis=1), np.fmax.reduce(high, axis=1)])
+        _, points, values = self._seed_rows(process)
+        try:
+            return widened(process.prior, box, points, values)
+        except ValueError as error:
+            raise UsageError(f"the prior of {process.name}: {error}") from None
 
     @cached_property
     def _seed_residuals(self) -> np.ndarray:
@@ -70,18 +84,22 @@ class Learning:
         pairs = zip(self.description.processes, self.blank, strict=True)
         return tuple(self.tracked_seeds(p) if p.tracked else self._seeded(p, blank) for p, blank in pairs)
 
-    def _seeded(self, process: Process, blank: Learner) -> Learner:
-        seeds, residuals = self.seeds, self._seed_residuals
+    def _seed_rows(self, process: Process) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The row, the arguments and the residual of each of the process's measurements in the seeds."""
+        residuals = self._seed_residuals
         rows, uses = np.nonzero(~np.isnan(residuals[:, process.unknowns]))
+        points = self.seeds.points[rows[:, None], process.arguments[uses]]
+        return rows, points, residuals[rows, process.unknowns[uses]]
+
+    def _seeded(self, process: Process, blank: Learner) -> Learner:
+        rows, points, values = self._seed_rows(process)
         if not len(rows):  # a unit that has never run
             return blank
-        points = seeds.points[rows[:, None], process.arguments[uses]]
-        values = residuals[rows, process.unknowns[uses]]
 
         def breaks_a_limit(i: int) -> bool:
             return self._seed_breaks_a_limit(rows[i])
 
-        return learn_past(blank, points, values, np.nan_to_num(seeds.times)[rows], breaks_a_limit)
+        return learn_past(blank, points, values, np.nan_to_num(self.seeds.times)[rows], breaks_a_limit)
 
     def tracked_seeds(self, process: Process) -> Learner:
         """A learner that has followed the seeds in the order of their times. Each row is one step."""
