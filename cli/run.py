@@ -1,7 +1,7 @@
 """`arteo run`: a controller in closed loop on a simulated plant."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -11,6 +11,18 @@ from arteo.cli.run_bids import run_bids
 
 if TYPE_CHECKING:
     from arteo.rto.data import ReadOptions
+
+
+class _SecondStudy(NamedTuple):
+    """The same runs on a variant of the plant, for the report to set beside the first."""
+
+    words: str
+    folder: str
+    variant: dict[str, bool]
+
+
+_WITHOUT_DRIFT = _SecondStudy("without the drift model", "without-drift", {"drift": False})
+_WITH_RULES = _SecondStudy("with a start cost and minimum times", "with-rules", {"gentle": True})
 
 
 @reads_table
@@ -34,6 +46,9 @@ def run(
     dask: study.Dask = None,
     fouling: Annotated[
         bool, typer.Option("--fouling", help="chillers: two of them foul over the week.")
+    ] = False,
+    staging: Annotated[
+        bool, typer.Option("--staging", help="chillers: also choose which of them run.")
     ] = False,
     data: Annotated[
         Path | None,
@@ -62,6 +77,9 @@ def run(
 
     if fouling and plant != "chillers":
         raise ValueError("--fouling belongs to the plant chillers")
+    if staging and (plant != "chillers" or fouling):
+        raise ValueError("--staging belongs to the plant chillers, without --fouling")
+    plant = "staging" if staging else plant
     if plant == "bids":
         foreign: dict[str, object] = {"--inputs": inputs, "--steps": steps, "--seed-data": seed_data}
         foreign |= {"--tag": tag or None, "--tag-file": tag_file, "--disturbance": disturbance}
@@ -78,17 +96,17 @@ def run(
     settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta, solver, algorithm, offsets)
     folder = study.output_folder(out, case.name)
     chosen, rows, extra = range(seed, seed + seeds), [], []
-    with study.progress(case.name, seeds * (1 + fouling)) as tick:
+    second = _WITHOUT_DRIFT if fouling else _WITH_RULES if plant == "staging" else None
+    with study.progress(case.name, seeds * (2 if second else 1)) as tick:
         result = run_study(case, settings, chosen, workers, tick)
         result.write(folder)
-        if fouling:
-            typer.echo("The same runs without the drift model; warnings from here on are theirs.", err=True)
-            beside = run_study(
-                load_case(plant, risk=risk, **variant, drift=False), settings, chosen, workers, tick
-            )
-            beside.write(folder / "without-drift")
+        if second:
+            typer.echo(f"The same runs {second.words}; warnings from here on are theirs.", err=True)
+            other = load_case(plant, risk=risk, **variant, **second.variant)
+            beside = run_study(other, settings, chosen, workers, tick)
+            beside.write(folder / second.folder)
             rows, extra = case.call("comparison", result, beside)
     write_report(result, folder / "report.html", extra)
     study.show([*headline(result), *rows, ("Report", str(folder / "report.html"))])
-    if result.failures or (fouling and beside.failures):
+    if result.failures or (second and beside.failures):
         raise typer.Exit(1)

@@ -33,7 +33,8 @@ def valid_risk(value: float | None) -> float | None:
 Plant = Annotated[
     str,
     typer.Argument(
-        metavar="PLANT", help="motor, williams-otto, chillers, concave, a .py file, or for run, bids."
+        metavar="PLANT",
+        help="motor, williams-otto, chillers, staging, concave, a .py file, or for run, bids.",
     ),
 ]
 Inputs = Annotated[

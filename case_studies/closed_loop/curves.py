@@ -32,8 +32,14 @@ def curves_at(
     curves = {}
     for name, unknown in problem.declared.unknowns.items():
         if along := next((argument for argument in unknown.of if argument in problem.decisions), None):
-            grid = np.linspace(*controller.bounds_of(along), _POINTS)
-            rows = pd.DataFrame({**point, along: grid}, index=pd.Index(grid, name=along))
+            low, high = controller.bounds_of(along)
+            for load in controller.description.units.loads:
+                if unknown.when and problem.decisions[load.position] == along:
+                    low = max(low, load.lowest)
+            grid = np.linspace(low, high, _POINTS)
+            rows = pd.DataFrame(
+                {**_running(problem, name, point), along: grid}, index=pd.Index(grid, name=along)
+            )
             curves[name] = controller.predict(name, rows, band=True)
     return curves
 
@@ -50,11 +56,19 @@ def learned_curves(
     measured = measured.tail(_MOST_SAMPLES).fillna({name: point[name] for name in problem.inputs})
     for name, curve in curves_at(controller, problem, point).items():
         along = curve.index.name
-        curve["true"] = [_true(truth, {**point, along: value}, name) for value in curve.index]
-        on_slice = pd.DataFrame({**point, along: measured[along]})
-        shift = controller.predict(name, on_slice)["mean"] - controller.predict(name, measured)["mean"]
-        found[name] = curve, (measured[name] + shift).set_axis(measured[along])
+        running, when = _running(problem, name, point), problem.declared.unknowns[name].when
+        curve["true"] = [_true(truth, {**running, along: value}, name) for value in curve.index]
+        rows = measured[measured[when] == 1] if when else measured
+        on_slice = pd.DataFrame({**running, along: rows[along]})
+        shift = controller.predict(name, on_slice)["mean"] - controller.predict(name, rows)["mean"]
+        found[name] = curve, (rows[name] + shift).set_axis(rows[along])
     return found
+
+
+def _running(problem: Problem, unknown: str, point: Mapping[str, float]) -> dict[str, float]:
+    """The point with the unknown's unit switched on."""
+    when = problem.declared.unknowns[unknown].when
+    return {**point, when: 1.0} if when else dict(point)
 
 
 def _true(

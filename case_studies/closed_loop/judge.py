@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from functools import partial
 
+import numpy as np
+
 from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.closed_loop.simulation import Simulation
@@ -23,16 +25,22 @@ class Judge:
         self._probe: Values = {}  # a fixed point, at which a change of the plant shows
 
     def scores(
-        self, decision: Decision, point: Values, true: Values, measured: Values, time: float
+        self,
+        decision: Decision,
+        point: Values,
+        true: Values,
+        measured: Values,
+        time: float,
+        previous: np.ndarray | None = None,
     ) -> Values:
         """The step's columns of scores.csv. It has none under a name that a user chose, so none can clash."""
-        objective, margins = self._scorer.score(point, true)
-        _, as_measured = self._scorer.score(point, measured)
+        objective, margins = self._scorer.score(point, true, previous)
+        _, as_measured = self._scorer.score(point, measured, previous)
         # A limit that cannot be evaluated is not known to hold.
         excesses = [math.inf if math.isnan(margin) else -margin for margin in margins.values()]
         row = {
             "objective": objective,
-            "regret": self._regret(objective, point, true, time),
+            "regret": self._regret(objective, point, true, time, previous),
             "violation": max([0.0, *excesses]),
             "iterations": decision.iterations,
             "retreated": decision.retreat is not None,
@@ -44,11 +52,13 @@ class Judge:
             row[f"shadow_price[{name}]"] = decision.shadow_prices[name]
         return row
 
-    def _regret(self, objective: float, point: Values, true: Values, time: float) -> float:
+    def _regret(
+        self, objective: float, point: Values, true: Values, time: float, previous: np.ndarray | None
+    ) -> float:
         """On the curves without the disturbance, so that luck does not count and a margin's cost shows."""
         if any(self._simulation.offset.values()):
             true = self._simulation.true_values(point, time)
-            objective, _ = self._scorer.score(point, true)
+            objective, _ = self._scorer.score(point, true, previous)
         if self._case.get("regret"):
             return float(self._case.call("regret", point | true))
         return self._scorer.sense * (objective - self._best_objective(point, time))

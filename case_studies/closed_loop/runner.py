@@ -134,6 +134,7 @@ def run_once(
     steps, scores, drawn = [], [], {}
     for step, (row, time) in enumerate(zip(inputs.to_numpy().tolist(), times.tolist(), strict=True), 1):
         given = dict(zip(problem.inputs, row, strict=True))
+        previous = None if isinstance(controller, SafeUcb) else controller.state.point
         decision = controller.decide(given, time=time)
         retreat = dict(decision.retreat or {})
         point = given | dict(decision.setpoints) | retreat
@@ -145,7 +146,7 @@ def run_once(
         controller.observe(measured | retreat)  # the controller sees this, and never `true`
 
         steps.append({"seed": seed, "step": step, **_step_row(decision, point, measured, true)})
-        scored = judge.scores(decision, point, true, measured, time)
+        scored = judge.scores(decision, point, true, measured, time, previous)
         scores.append({"seed": seed, "step": step, "time": time, **scored})
         if curves and step in (_EARLY, len(times)) and not isinstance(controller, SafeUcb):
             so_far = pd.concat([seeds, pd.DataFrame(steps)], ignore_index=True)
@@ -168,6 +169,9 @@ def run_once(
 def _safe_ucb(
     case: Case, problem: Problem, seeds: pd.DataFrame, inputs: pd.DataFrame, options: Mapping[str, Any]
 ) -> SafeUcb:
+    declared = problem.declared
+    if len(declared.symbols.previous) or any(each.is_integer() for each in declared.decisions.values()):
+        raise ValueError("safe-ucb takes neither integer decisions nor previous setpoints")
     if any(limit.risk is not None for limit in problem.declared.limits):
         logger.warning("safe-ucb follows no disturbance, and takes no account of a limit's stated risk")
     # A cost needs its context, so seeds that have none are costed at the first trigger's inputs.

@@ -5,15 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import islice
 
 import numpy as np
 from scipy.optimize import minimize
 
 from arteo.rto import Problem
+from arteo.rto.optimization.allowed import Allowed, unavailable
+from arteo.rto.optimization.integer.space import Space
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.steady_state import SteadyState
+from arteo.solvers.program import Bounds
 
 Plant = Callable[[dict[str, float]], Mapping[str, float]]
+_MOST_COMBINATIONS = 64  # each costs several solves on the plant, at every step
 
 
 class Scorer:
@@ -32,23 +37,28 @@ class Scorer:
         self._algebra.load_stds([0.0] * len(description.unknowns))
 
     def score(
-        self, point: Mapping[str, float], values: Mapping[str, float]
+        self, point: Mapping[str, float], values: Mapping[str, float], previous: np.ndarray | None = None
     ) -> tuple[float, dict[str, float]]:
-        """The objective, and each limit's margin, which is negative where the limit is broken."""
-        objective, margins = self.at_each_end(point, values)
+        """The objective, and each limit's margin, which is negative where the limit is broken.
+
+        `previous` is the point from which the plant came; without it, nothing is paid for starts or moves.
+        """
+        objective, margins = self.at_each_end(point, values, previous)
         nearest: dict[str, float] = {}
         for limit, margin in zip(self._description.limits, margins, strict=True):
             nearest[limit.name] = float(np.minimum(margin, nearest.get(limit.name, math.inf)))
         return objective, nearest
 
     def at_each_end(
-        self, point: Mapping[str, float], values: Mapping[str, float]
+        self, point: Mapping[str, float], values: Mapping[str, float], previous: np.ndarray | None = None
     ) -> tuple[float, list[float]]:
         """As `score`, with a margin for each of the description's limits, so two for a range."""
         description = self._description
         numbers = np.array([point[name] for name in description.point_names])
         unknowns = [values[name] for name in description.unknown_position]
-        self._algebra.load(self._solved(numbers, unknowns), numbers)
+        for i in description.units.switched[description.units.off(numbers)]:
+            unknowns[i] = 0.0
+        self._algebra.load(self._solved(numbers, unknowns), numbers, previous)
         self._algebra.load_unknowns(unknowns)
         return self._algebra.objective(), self._algebra.margins(unknowns, unknowns)
 
@@ -68,10 +78,26 @@ class Scorer:
         """The best true objective within the limits at the inputs of `start`, or NaN if none is found.
 
         SLSQP runs on the plant itself, from `start` and, if `thorough`, from three more points.
+        It does so for each combination of the integer decisions, unless they are too many.
         """
         description = self._description
         self.at_each_end(start, plant(dict(start)))
-        low, high = np.array([v.bounds for v in description.decisions.values()], dtype=float).T
+        bounds = Bounds(*np.array([v.bounds for v in description.variables], dtype=float).T)
+        ranges = [bounds]
+        if len(description.units.integers):
+            no_move_limit = np.full(len(self._x), np.inf)
+            space = Space(description, Allowed(unavailable(description)), self._x, bounds, no_move_limit)
+            ranges = [space.bounds(box) for box in islice(space.combinations(), _MOST_COMBINATIONS + 1)]
+        if len(ranges) > _MOST_COMBINATIONS:
+            return math.nan
+        columns = description.decision_columns
+        found = [self._least(plant, start, low[columns], high[columns], thorough) for low, high in ranges]
+        return self.sense * float(np.fmin.reduce([math.nan, *found]))
+
+    def _least(
+        self, plant: Plant, start: Mapping[str, float], low: np.ndarray, high: np.ndarray, thorough: bool
+    ) -> float:
+        description = self._description
         width = np.where(high > low, high - low, 1.0)
         equality = np.array(
             [False] * len(description.limits) + [description.rows[i].equality for i in self._own], bool
@@ -114,4 +140,4 @@ class Scorer:
             for u, s in zip(found, slack, strict=True)
             if (np.where(equality, -abs(s), s) > -1e-7).all()
         ]
-        return self.sense * float(min(within, default=math.nan))
+        return float(min(within, default=math.nan))

@@ -28,6 +28,7 @@ STARTS = ("warm", "cold")
 class _Trigger:
     situation: Situation
     before: State
+    answer: np.ndarray
 
 
 class _Solving(Controller):
@@ -40,6 +41,13 @@ class _Solving(Controller):
         optimizer, situation, before = self.optimizer, trigger.situation, trigger.before
         optimizer.load(situation)
         bounds = optimizer.bounds_around(before.x)
+        if len(
+            self.description.units.integers
+        ):  # every solver gets the NLP of the combination that was chosen
+            space = optimizer.space(situation, before.x)
+            if (chosen := space.only(trigger.answer[space.columns])) is None:
+                return {"success": False, "reason": "the switching rules leave no safe combination"}
+            bounds = space.bounds(chosen)
         if not (bounds.low <= bounds.high).all():
             return {"success": False, "reason": "the bounds and move limits leave no room"}
         attempt = Attempt("cold", before.first_safe_x)
@@ -93,7 +101,7 @@ def solve_recorded(
             before = self.state
             decision = super().decide(inputs, time=time)
             assert self.last_solved
-            trigger, step = _Trigger(self.last_solved.situation, before), before.step + 1
+            trigger, step = _Trigger(self.last_solved.situation, before, self.last_solved.x), before.step + 1
             head = {"seed": seed, "step": step, "exploring": trigger.situation.exploration_weight > 0}
             # Solvers take turns at each trigger, so that a busy spell on the machine slows all alike.
             # So do the starts, since whichever comes second finds the processor's caches warm.

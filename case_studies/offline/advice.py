@@ -193,6 +193,11 @@ def _staleness(problem: Problem, times: pd.DatetimeIndex) -> list[str]:
                 f"the history ends {age_in_hours:,.1f} hours ago, and the stated risk is for the reading "
                 "that came next; for the plant as it is now, give --time now"
             ]
+    elif not problem.describe().drifts:
+        if age > _STALE_INTERVALS * times.diff().median():
+            return [
+                "minimum times count up to the history's end; for the plant as it is now, give --time now"
+            ]
     elif age_in_hours > _STALE_HOURS:
         days = age_in_hours / 24
         return [f"the history ends {days:,.0f} day(s) ago, and drift since then counts only with --time now"]

@@ -46,10 +46,13 @@ class Comparison:
     ) -> Benefit:
         """The points hold decisions and inputs. Call this after `decide`, whose time it takes."""
         means, directions = _joint_posterior(controller, advised, done)
+        previous = controller.last_solved.situation.point if controller.last_solved else None
 
         def objectives(values: np.ndarray) -> list[float]:
             pairs = zip((advised, done), values.tolist(), strict=True)
-            return [self.scorer.score(p, dict(zip(self._unknowns, v, strict=True)))[0] for p, v in pairs]
+            return [
+                self.scorer.score(p, dict(zip(self._unknowns, v, strict=True)), previous)[0] for p, v in pairs
+            ]
 
         def gain(pair: list[float]) -> float:
             return self.scorer.sense * (pair[1] - pair[0])
@@ -92,4 +95,6 @@ def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tu
         for error in (vectors * np.sqrt(np.maximum(variances, 0))).T:
             directions.append(np.zeros(means.shape))
             directions[-1][:, process.unknowns] = error.reshape(len(at), -1)
-    return means, np.reshape(directions, (len(directions), *means.shape))
+    off = np.zeros(means.shape, dtype=bool)
+    off[:, description.units.switched] = description.units.off(at)
+    return np.where(off, 0.0, means), np.reshape(directions, (len(directions), *means.shape)) * ~off

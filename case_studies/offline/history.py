@@ -14,6 +14,8 @@ import pandas as pd
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.data import Table, TableError
 from arteo.rto.data.selection import Rows, Selection, select_rows
+from arteo.rto.learning.running import as_run, implied_by_loads
+from arteo.rto.problem.description import Description
 from arteo.solvers.components import domain_bounds
 
 
@@ -26,14 +28,16 @@ def history_rows(
     """
     description, constants = problem.describe(), constants or {}
     needed = {*description.decisions, *description.causes_of(*description.unknowns)}
-    arguments = [name for name in description.point_names if name in needed and name not in constants]
-    optional = [name for name in description.inputs if name not in constants]
+    implied = implied_by_loads(description, needed)
+    asked = [name for name in description.point_names if name not in constants]
+    arguments = [name for name in asked if name in needed - implied]
+    optional = [name for name in asked if name in description.inputs or name in implied]
     dated = isinstance(table.frame.index, pd.DatetimeIndex)
     # One tag file may serve several histories, so it may name what this one has no need of.
     spare = {*constants, *["time"] * (dated and "time" not in description.position)}
     selection = replace(selection, tags={k: v for k, v in selection.tags.items() if k not in spare})
     rows = select_rows(table, arguments, problem.unknowns, selection, [*optional, *["time"] * (not dated)])
-    rows = replace(rows, frame=rows.frame.assign(**constants))
+    rows = _as_run(description, replace(rows, frame=rows.frame.assign(**constants)))
     if "time" in rows.frame and not dated:
         rows = _in_order(rows)
     if description.drifts and not dated:
@@ -56,6 +60,24 @@ def history_rows(
     return rows
 
 
+def _as_run(description: Description, rows: Rows) -> Rows:
+    """With each unit plainly on or off, and without the readings of those that are off."""
+    units, names, unknowns = description.units, description.point_names, list(description.unknowns)
+    switches = [names[i] for i in np.union1d(units.integers, units.switches)]
+    if not switches:
+        return rows
+    given = rows.frame.reindex(columns=names).to_numpy(dtype=float, copy=True)
+    for i in np.union1d(units.integers[units.is_binary], units.switches):
+        # A status code in a row that was left out is a gap. In any other row it is refused below.
+        given[~rows.usable & ((given[:, i] < 0) | (given[:, i] > 1)), i] = np.nan
+    points, values = as_run(description, given, rows.frame[unknowns].to_numpy(), np.full(len(names), np.nan))
+    frame = rows.frame.copy()
+    frame[unknowns] = values
+    for name in (name for name in names if name in switches or name in description.decisions):
+        frame[name] = points[:, description.position[name]]
+    return replace(rows, frame=frame)
+
+
 def _in_order(rows: Rows) -> Rows:
     order = np.argsort(rows.frame["time"].ffill().fillna(-np.inf).to_numpy(), kind="stable")
     return replace(rows, frame=rows.frame.iloc[order], usable=rows.usable[order])
@@ -69,7 +91,9 @@ def times_of(frame: pd.DataFrame) -> pd.Index | None:
 
 
 def time_counts(problem: Problem) -> bool:
-    """Whether knowledge ages: an unknown drifts, or a stated risk has its disturbance followed."""
+    """Whether an unknown drifts, a stated risk has its disturbance followed, or a unit has minimum times."""
+    if any(rules.min_run or rules.min_rest for rules in problem.declared.switching):
+        return True
     drifts = any(unknown.prior.drift for unknown in problem.declared.unknowns.values())
     return drifts or any(limit.risk is not None for limit in problem.declared.limits)
 
@@ -99,7 +123,10 @@ def at_row(frame: pd.DataFrame, position: int) -> Iterator[None]:
 def fewest_seeds(problem: Problem, frame: pd.DataFrame) -> int:
     """How many of the first rows it takes to have a measurement for every Gaussian process."""
     counts = [1]
-    for process in problem.describe().processes:
+    description = problem.describe()
+    for process in description.processes:
+        if np.isin(process.unknowns, description.units.switched).all():  # its unit may never have run
+            continue
         measured = frame[[problem.unknowns[i] for i in process.unknowns]].notna().any(axis=1).to_numpy()
         if not measured.any():
             raise TableError(f"none of the {len(frame):,} usable rows holds a value of {process.name}")

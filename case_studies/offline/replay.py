@@ -122,12 +122,13 @@ def replay(
         with at_row(frame, i):
             if count % every == 0:
                 inputs = {name: row[name] for name in problem.inputs}
-                controller.observe(
-                    dict(zip(problem.decisions, before[i - 1].tolist(), strict=True)), time=time
-                )
+                present = dict(zip(problem.decisions, before[i - 1].tolist(), strict=True))
+                controller.observe(present, time=time)
                 label = {"row": i + 1 if isinstance(times, pd.DatetimeIndex) else frame.index[i] + 1}
                 label |= {} if times is None else {"time": times[i]}
                 records.append(label | shadow(controller, inputs, time, row))
+                if controller.description.switching:  # minimum times count from what the operators did
+                    controller.observe(present, time=time, applied=False)
             promises.test(controller, row, time)
             controller.observe(row, time=time)
         if tick:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 
 from arteo.rto.optimization.allowed import Allowed
@@ -78,6 +81,12 @@ class Space:
         if self.root is None or not np.array_equal(self.root.clip(combination), combination):
             return None
         return self.narrowed(Bounds(combination, combination))
+
+    def combinations(self) -> Iterator[Bounds]:
+        """The box of each one that is allowed."""
+        if self.root is not None:
+            choices = (np.arange(low, high + 1) for low, high in zip(*self.root, strict=True))
+            yield from filter(None, (self.only(np.array(each)) for each in product(*choices)))
 
     def neighbours(self, combination: np.ndarray) -> list[Bounds]:
         """The boxes of the allowed combinations that are one step away, stops before starts."""
