@@ -3,7 +3,7 @@
     python benchmarks/risk_forecasts.py gas_turbine_2011.csv chiller_trend.csv
 
 The prior is fitted to the first rows, which are also the seeds. Each later row is predicted, then observed.
-The constant margin is chosen with hindsight. Its curve is a scikit-learn GP, fitted either to those first rows
+The constant margin is chosen with hindsight. Its curve is a scikit-learn GP, fitted to those first rows
 or, with hindsight again, to rows from the whole file.
 """
 
@@ -74,7 +74,9 @@ def static_bounds(known, later):
 
     scaler = StandardScaler().fit(known.iloc[:, :-1])
     start = ConstantKernel() * RBF(np.ones(known.shape[1] - 1)) + WhiteKernel()
-    curve = fitted(CURVE_ROWS, fitted(SCALE_ROWS, start)[-1].kernel_, optimizer=None).predict(later.iloc[:, :-1])
+    curve = fitted(CURVE_ROWS, fitted(SCALE_ROWS, start)[-1].kernel_, optimizer=None).predict(
+        later.iloc[:, :-1]
+    )
     return curve + np.quantile(later["y"] - curve, 1 - RISK)
 
 
@@ -89,7 +91,7 @@ if __name__ == "__main__":
         values, bounds = later["y"].to_numpy(), upper_bounds(first, later)
         static = [pinball(values, static_bounds(known, later)) for known in (first, rows)]
         print(
-            f"| {read.__name__} | {len(later)} | {np.mean(values > bounds):.2%} | {pinball(values, bounds):.3f} "
-            f"| {static[0]:.3f} | {static[1]:.3f} |",
+            f"| {read.__name__} | {len(later)} | {np.mean(values > bounds):.2%} "
+            f"| {pinball(values, bounds):.3f} | {static[0]:.3f} | {static[1]:.3f} |",
             flush=True,
         )

@@ -28,6 +28,7 @@ _FEWEST_IN_TAIL = 10
 _TAIL = 3.0  # times the risk: the share of the errors to which the tail is fitted
 _CENSORED = 5.0  # times the tail's median excess; a larger excess counts as "at least that"
 _LEAST_RANK = 3  # so that one or two freak errors do not set the margin by themselves
+_UNSEEN_HEAVINESS = 0.1  # the shape assumed of a tail that the errors do not reach yet
 _HALF_TRUSTED = 20  # errors, at which the multiplier may have fallen to half of its first value
 _FIRST_CAUTION = 1.5  # times the normal quantile
 
@@ -102,12 +103,14 @@ def multiplier(scores: np.ndarray, risk: float, beta: float) -> float:
     largest = np.sort(np.partition(scores, count - in_tail - 1)[-in_tail - 1 :])[::-1]
     # Split conformal: an exchangeable score exceeds the one of this rank at the risk or less.
     rank = math.floor((count + 1) * risk)
-    conformal = largest[min(rank - 1, in_tail)] if rank >= _LEAST_RANK else -math.inf
-    return float(max(least, conformal, _from_tail(largest, count, risk)))
+    if rank < _LEAST_RANK:
+        return max(least, _from_tail(largest, count, risk, _UNSEEN_HEAVINESS))
+    conformal = float(largest[min(rank - 1, in_tail)])
+    return max(least, conformal, _from_tail(largest, count, risk, 0.0))
 
 
-def _from_tail(largest: np.ndarray, count: int, risk: float) -> float:
-    """By an exponential tail over the least of the `largest`, allowing for the error of its fitted scale."""
+def _from_tail(largest: np.ndarray, count: int, risk: float, heaviness: float) -> float:
+    """By a generalized Pareto tail over the least of the `largest`. With no `heaviness` it is exponential."""
     threshold = largest[-1]
     excesses = largest[:-1] - threshold
     in_tail = len(excesses)
@@ -115,4 +118,7 @@ def _from_tail(largest: np.ndarray, count: int, risk: float) -> float:
     uncensored = np.count_nonzero(excesses <= cap)
     scale = np.minimum(excesses, cap).sum() / uncensored
     odds = in_tail / ((count + 1) * risk)
-    return float(threshold + in_tail * scale * (odds ** (1 / in_tail) - 1))
+    shape = (
+        heaviness + 1 / in_tail
+    )  # an exponential tail whose scale is not known exactly is this much heavier
+    return float(threshold + scale * (odds**shape - 1) / shape)

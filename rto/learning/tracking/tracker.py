@@ -23,6 +23,7 @@ _DEFAULT_CENTRES = 128  # the sum is factorized anew after each measurement
 _RECENT = 512  # readings that are kept, to be learned again under a looser prior
 # The first readings were weighed before the disturbance was known, so they are learned again at these counts.
 _RELEARN_AT = (8, 16, 32, 64, 128, 256)
+_SETTLING = 8  # readings, before which an error tells more of the stated noise than of the plant
 
 
 class Forecast(NamedTuple):
@@ -133,7 +134,8 @@ class Tracker:
             change, variance = self.filter.difference(reading.point, site.seen.point)
             bank = site.bank.moved(change, variance).updated(reading.value, ticks or 1)
         errors, outlook = site.errors, forecast.outlook
-        if outlook.anchored and forecast.move_std <= outlook.filter_std:  # else it tells of the curve
+        is_of_the_disturbance = outlook.anchored and forecast.move_std <= outlook.filter_std
+        if is_of_the_disturbance and self.count / len(self.sites) >= _SETTLING:
             errors = errors.adding(unforeseen / outlook.filter_std, reading.moment.step)
         return self._with(reading.site, Site(bank, errors, site.seen.moved_to(reading), site.anchor))
 
