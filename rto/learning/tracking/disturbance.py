@@ -6,6 +6,7 @@ their three numbers, and are weighted by how well they have foreseen the measure
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -19,6 +20,8 @@ _TIME_CONSTANTS = (1.5, 4.0, 12.0, 40.0, 150.0)  # in ticks
 _WHITE = 0.25  # the belief, before any data, that nothing lasts
 _DEGREES = 8  # of the Student t that scores the filters, so that one spike does not decide among them
 _SWITCH = 1e-4  # the chance, at each tick, that the disturbance changes its nature
+_LIKELY_OFFSET = 2.0  # standard deviations
+_LEAST_FADING = 1e-9  # so that a variance in the long run exists
 _FOLLOWED = 4.0  # standard deviations, beyond which an error moves a filter no further
 
 
@@ -33,6 +36,15 @@ class Disturbance(NamedTuple):
     def variance(self) -> float:
         """Of the offset, in the long run."""
         return self.renewal / (1 - self.memory**2)
+
+    def holding(self, offset: float) -> Disturbance:
+        """Lasting long enough to explain this offset, which would otherwise fade and bend the curve."""
+        variance = (offset / _LIKELY_OFFSET) ** 2
+        if variance <= self.variance:
+            return self
+        return Disturbance(
+            math.sqrt(1 - max(self.renewal / variance, _LEAST_FADING)), self.renewal, self.white
+        )
 
 
 def _hypotheses() -> np.ndarray:
@@ -118,10 +130,25 @@ class Bank:
         weight = weight / total if total > 0 else self.weight  # no filter explains a sensor's error code
         return Bank(
             self.noise,
-            weight=(1 - _SWITCH) * weight + _SWITCH * _BELIEF,
+            weight=weight,
             level=self.level + with_level * pull,
             offset=offset + with_offset * pull,
             level_variance=self.level_variance - with_level**2 / variance,
             covariance=covariance - with_level * with_offset / variance,
             offset_variance=offset_variance - with_offset**2 / variance,
+        )._switched()
+
+    def _switched(self) -> Bank:
+        """The disturbance may now change its nature. A filter that takes over starts where the others are."""
+        arriving = _SWITCH * _BELIEF
+        weight = (1 - _SWITCH) * self.weight + arriving
+        share = arriving / weight
+        present = self.level + self.offset
+        uncertainty = self.level_variance + 2 * self.covariance + self.offset_variance
+        level = self.level + share * (self.weight @ present - present)
+        level_variance = self.level_variance + share * np.maximum(
+            self.weight @ uncertainty - uncertainty, 0.0
+        )
+        return Bank(
+            self.noise, weight, level, self.offset, level_variance, self.covariance, self.offset_variance
         )

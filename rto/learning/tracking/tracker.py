@@ -15,7 +15,7 @@ from arteo.models.samples import Samples
 from arteo.models.width import guaranteed_width
 from arteo.rto.learning.tracking.arrays import flattened, rebuilt
 from arteo.rto.learning.tracking.clock import Moment
-from arteo.rto.learning.tracking.disturbance import Bank
+from arteo.rto.learning.tracking.disturbance import Bank, Disturbance
 from arteo.rto.learning.tracking.filter import Filter
 from arteo.rto.learning.tracking.site import ROW_HEAD, Mark, Outlook, Reading, Site
 
@@ -80,6 +80,9 @@ class Tracker:
     def at(self, now: Moment) -> Tracker:
         return replace(self, now=now)
 
+    def disturbance(self, site: int) -> Disturbance:
+        return self.sites[site].bank.disturbance.holding(float(self.filter.mean[site]))
+
     @cached_property
     def outlooks(self) -> tuple[Outlook, ...]:
         return tuple(self.outlook(site, self.now) for site in range(len(self.sites)))
@@ -87,7 +90,7 @@ class Tracker:
     def outlook(self, number: int, moment: Moment) -> Outlook:
         """The next measurement is a tick after the last one at the soonest."""
         site, known = self.sites[number], self.filter
-        clock, disturbance = site.anchor.clock, site.bank.disturbance
+        clock, disturbance = site.anchor.clock, self.disturbance(number)
         ticks = clock.ticks(moment)
         kept = disturbance.memory ** max(abs(ticks), 1)
         level_variance = (1 - kept**2) * disturbance.variance
@@ -170,7 +173,7 @@ class Tracker:
 
     def _filtered(self, reading: Reading) -> Tracker:
         site, known = self.sites[reading.site], self.filter
-        clock, disturbance = site.anchor.clock, site.bank.disturbance
+        clock, disturbance = site.anchor.clock, self.disturbance(reading.site)
         ticks = clock.ticks(reading.moment)
         kept = disturbance.memory ** (abs(ticks) or 1)
         noise = disturbance.white + reading.blur
