@@ -69,7 +69,7 @@ def equal_loads(demand: float) -> np.ndarray:
     return np.clip(demand * RATED / RATED.sum(), LOWEST, HIGHEST)
 
 
-def best_loads(quadratics: np.ndarray, demand: float) -> np.ndarray:
+def best_loads(quadratics: np.ndarray, demand: float, cap: float = MAX_POWER) -> np.ndarray:
     """The curves are convex, so the one optimum gives every chiller off its bounds the same marginal power.
 
     That is always far below the price of unmet demand, so it rises until the demand or the cap stops it.
@@ -79,7 +79,7 @@ def best_loads(quadratics: np.ndarray, demand: float) -> np.ndarray:
         return np.clip((marginal - quadratics[1]) / (2 * quadratics[2]), LOWEST, HIGHEST)
 
     def excess(marginal: float) -> float:
-        return max(loads(marginal).sum() - demand, power(quadratics, loads(marginal)).sum() - MAX_POWER)
+        return max(loads(marginal).sum() - demand, power(quadratics, loads(marginal)).sum() - cap)
 
     low, high = -10.0, 10.0
     if excess(low) >= 0 or excess(high) <= 0:

@@ -18,22 +18,20 @@ if TYPE_CHECKING:
 def _hours(steps: pd.DataFrame, scores: pd.DataFrame, fouling: bool) -> pd.DataFrame:
     """Each step's power and cooling beside the references. `served` marks where their power compares."""
     table = scores[["seed", "step", "time"]].join(steps[["demand", "condenser_temperature"]])
-    distinct = table[["time", "demand", "condenser_temperature"]].drop_duplicates()
+    table["power"] = steps[[f"{name}_true" for name in POWERS]].sum(axis=1)
+    hours = zip(table["time"], table["condenser_temperature"], steps[LOADS].to_numpy(), strict=True)
+    on_curves = [true.power(true.curves(warmth, time, fouling), loads).sum() for time, warmth, loads in hours]
+    # A disturbance meets the references too, and the optimum knows it beforehand.
+    table["offset"] = (table["power"] - on_curves).round(6)
+    distinct = table[["time", "demand", "condenser_temperature", "offset"]].drop_duplicates()
     rows = []
-    for time, demand, temperature in distinct.to_numpy():
+    for time, demand, temperature, offset in distinct.to_numpy():
         curves = true.curves(temperature, time, fouling)
-        equal, best = true.equal_loads(demand), true.best_loads(curves, demand)
-        rows.append((true.power(curves, equal).sum(), true.power(curves, best).sum(), best.sum()))
+        equal, best = true.equal_loads(demand), true.best_loads(curves, demand, MAX_POWER - offset)
+        equal_power, best_power = (true.power(curves, loads).sum() + offset for loads in (equal, best))
+        rows.append((equal_power, best_power, best.sum()))
     distinct[["equal_power", "best_power", "best_cooling"]] = rows
     table = table.merge(distinct, how="left")
-    table["power"] = steps[[f"{name}_true" for name in POWERS]].sum(axis=1)
-    # A disturbance would have met the references too.
-    runs = zip(table["time"], table["condenser_temperature"], steps[LOADS].to_numpy(), strict=True)
-    on_curves = [
-        true.power(true.curves(temperature, time, fouling), x).sum() for time, temperature, x in runs
-    ]
-    for reference in ("equal_power", "best_power"):
-        table[reference] += table["power"] - on_curves
     table["cooling"] = steps[LOADS].sum(axis=1)
     # Serving less would pass for a saving, so power is compared only where all serve the whole demand.
     table["served"] = table[["cooling", "best_cooling"]].sub(table["demand"], axis=0).abs().max(axis=1) < 0.1
