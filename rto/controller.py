@@ -20,6 +20,7 @@ import pyomo.environ as pyo
 
 from arteo.rto.decision import Decision
 from arteo.rto.errors import UsageError, not_one_of
+from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.journal.history import History
 from arteo.rto.journal.journal import Journal
 from arteo.rto.learning.learner import Learner, Learners
@@ -42,7 +43,7 @@ from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.builder import Problem, description_of
 from arteo.rto.problem.cautions import UnseenChanges, warn_of_limits_on_nominals
 from arteo.rto.problem.numbers import checked_risk, numbers, required
-from arteo.rto.problem.settings import check_settings, move_limits
+from arteo.rto.problem.settings import check_settings, move_limits, ranges_of
 from arteo.rto.problem.times import Dated, hours
 from arteo.rto.state import State
 from arteo.solvers import Solver
@@ -112,6 +113,7 @@ class Controller:
 
         given = None if seeds is None and journal is not None else read_seeds(description, seeds)
         self._journal = None if journal is None else Journal(journal, description)
+        self.audit = self._journal.audit if self._journal else AuditTrail()
         try:
             rows = self._journal.seeds(given) if self._journal else given
             assert rows
@@ -127,9 +129,16 @@ class Controller:
             self._warn_of_an_earlier_start(typical.point)
 
     def decide(
-        self, inputs: Mapping[str, float] | None = None, *, time: float | datetime | None = None
+        self,
+        inputs: Mapping[str, float] | None = None,
+        *,
+        time: float | datetime | None = None,
+        within: Mapping[str, tuple[float, float]] | None = None,
     ) -> Decision:
-        """The best safe setpoints for these inputs. `time` is needed if an unknown drifts."""
+        """The best safe setpoints for these inputs. `time` is needed if an unknown drifts.
+
+        `within` gives decisions a lowest and a highest value for this trigger alone.
+        """
         began = perf_counter()
         point = self._present_point_with(inputs)
         now = self._checked_time(time)
@@ -138,6 +147,7 @@ class Controller:
         moment = Moment.of(now, self.state.step + 1)
         learners = self._learners_at(point, moment)
         allowed = allowed_at(self.description, point, self.state.clocks, moment)
+        allowed = replace(allowed, ranges=ranges_of(self.description, within))
         situation = Situation(
             point, learners, self._exploration_weight(learners, point, now), allowed=allowed
         )
@@ -238,6 +248,12 @@ class Controller:
         return pd.DataFrame(columns, index=frame.index)
 
     @property
+    def latest(self) -> Moment:
+        """An observation from before this is a late value."""
+        state = self.state
+        return state.moment if state.step or state.seen else self.learning.seeds.latest
+
+    @property
     def history(self) -> pd.DataFrame:
         return self._history.frame()
 
@@ -310,8 +326,7 @@ class Controller:
 
     def _observation(self, given: Mapping[str, float], time: float | None) -> Observation:
         description, state = self.description, self.state
-        latest = state.moment if state.step or state.seen else self.learning.seeds.latest
-        if time is not None and Moment.of(time, state.step).since(latest) < 0:
+        if time is not None and Moment.of(time, state.step).since(self.latest) < 0:
             return late_observation_of(description, given, self._history.trail, state.point, time)
         if not state.step:
             require_causes(description, given, "nothing has been decided yet")

@@ -40,7 +40,7 @@ class _Solving(Controller):
         """One solve, without the second tries of a closed loop."""
         optimizer, situation, before = self.optimizer, trigger.situation, trigger.before
         optimizer.load(situation)
-        bounds = optimizer.bounds_around(before.x)
+        bounds = optimizer.bounds_around(situation, before.x)
         if len(
             self.description.units.integers
         ):  # every solver gets the NLP of the combination that was chosen

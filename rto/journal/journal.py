@@ -13,6 +13,7 @@ import numpy as np
 from arteo.rto.decision import Decision
 from arteo.rto.errors import UsageError
 from arteo.rto.journal import snapshot
+from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.journal.database import Contents, Database, JournalError, Snapshot
 from arteo.rto.journal.entries import Body, Entries
 from arteo.rto.journal.history import History
@@ -38,6 +39,7 @@ class Journal:
         self._fingerprint = ""  # known once the priors in effect are
         self._snapshot_at = 0
         self._database = Database(path)
+        self.audit = AuditTrail(self._database)
         self._stored: Contents | None = None
 
     def seeds(self, given: Seeds | None) -> Seeds:

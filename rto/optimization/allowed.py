@@ -1,4 +1,4 @@
-"""What the switching rules allow at one trigger."""
+"""What the switching rules and the caller allow at one trigger."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from arteo.rto.learning.clocks import Clocks
 from arteo.rto.learning.tracking.clock import Moment
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
+from arteo.solvers.program import Bounds
 
 # Times in hours since 1970 are rounded to about 1e-10, which must not cost a unit a whole trigger.
 _ROUNDING = 1e-8
@@ -32,10 +33,18 @@ class Cap(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Allowed:
-    """Switches go by their position in a point."""
+    """Decisions go by their position in a point."""
 
     held: Mapping[int, Held] = field(default_factory=dict)
     caps: tuple[Cap, ...] = ()
+    ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+
+    def narrowed(self, description: Description, bounds: Bounds) -> Bounds:
+        low, high = bounds.low.copy(), bounds.high.copy()
+        for position, (lowest, highest) in self.ranges.items():
+            column = description.decision_columns[position]
+            low[column], high[column] = max(low[column], lowest), min(high[column], highest)
+        return Bounds(low, high)
 
     def faults(self, description: Description, present: np.ndarray, point: np.ndarray) -> list[str]:
         """Why the integer decisions may not go from those of `present` to those of `point`."""

@@ -74,7 +74,7 @@ class Optimizer:
             return Outcome.of("optimal", "", optimum.verdict, self.nlp, trials, optimum.result.multipliers)
 
         reason = why_not_optimal(trials)
-        bounds = self.bounds_around(state.x)
+        bounds = self.bounds_around(situation, state.x)
         holding = self.check_as_it_stands(situation, state.x, bounds)
         unconverged = best_trial(trials, converged=False)
         if unconverged and unconverged.verdict and (holding.faults or unconverged.merit <= holding.merit):
@@ -88,7 +88,7 @@ class Optimizer:
         )
 
     def _among_setpoints(self, situation: Situation, state: State, deadline: float) -> _Found:
-        bounds = self.bounds_around(state.x)
+        bounds = self.bounds_around(situation, state.x)
         attempts = planned_attempts(self.nlp, state, bounds, exploring=situation.exploration_weight > 0)
         trials = self._trials(situation, attempts, bounds, deadline)
         first = best_trial(trials, converged=True)
@@ -205,9 +205,10 @@ class Optimizer:
     def space(self, situation: Situation, x: np.ndarray) -> Space:
         """The combinations that can be reached from `x`, in the situation last loaded."""
         self._algebra.load_inputs(situation.point)
-        return Space(self._description, situation.allowed, x, self.nlp.program.bounds(), self._max_move)
+        bounds = situation.allowed.narrowed(self._description, self.nlp.program.bounds())
+        return Space(self._description, situation.allowed, x, bounds, self._max_move)
 
-    def bounds_around(self, x: np.ndarray) -> Bounds:
-        """The model's bounds, narrowed by the move limits."""
-        low, high = self.nlp.program.bounds()
+    def bounds_around(self, situation: Situation, x: np.ndarray) -> Bounds:
+        """The model's bounds, narrowed by this trigger's ranges and the move limits."""
+        low, high = situation.allowed.narrowed(self._description, self.nlp.program.bounds())
         return Bounds(np.maximum(low, x - self._max_move), np.minimum(high, x + self._max_move))

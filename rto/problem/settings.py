@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from numbers import Integral
 
-from arteo.rto.errors import UsageError
+from arteo.rto.errors import UsageError, not_one_of
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.numbers import number, numbers
 
@@ -42,3 +42,21 @@ def move_limits(description: Description, max_move: Mapping[str, float] | None) 
         if not step >= 0:
             raise UsageError(f"max_move of {name} must be zero or positive, not {step}")
     return {name: given.get(name, math.inf) for name in description.decisions}
+
+
+def ranges_of(
+    description: Description, within: Mapping[str, tuple[float, float]] | None
+) -> dict[int, tuple[float, float]]:
+    """By each decision's position in a point."""
+    ranges = {}
+    for name, ends in (within or {}).items():
+        if name not in description.decisions:
+            raise not_one_of(name, description.decisions, "a decision")
+        try:
+            low, high = map(float, ends)
+        except (TypeError, ValueError):
+            low = high = math.nan
+        if not low <= high:
+            raise UsageError(f"the range of {name} must be a pair (lowest, highest), not {ends!r}")
+        ranges[description.position[name]] = low, high
+    return ranges

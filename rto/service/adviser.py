@@ -12,6 +12,7 @@ from arteo.rto.controller import Controller
 from arteo.rto.errors import UsageError
 from arteo.rto.service.connection import Connection, data_type, max_write
 from arteo.rto.service.loops import Loops
+from arteo.rto.service.present import present_time
 from arteo.rto.service.quality import Sample
 from arteo.rto.service.rounding import Grid, rounded
 from arteo.rto.service.settings import Tags
@@ -69,26 +70,33 @@ class Adviser:
         present, inputs = ({name: values[name] for name in group} for group in (tags.decisions, tags.inputs))
         if list(present.values()) != controller.state.point[: len(present)].tolist():
             # It would start from its last advice, which the plant may not have followed.
-            controller.observe(present | inputs, time=now)
-        ranges = {**sample.ranges, **{name: (present[name],) * 2 for name in self._loops.held}}
-        decision = controller.decide(inputs, time=now)
-        free = {name: value for name, value in present.items() if name not in self._loops.held}
-        jumps = self._jumps(present, decision.setpoints)
-        grids = {name: self._grid(name, values, ranges[name], connection, jumps) for name in free}
-        if not decision.safe:
+            controller.observe(present | inputs, time=present_time(controller))
+        ranges = {**sample.ranges, **{name: (present[name],) * 2 for name in self._pinned()}}
+        decision = controller.decide(inputs, time=now, within=ranges)
+        target = decision.setpoints if decision.safe else decision.retreat
+        if target is None:
             return Advice(False, decision.reason, {}, [])
 
-        plan = _Plan(self, sample.values, max_write(connection), now)
-        setpoints = rounded(decision.setpoints, free, grids, plan.faults, jumps)
-        cause = "no order of requests is" if plan.failed_searches else "no rounding of the optimum is both"
+        free = {name: value for name, value in present.items() if name not in self._loops.held}
+        jumps = self._jumps(present, target)
+        grids = {name: self._grid(name, values, ranges[name], connection, jumps) for name in free}
+        # A retreat breaks limits. Rounded, it may break them as far as it or the plant does, and no further.
+        ends = () if decision.safe else (values, {**values, **target})
+        tolerated = of_limits([fault for end in ends for fault in self.faults(end, now)])
+        plan = _Plan(self, sample.values, max_write(connection), now, tolerated)
+        setpoints = rounded(target, free, grids, plan.faults, jumps)
+        if not decision.safe:
+            if setpoints is None or setpoints == free:
+                return Advice(False, decision.reason, {}, [])
+            # The retreat comes first, since a message node is short.
+            return Advice(False, f"retreat to {_shown(setpoints)}: {decision.reason}", setpoints, plan.steps)
         if setpoints is None:
             found = "that the setpoint nodes can hold"
             found = "that the server's requests can reach step by step" if plan.failed_searches else found
             return Advice(False, f"no values near the optimum {found} pass the check", {}, [])
         summary = f"{decision.status}: {_shown(setpoints)}"
-        if setpoints == free and tags.moved(decision.setpoints, free):
-            cause += " safe at each step" if plan.failed_searches else " safe and a move"
-            summary = f"held, since {cause}: {_shown(setpoints)}"
+        if setpoints == free and tags.moved(target, free):
+            summary = f"held, since {plan.obstacle}: {_shown(setpoints)}"
         return Advice(True, summary, setpoints, plan.steps)
 
     def not_applied(self, values: Values) -> None:
@@ -102,6 +110,12 @@ class Adviser:
         if not self._loops.held:
             return []
         return worsened(of_limits(self._check(values, time)), self._check(since, time))
+
+    def _pinned(self) -> set[str]:
+        """The held loops, and the switches of their units, which cannot start or stop without them."""
+        names, units = self._controller.description.point_names, self._controller.description.units
+        switches = {names[load.switch] for load in units.loads if names[load.position] in self._loops.held}
+        return self._loops.held.keys() | (switches & self._tags.decisions.keys())
 
     def _standing(self, values: Values) -> dict[str, float]:
         standing = self._loops.standing(values)
@@ -147,23 +161,31 @@ class Adviser:
 class _Plan:
     """Judges candidate setpoints. `steps` are the requests for the last that passed."""
 
-    def __init__(self, adviser: Adviser, present: Values, most: int | None, time: datetime) -> None:
+    def __init__(
+        self, adviser: Adviser, present: Values, most: int | None, time: datetime, tolerated: list[str]
+    ) -> None:
+        self._tolerated = tolerated
         self._faults = partial(adviser.faults, time=time)
         self._faults_on_return = partial(adviser.faults_on_return, since=present, time=time)
         self._present = present
         self._most = most
         self.steps: list[Values] = []
         self.failed_searches = 0
+        self.obstacle = "no rounding of the optimum is both safe and a move"
 
     def faults(self, setpoints: Values) -> list[str]:
         present = self._present
         values = {**present, **setpoints}
-        if faults := self._faults(values) or self._faults_on_return(values):
+        if faults := worsened(self._faults(values), self._tolerated):
+            return faults
+        if faults := self._faults_on_return(values):
+            self.obstacle = "a move would be unsafe once a held loop follows again"
             return faults
         searching = self.failed_searches < _MOST_SEARCHES or values == present
         steps = safe_steps(present, setpoints, self._most, self._faults) if searching else None
         if steps is None:
             self.failed_searches += 1
+            self.obstacle = "no order of requests is safe at each step"
             return ["a part-made move fails the check"]
         self.steps = steps
         return []

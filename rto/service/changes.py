@@ -8,14 +8,12 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime
 
 import pandas as pd
 
 from arteo.rto.controller import Controller
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.learning.observation import observation_of
-from arteo.rto.problem.times import hours
 
 Values = Mapping[str, float]
 
@@ -36,7 +34,7 @@ class Changes:
         self._accepted |= self.pending.keys()
         self._declare({})
 
-    def withheld(self, values: Values, time: datetime) -> set[str]:
+    def withheld(self, values: Values, time: float) -> set[str]:
         """The unknowns that would have the controller relearn, toward more room.
 
         A first surprise is not among them: it only widens the band, toward both the old and the new.
@@ -47,21 +45,23 @@ class Changes:
         self._accepted = {name for name in self._accepted if flags.get(name, "unmeasured")}
         pending = {name: line for name, line in self.pending.items() if flags.get(name, "unmeasured")}
         for name, flag in flags.items():
-            if flag == "breach":  # it counts at once, whatever else is in doubt
+            if flag not in ("change", "breach") or name in self._accepted:
+                continue
+            mean = self._controller.predict(name, pd.DataFrame([values]))["mean"].item()
+            gives_room = self._gives_room(name, values[name] - mean)
+            takes_room = self._gives_room(name, mean - values[name])
+            # A breach counts at once, unless it can only be another unknown's doing.
+            if gives_room and not (takes_room and flag == "breach"):
+                pending.setdefault(name, f"{name} reads {values[name]:.4g} where {mean:.4g} is expected")
+            else:
                 pending.pop(name, None)
-            elif flag == "change" and name not in self._accepted:
-                mean = self._controller.predict(name, pd.DataFrame([values]))["mean"].item()
-                if self._gives_room(name, values[name] - mean):
-                    pending.setdefault(name, f"{name} reads {values[name]:.4g} where {mean:.4g} is expected")
-                else:
-                    pending.pop(name, None)
         self._declare(pending)
         return set(pending)
 
-    def _flags(self, values: Values, time: datetime) -> dict[str, str]:
+    def _flags(self, values: Values, time: float) -> dict[str, str]:
         """What the watch would find, by measured unknown. Nothing is kept."""
         controller, state = self._controller, self._controller.state
-        seen = observation_of(controller.description, values, state.point, hours(time))
+        seen = observation_of(controller.description, values, state.point, time)
         with _unlogged("arteo.rto.learning"):
             flags = state.learn(controller.learning, seen).flags
         pairs = zip(controller.description.unknowns, flags, strict=True)

@@ -15,7 +15,7 @@ import pandas as pd
 from arteo.rto import Controller, Problem
 from arteo.rto.errors import not_one_of
 from arteo.rto.service.config import Config, read_config
-from arteo.rto.service.loop import Service, audit_of
+from arteo.rto.service.loop import Service
 from arteo.rto.service.opcua.endpoint import require_asyncua
 from arteo.rto.service.settings import SettingError
 
@@ -50,7 +50,7 @@ def deploy(
     # The journal has the history, which in memory would grow for as long as the service runs.
     options = {"history_limit": 0, **options, **config.controller, "max_move": moves}
     with Controller(problem, seeds, journal=config.journal, **options) as controller:
-        audit = audit_of(controller)
+        audit = controller.audit
         audit.update(
             "server", {key: getattr(config.server, key) for key in ("url", "security", "mode", "user")}
         )

@@ -11,7 +11,6 @@ from dataclasses import asdict
 from typing import TypeVar
 
 from arteo.rto import Controller
-from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.service.connection import Connection
 from arteo.rto.service.cycle import Cycle
 from arteo.rto.service.heartbeat import beating
@@ -48,7 +47,7 @@ class Service:
         tags.check(controller.description, closed_loop)
         policy = policy or Policy()
         self._timing, self._clock, self._has_heartbeat = timing, clock, tags.heartbeat is not None
-        self._audit = audit = audit_of(controller)
+        self._audit = audit = controller.audit
         audit.update("config", _settings(tags, timing, policy) | {"closed_loop": closed_loop})
         self._link = Link(connect, timing, clock)
         self._publisher = Publisher(tags, policy.stop_heartbeat_on_alarm)
@@ -134,8 +133,3 @@ def _settings(tags: Tags, timing: Timing, policy: Policy) -> dict[str, object]:
         return {key: value for key, value in found.items() if value is not None}
 
     return flat("", {"tags": asdict(tags), "timing": asdict(timing), "policy": asdict(policy)})
-
-
-def audit_of(controller: Controller) -> AuditTrail:
-    journal = controller._journal
-    return AuditTrail(journal._database if journal else None)

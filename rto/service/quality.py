@@ -237,7 +237,10 @@ class _OtherNodes:
         """Outside the tag's own `low` and `high`, a setpoint would read back as bad."""
         lows = own[0], tag.low, self._number(f"the {name} low_limit tag", tag.low_limit)
         highs = own[1], tag.high, self._number(f"the {name} high_limit tag", tag.high_limit)
-        return max(x for x in lows if x is not None), min(x for x in highs if x is not None)
+        low, high = max(x for x in lows if x is not None), min(x for x in highs if x is not None)
+        if low > high:
+            self.faults.append(f"the low limit of {name}, {low:g}, is above its high limit, {high:g}")
+        return low, high
 
     def _number(self, label: str, node: str | None, *, measured: bool = False) -> float | None:
         if node is None:

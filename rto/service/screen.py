@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from datetime import UTC, datetime
 
 import pandas as pd
 
@@ -12,6 +11,7 @@ from arteo.rto.errors import UsageError
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.service.changes import Changes
 from arteo.rto.service.loops import Loops
+from arteo.rto.service.present import present_time
 from arteo.rto.service.response import Response
 from arteo.rto.service.settings import Policy, Tags
 from arteo.rto.service.status import Status
@@ -30,7 +30,7 @@ class Screen:
         self._response = Response(controller, tags, audit)
         self._changes = Changes(controller, audit, policy.accept_changes)
         self._how = "set the accept tag" if tags.accept else "switch enable off and on"
-        self._unstored: tuple[Values, datetime] | None = None
+        self._unstored: tuple[Values, float] | None = None
         self.lost: set[str] = set()
         loops.stuck_at = self._response.stuck_at
 
@@ -40,7 +40,7 @@ class Screen:
         self.lost &= self._loops.unplaced
 
     def learn(self, values: Values) -> None:
-        loops, now = self._loops, datetime.now(UTC)
+        loops, now = self._loops, present_time(self._controller)
         loops.stuck_at = {}
         values = loops.actual(values)
         withheld, proven = self._response.judge(values, ignoring=loops.unplaced)

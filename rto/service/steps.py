@@ -15,7 +15,7 @@ _SIZED = re.compile(r"(.*) by (\d[\d.e+-]*)")
 
 def worsened(faults: list[str], before: list[str]) -> list[str]:
     """Those of the check's faults that are new or larger. A plant that is outside must be able to come in."""
-    sizes = dict(map(_sized, before))
+    sizes = dict(sorted(map(_sized, before)))  # the largest of each
     return [fault for fault in faults if not _sized(fault)[1] <= sizes.get(_sized(fault)[0], -1.0)]
 
 

@@ -15,6 +15,36 @@ def assert_true_to_the_plant(rows):
             assert not abs(row[name] - true) > 1.5, (name, row)
 
 
+@pytest.mark.parametrize("fault", ["manual", "saturated"])
+def test_a_loop_that_does_not_follow_is_held_while_the_other_is_optimized(rehearse, fault):
+    run = rehearse(f"{fault}@0-60", loop_tags=True, demand=100.0)
+    run.run(58)
+    assert "flow[1]" in run.service.status.message and run.service.status.state == "loop_held"
+    assert run.plant.point["flow[2]"] == pytest.approx(100 - 50, abs=0.1)
+    assert run.learned()["flow[1]"].tolist() == pytest.approx([50] * len(run.learned()), abs=0.1)
+    run.run(45)
+    assert run.plant.point["flow[1]"] > 60
+    assert_true_to_the_plant(run.learned())
+
+
+@pytest.mark.parametrize("fault", ["manual", "saturated"])
+def test_without_loop_tags_no_response_to_a_move_is_an_alarm_and_no_flat_curve(rehearse, fault):
+    run = rehearse(f"{fault}@0-70")
+    assert "flow[1]" in run.until("no_response").message
+    first = run.first
+    run.restart()
+    assert (run.run(30), run.first) == ({"no_response"}, first)
+    run.until("controlling")
+    assert_true_to_the_plant(run.learned())
+
+
+def test_a_clamp_is_kept_and_the_other_loop_makes_up_for_it(rehearse):
+    run = rehearse("clamp")
+    run.run(45)
+    assert run.states == {"settling", "controlling"}
+    assert run.control.setpoints == pytest.approx({"flow[1]": 54.5, "flow[2]": 110 - 54.5}, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("fault", "cause"), [("substituted", "GoodLocalOverride"), ("limit-bit", "high limit")]
 )

@@ -3,13 +3,15 @@
 import math
 import subprocess
 import sys
+import threading
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from arteo.rto import Controller
-from arteo.rto.service import Reading, Service, Tag, Tags, Timing
+from arteo.rto.service import Policy, Reading, Service, Tag, Tags, Timing
 from support import live_site
 from support.live_site import CAP, Driver, true_heat
 
@@ -36,10 +38,12 @@ class Memory:
         self.closed += 1
 
 
-def start(plant=None, *, tags=(), timing=(), connect=None, heartbeat=None, **options):
+def start(
+    plant=None, *, tags=(), timing=(), connect=None, heartbeat=None, policy=None, seeds=None, **options
+):
     plant, problem = plant or Memory(), live_site.problem()
     driver = Driver(plant)
-    driver.controller = Controller(problem, pd.DataFrame(live_site.SEEDS), **options)
+    driver.controller = Controller(problem, pd.DataFrame(live_site.SEEDS).assign(**seeds or {}), **options)
     groups = {
         group: {name: Tag(name, **dict(tags).get(name, {})) for name in getattr(problem, group)}
         for group in ("decisions", "inputs", "unknowns")
@@ -50,6 +54,7 @@ def start(plant=None, *, tags=(), timing=(), connect=None, heartbeat=None, **opt
         Tags(**groups, enable="enable", heartbeat=heartbeat),
         Timing(**live_site.TIMING | dict(timing)),
         closed_loop=True,
+        policy=policy,
         clock=lambda: driver.now,
     )
     return plant, driver
@@ -258,3 +263,52 @@ def test_a_stop_during_the_solve_writes_nothing_and_closes():
 
     driver.service.run(stop)
     assert (triggers(driver), plant.moves, plant.closed) == (1, [], 1)
+
+
+@pytest.mark.parametrize("applied", [False, True])
+def test_a_retreat_is_advised_and_written_only_if_the_policy_says_so(applied):
+    tags = {name: {"resolution": 0.1} for name in "ab"}
+    plant, driver = start(tags=tags, policy=Policy(apply_retreat=applied), max_move={"a": 2, "b": 2})
+    plant.put("cap", 15.0)  # the heat is 50, and a move takes off 10 at most
+    assert driver.until("no_safe_point").message.startswith("retreat to a = 8")
+    driver.run(40)
+    if not applied:
+        assert (plant.moves, driver.states[-1]) == ([], "no_safe_point")
+        return
+    path = np.array([[10, 10], *([move["a"], move["b"]] for move in plant.moves)])
+    assert np.abs(np.diff(path, axis=0)).max() <= 2 + 1e-9 and 10 * path == pytest.approx(np.round(10 * path))
+    assert (np.diff(path[:5] @ [2, 3]) < 0).all() and path[-1] @ [2, 3] <= 15
+    assert driver.until("controlling")
+
+
+@pytest.mark.parametrize("silent", [False, True])
+def test_the_heartbeat_stops_in_an_alarm_only_if_the_policy_says_so(silent):
+    plant, driver = start(heartbeat="beat", policy=Policy(stop_heartbeat_on_alarm=silent))
+    driver.run(3)
+    plant.put("demand", math.nan)
+    assert (driver.run(4), plant.get("beat")) == ({"bad_data"}, 3 if silent else 7)
+    plant.put("demand", 30.0)
+    driver.step()
+    assert plant.get("beat") == (4 if silent else 8)
+
+
+def test_the_heartbeat_goes_on_during_a_long_solve():
+    beaten, waits = threading.Semaphore(0), []
+
+    def slow(trigger):
+        while beaten.acquire(blocking=False):
+            pass
+        waits.extend(beaten.acquire(timeout=30) for _ in range(3))
+        return 0.0
+
+    plant, driver = start(heartbeat="beat", timing={"poll": 0.01}, exploration=slow)
+    plant.refuse = lambda values: beaten.release() or ()
+    driver.until("controlling")
+    assert waits == [True] * 3
+
+
+def test_seeds_dated_ahead_of_the_clock_do_not_hide_where_the_plant_stands():
+    plant, driver = start(seeds={"time": live_site.now() + timedelta(hours=8)}, max_move={"a": 1, "b": 1})
+    plant.values |= {"a": 3.0, "b": 4.0}
+    driver.until("controlling")
+    assert plant.moves[0] == pytest.approx({"a": 4, "b": 5}, abs=1e-3)
