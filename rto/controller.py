@@ -12,7 +12,7 @@ from dataclasses import replace
 from datetime import datetime
 from os import PathLike
 from time import perf_counter
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.builder import Problem, description_of
 from arteo.rto.problem.cautions import UnseenChanges, warn_of_limits_on_nominals
 from arteo.rto.problem.numbers import checked_risk, numbers, required
-from arteo.rto.problem.settings import check_settings, move_limits, ranges_of
+from arteo.rto.problem.settings import AUTO, check_settings, move_limits, ranges_of
 from arteo.rto.problem.times import Dated, hours
 from arteo.rto.state import State
 from arteo.solvers import Solver
@@ -66,6 +66,7 @@ class Controller:
 
     `seeds` holds measured rows; the last one within the limits is the first start.
     `beta=None` is the width that holds with probability 1 − `delta` if the priors are right.
+    `exploration` is "auto", or a rule that gives each trigger a weight.
     `max_move` maps a decision's name to its largest step, and `time_limit` is in seconds a trigger.
     `journal` is a file in which everything is stored, and from which a later controller resumes,
     with or without seeds.
@@ -81,7 +82,7 @@ class Controller:
         *,
         delta: float = 0.05,
         beta: float | None = None,
-        exploration: Callable[[Trigger], float] | None = None,
+        exploration: Callable[[Trigger], float] | Literal["auto"] | None = None,
         solver: str | Solver = "ipopt",
         max_move: Mapping[str, float] | None = None,
         time_limit: float | None = None,
@@ -101,7 +102,7 @@ class Controller:
         self.max_move = move_limits(description, max_move)
         self.time_limit = time_limit or math.inf
         self._algebra = Algebra(description)
-        self._explorer = None if exploration is None else Explorer(exploration, self._algebra)
+        self._explorer = Explorer(exploration, self._algebra) if callable(exploration) else None
         self._observable = {*description.position, *description.unknowns}
         self._risks = Risks(self._algebra)
         self._doubts = Doubts(description)
@@ -121,7 +122,9 @@ class Controller:
             self._shadow = Shadow(self.learning, self._history.trail)
             self.state = self._first_state()
             typical = Situation(rows.points[-1], self.state.learners)
-            self.optimizer = Optimizer(self._algebra, typical, solver, time_limit, self.max_move)
+            self.optimizer = Optimizer(
+                self._algebra, typical, solver, time_limit, self.max_move, explores=exploration == AUTO
+            )
         except BaseException:
             self.close()
             raise

@@ -38,6 +38,9 @@ class Decision:
     at most 0 when minimizing, at least 0 when maximizing, and NaN unless the status is optimal.
 
     With no_safe_point, `retreat` holds setpoints that are expected to help, or None. They are not shown safe.
+
+    With exploration="auto", `gain_left` is how much better the objective may yet become than at the best
+    safe setpoints. It is None where that could not be worked out.
     """
 
     setpoints: Mapping[str, float]
@@ -57,6 +60,7 @@ class Decision:
     cautious: bool
     solver_seconds: float
     retreat: Mapping[str, float] | None = None
+    gain_left: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "safe", self.status in ("optimal", "feasible", "held"))

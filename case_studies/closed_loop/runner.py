@@ -101,11 +101,11 @@ def _option_value(text: str) -> bool | int | float | str:
     return text
 
 
-def with_weight(rule: Callable[[Trigger], float] | None, weight: float) -> Callable[[Trigger], float]:
-    """The rule with another z. Without a rule, every trigger explores."""
+def with_weight(rule: Callable[[Trigger], float] | str | None, weight: float) -> Callable[[Trigger], float]:
+    """The rule with another z. Without a rule that has one, every trigger explores."""
     if isinstance(rule, ExploreOnTarget):
         return replace(rule, weight=weight)
-    return lambda trigger: weight if rule is None or rule(trigger) else 0.0
+    return lambda trigger: weight if not callable(rule) or rule(trigger) else 0.0
 
 
 def run_once(

@@ -21,7 +21,7 @@ from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated
 from arteo.rto.state import State
 
 Body = dict[str, Any]
-_STORED_APART = ("setpoints", "predictions", "safe", "retreat")
+_STORED_APART = ("setpoints", "predictions", "safe", "retreat", "gain_left")
 _AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in _STORED_APART]
 
 
@@ -68,8 +68,10 @@ class Entries:
 
     def of_decision(self, state: State, decision: Decision) -> Body:
         retreat = {} if decision.retreat is None else {"retreat": decision.retreat}
+        gain = {} if decision.gain_left is None else {"gain_left": decision.gain_left}
         return self._head(state.point, state.time) | {
             **retreat,
+            **gain,
             "decision": {name: getattr(decision, name) for name in _AS_THEY_ARE},
             "predictions": {
                 name: [p.mean, p.std, p.lower, p.upper] for name, p in decision.predictions.items()
@@ -125,5 +127,5 @@ class Entries:
     def decision(self, body: Body) -> Decision:
         setpoints = {name: body["point"][name] for name in self._description.decisions}
         predictions = {name: Prediction(*body["predictions"][name]) for name in self._description.unknowns}
-        retreat = body.get("retreat")
-        return Decision(setpoints=setpoints, predictions=predictions, retreat=retreat, **body["decision"])
+        optional = {name: body.get(name) for name in ("retreat", "gain_left")}
+        return Decision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])

@@ -12,6 +12,7 @@ from pyomo.core.expr import as_numeric, replace_expressions
 
 from arteo.rto.learning.learner import Learners
 from arteo.rto.learning.risk import tracked_at
+from arteo.rto.optimization.auto.terms import AimTerms
 from arteo.rto.optimization.curves import Curve, MatrixCurve
 from arteo.rto.optimization.integer.relaxation import relaxed
 from arteo.rto.optimization.process_terms import ProcessTerms
@@ -26,6 +27,7 @@ class Formulation:
     """The structure, built once on its own copy of the model, with kernel sums of the given `form`.
 
     `parameters` take the values that `numbers` gives for a trigger. With `relax`, no variable is integer.
+    Automatic exploration needs `with_aims`.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Formulation:
         *,
         form: type[Curve] = MatrixCurve,
         relax: bool = True,
+        with_aims: bool = False,
     ) -> None:
         self._description = description
         self._own = own = relaxed(description) if relax else description.copied()
@@ -63,9 +66,11 @@ class Formulation:
         self.parameters = [*own.inputs.values(), block.exploration_weight, *block.previous.values()]
         self.parameters += [parameter for terms in self._processes for parameter in terms.parameters]
 
+        self.aims = AimTerms(own, block, self._running) if with_aims else None
+
         # Everywhere but in a limit, an unknown is its mean.
         self._means = {
-            id(u.symbol): self._running(name, block.unknown[name].mean) for name, u in own.unknowns.items()
+            id(u.symbol): self._running(name, self._value(name)) for name, u in own.unknowns.items()
         }
         self._means |= {
             id(u.std_symbol): self._running(name, block.unknown[name].gp.std)
@@ -81,6 +86,10 @@ class Formulation:
             used = [] if component.expr is None else leaves(component.expr)
             if any(leaf.model() is own.symbols for leaf in used):
                 component.set_value(_replaced(component.expr, self._means))
+
+    def _value(self, name: str) -> Expression:
+        mean = self.block.unknown[name].mean
+        return self.aims.value(name, mean) if self.aims else mean
 
     def _running(self, unknown: str, term: Expression) -> Expression:
         """Zero while the unknown's unit is off."""
@@ -107,6 +116,8 @@ class Formulation:
             bound = self._worse_bound(end, name, side)
             worse_bounds[id(self._own.unknowns[name].symbol)] = self._running(name, bound)
         excess = _replaced(limit.excess, self._means | worse_bounds)
+        if self.aims:
+            excess = self.aims.excess(end, excess, _replaced(limit.excess, self._means))
         key = f"{limit.name} (lower end)" if limit.name in block.limit else limit.name
         block.limit[key] = (None, as_numeric(excess), 0.0)
         return block.limit[key]
@@ -115,7 +126,10 @@ class Formulation:
         own, block = self._own, self.block
         reward = own.sense * block.exploration_weight * _replaced(own.uncertainty, self._means)
         sense = pyo.minimize if own.sense == MINIMIZE else pyo.maximize
-        block.objective = pyo.Objective(expr=_replaced(own.objective, self._means) - reward, sense=sense)
+        objective = _replaced(own.objective, self._means) - reward
+        block.objective = pyo.Objective(
+            expr=self.aims.objective(objective) if self.aims else objective, sense=sense
+        )
 
     def fits(self, learners: Learners) -> bool:
         """Whether each kernel sum still has its block's kernel."""

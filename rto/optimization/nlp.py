@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from arteo.rto.learning.learner import Learners
+from arteo.rto.optimization.auto.aim import Aim
 from arteo.rto.optimization.formulation import Formulation
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.description import Description
@@ -21,10 +25,16 @@ class Nlp:
     """Its rows are the model's constraints and the limits. Sizes are judged in the `typical` situation."""
 
     def __init__(
-        self, description: Description, typical: Situation, solver: Solver, time_limit: float | None
+        self,
+        description: Description,
+        typical: Situation,
+        solver: Solver,
+        time_limit: float | None,
+        *,
+        with_aims: bool = False,
     ) -> None:
         self.description = description
-        self._formulation = formulation = Formulation(description, typical.learners)
+        self._formulation = formulation = Formulation(description, typical.learners, with_aims=with_aims)
         formulation.load(typical)
         for decision in formulation.decisions:
             decision.set_value(None)  # so that its bounds give its size
@@ -43,6 +53,19 @@ class Nlp:
 
     def load(self, situation: Situation) -> None:
         self.program.p[self._slots] = self._formulation.numbers(situation)
+
+    @contextmanager
+    def aiming(self, aim: Aim) -> Iterator[None]:
+        """Whatever happens, the NLP is the trigger's own again afterwards."""
+        terms = self._formulation.aims
+        assert terms is not None
+        slots = self.program.indices(terms.parameters)
+        plain = self.program.p[slots]
+        self.program.p[slots] = terms.numbers(aim)
+        try:
+            yield
+        finally:
+            self.program.p[slots] = plain
 
     def with_states_solved(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """`x` with the same decisions, and states that meet these of the model's rows if any do."""

@@ -13,6 +13,9 @@ import numpy as np
 
 from arteo.rto.learning.learner import Learners
 from arteo.rto.optimization.attempts import Attempt, Trial, best_trial, further_inside, planned_attempts
+from arteo.rto.optimization.auto.plan import plan
+from arteo.rto.optimization.auto.probe import Checked, Probe
+from arteo.rto.optimization.auto.reach import Reach
 from arteo.rto.optimization.check import Verdict, check
 from arteo.rto.optimization.integer.search import Search
 from arteo.rto.optimization.integer.space import Space
@@ -51,15 +54,18 @@ class Optimizer:
         solver: Solver,
         time_limit: float | None,
         max_move: Mapping[str, float],
+        *,
+        explores: bool = False,
     ) -> None:
         self.solver = solver
         self._algebra = algebra
         self._description = description = algebra.description
         self._time_limit = time_limit
+        self._explores = explores
         self._typical_point = first.point
         self._max_move = np.full(len(description.variables), np.inf)
         self._max_move[description.decision_columns] = list(max_move.values())
-        self.nlp = Nlp(description, first, solver, time_limit)
+        self.nlp = Nlp(description, first, solver, time_limit, with_aims=explores)
         self._retreat_nlp: RetreatNlp | None = None  # compiled when it is first needed
 
     def optimize(self, situation: Situation, state: State, deadline: float) -> Outcome:
@@ -70,6 +76,9 @@ class Optimizer:
         if optimum and optimum.verdict and unfinished:
             reason = f"the search among combinations ended at the {unfinished}"
             return Outcome.of("feasible", reason, optimum.verdict, self.nlp, trials)
+        if optimum and optimum.verdict and self._explores:
+            best = Checked(optimum.result, optimum.verdict)
+            return self._explored(situation, state.x, best, trials, deadline)
         if optimum and optimum.verdict:
             return Outcome.of("optimal", "", optimum.verdict, self.nlp, trials, optimum.result.multipliers)
 
@@ -118,6 +127,29 @@ class Optimizer:
     ) -> list[Trial]:
         attempt = beyond(self.nlp, optimum, bounds) if perf_counter() < deadline else None
         return [self._trial(situation, attempt, bounds, deadline)] if attempt else []
+
+    def _explored(
+        self,
+        situation: Situation,
+        present: np.ndarray,
+        optimum: Checked,
+        trials: list[Trial],
+        deadline: float,
+    ) -> Outcome:
+        """The optimum, or another checked point that is worth measuring. Prices are those of the optimum."""
+        self._algebra.load_inputs(situation.point)
+        reach = Reach(
+            self._description, situation.allowed, present, self.nlp.program.bounds(), self._max_move
+        )
+        solve = partial(self.solve, deadline=deadline)
+        probe = Probe(self.nlp, solve, partial(self.check_answer, situation), deadline)
+        chosen = plan(probe, situation.learners, optimum, reach)
+        verdict = chosen.move.verdict
+        self.nlp.rescale_at(verdict.x)
+        outcome = Outcome.of(
+            "optimal", "", verdict, self.nlp, trials + probe.trials, optimum.result.multipliers
+        )
+        return replace(outcome, explored=chosen.explored, gain_left=chosen.gain_left)
 
     def _retreat(
         self, situation: Situation, holding: Verdict, trials: list[Trial], bounds: Bounds, deadline: float
@@ -195,7 +227,9 @@ class Optimizer:
         """Compile again if the watch has changed a kernel."""
         if not self.nlp.fits(learners):
             typical = Situation(self._typical_point, learners)
-            self.nlp = Nlp(self._description, typical, self.solver, self._time_limit)
+            self.nlp = Nlp(
+                self._description, typical, self.solver, self._time_limit, with_aims=self._explores
+            )
 
     def load(self, situation: Situation) -> None:
         """Give the NLP a trigger's numbers. Solving and checking work on those last loaded."""

@@ -29,6 +29,8 @@ class Outcome:
     iterations: int
     solver_seconds: float
     retreat: Verdict | None = None
+    explored: bool = False  # by the automatic rule
+    gain_left: float | None = None
 
     @classmethod
     def of(
@@ -65,7 +67,7 @@ class Outcome:
             status=self.status,
             predictions=dict(zip(description.unknowns, predictions, strict=True)),
             margins={name: margins[i] for name, i in nearer_end.items()},
-            explored=exploring and self.status in ("optimal", "feasible"),
+            explored=self.explored or (exploring and self.status in ("optimal", "feasible")),
             solver=solver,
             iterations=self.iterations,
             seconds=seconds,
@@ -77,6 +79,7 @@ class Outcome:
             cautious=cautious,
             solver_seconds=self.solver_seconds,
             retreat=description.setpoints(self.retreat.x) if self.retreat else None,
+            gain_left=self.gain_left,
         )
 
 

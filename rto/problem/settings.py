@@ -11,6 +11,8 @@ from arteo.rto.errors import UsageError, not_one_of
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.numbers import number, numbers
 
+AUTO = "auto"  # the exploration that needs no weight
+
 
 def check_settings(
     *,
@@ -27,8 +29,11 @@ def check_settings(
         raise UsageError(f"beta must be zero or positive, not {beta!r}")
     if time_limit is not None and not number("time_limit", time_limit) > 0:
         raise UsageError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
-    if exploration is not None and not callable(exploration):
-        raise UsageError(f"exploration must be a callable such as ExploreOnTarget, not {exploration!r}")
+    is_auto = isinstance(exploration, str) and exploration == AUTO
+    if not (exploration is None or is_auto or callable(exploration)):
+        raise UsageError(
+            f"exploration must be a callable such as ExploreOnTarget, or {AUTO!r}, not {exploration!r}"
+        )
     if journal is not None and not isinstance(journal, str | os.PathLike):
         raise UsageError(f"journal must be the path of a file, not {journal!r}")
     if history_limit is not None and not (isinstance(history_limit, Integral) and int(history_limit) >= 0):
