@@ -32,6 +32,13 @@ class Multipliers(NamedTuple):
     bounds: np.ndarray  # positive on an upper bound
 
 
+class Start(NamedTuple):
+    """How good a start is, which decides how far an interior-point method may leave it."""
+
+    warm: bool  # it comes with multipliers
+    settled: bool  # its states are solved
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """One solve of a scaled program. With multipliers, it is a warm start."""
@@ -42,6 +49,11 @@ class Task:
     deadline: float  # on the clock of time.perf_counter
     row_multipliers: np.ndarray | None = None
     bound_multipliers: np.ndarray | None = None  # positive on an upper bound
+    settled: bool = False
+
+    @property
+    def start(self) -> Start:
+        return Start(self.row_multipliers is not None, self.settled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +64,7 @@ class Answer:
     iterations: int = 0
     row_multipliers: np.ndarray | None = None
     bound_multipliers: np.ndarray | None = None
+    stalled: bool = False  # it could go no further, as at an optimum with no finite slope
 
 
 class Backend(Protocol):

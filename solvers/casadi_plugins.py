@@ -1,11 +1,14 @@
 """The solvers inside CasADi's wheel: IPOPT and Uno."""
 
+import math
+from itertools import product
+from time import perf_counter
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from arteo.solvers.backend import Answer, Solver, SolverError, Task
+from arteo.solvers.backend import Answer, Solver, SolverError, Start, Task
 from arteo.solvers.compiled import Compiled
 from arteo.solvers.ipopt import ipopt_options
 from arteo.solvers.scaled import ScaledProgram
@@ -14,60 +17,83 @@ from arteo.solvers.whole import WholeProgram
 _QUIET = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False, "calc_lam_p": False}
 
 
+class _Clock(ca.Callback):
+    """Stops a solve at the deadline. IPOPT's own limit would count from the start of each attempt."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.deadline = math.inf
+        self.construct("clock", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, _index: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, _iterate: list[ca.DM]) -> list[int]:
+        return [int(perf_counter() > self.deadline)]
+
+
 class _Plugin:
     plugin: str
 
     def __init__(self, scaled: ScaledProgram, solver: Solver, time_limit: float | None) -> None:
         self._scaled, self._solver, self._time_limit = scaled, solver, time_limit
+        self._clock = _Clock()
         self._whole = WholeProgram(scaled)
-        self._functions: dict[bool, Compiled] = {}
+        self._functions: dict[Start, Compiled] = {}
         try:
-            self._function(True)
+            self._function(Start(warm=True, settled=False))
+            if (
+                time_limit and scaled.program.equality.any()
+            ):  # each may take seconds, which a solve cannot spare
+                for warm, settled in product((False, True), repeat=2):
+                    self._function(Start(warm, settled))
         except RuntimeError as error:
             cause = str(error).strip().splitlines()[-1]
             raise SolverError(f"{solver.name} refuses its options {solver.options}: {cause}") from None
 
-    def _options(self, warm: bool) -> dict[str, Any]:
+    def _options(self, start: Start) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _function(self, warm: bool) -> Compiled:
-        if warm not in self._functions:
+    def _function(self, start: Start) -> Compiled:
+        if start not in self._functions:
             scaled = self._scaled
-            options = _QUIET | self._options(warm)
+            options = _QUIET | self._options(start)
             function = ca.nlpsol("solve", self.plugin, self._whole.symbolic, options)
             inputs = {name: np.zeros(function.nnz_in(name)) for name in function.name_in()}
             inputs["p"], inputs["lbg"] = scaled.q, np.where(scaled.program.equality, 0.0, -np.inf)
-            self._functions[warm] = Compiled(function, *inputs.values())
-        return self._functions[warm]
+            self._functions[start] = Compiled(function, *inputs.values())
+        return self._functions[start]
 
     def solve(self, task: Task) -> Answer:
-        warm = task.row_multipliers is not None
-        function = self._function(warm)
+        function = self._function(task.start)
+        self._clock.deadline = task.deadline
         u, _, low, high, _, _, bounds, rows = function.inputs
         u[:], low[:], high[:] = task.u, task.low, task.high
-        if warm:
+        if task.start.warm:
             rows[:], bounds[:] = task.row_multipliers, task.bound_multipliers
         u, _, _, bounds, rows, _ = (output.copy() for output in function())
         stats = function.buffer.stats()
         reason = str(stats.get("return_status", stats["unified_return_status"])).replace("_", " ")
+        if reason == "User Requested Stop":
+            reason = "time limit"
         return Answer(u, bool(stats["success"]), reason, stats.get("iter_count", 0), rows, bounds)
 
 
 class CasadiIpopt(_Plugin):
     plugin = "ipopt"
 
-    def _options(self, warm: bool) -> dict[str, Any]:
-        limit = {"max_wall_time": self._time_limit} if self._time_limit else {}
-        return {
-            "ipopt": limit | ipopt_options(self._solver, warm),
-            "hess_lag": self._whole.hessian,
-        }
+    def _options(self, start: Start) -> dict[str, Any]:
+        watch = {"iteration_callback": self._clock} if self._time_limit else {}
+        return {"ipopt": ipopt_options(self._solver, start), "hess_lag": self._whole.hessian, **watch}
 
 
 class Uno(_Plugin):
     plugin = "uno"
 
-    def _options(self, warm: bool) -> dict[str, Any]:
+    def _options(self, start: Start) -> dict[str, Any]:
         # Its SQP preset fails on the nonconvex subproblems that exploration makes.
         options: dict[str, Any] = {"preset": "ipopt", "logger": "SILENT", "max_iterations": 300}
         options |= {"primal_tolerance": 1e-8, "dual_tolerance": 1e-7}

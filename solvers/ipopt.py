@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from arteo.solvers.backend import Answer, Solver, SolverError, Task
+from arteo.solvers.backend import Answer, Solver, SolverError, Start, Task
 from arteo.solvers.scaled import ScaledProgram
 
 _OPTIONS = {
@@ -29,6 +29,7 @@ _OPTIONS = {
     "min_refinement_steps": 0,
 }
 _CONVERGED = (0, 1)  # IPOPT's return codes: solved, or solved to the acceptable level
+_STALLED = (3, -3)  # its step was too small, or could not be computed
 _STOPPED = 5  # by the callback, which watches the deadline
 _COLD = {"warm_start_init_point": "no", "mu_init": 0.1}
 _WARM = {
@@ -40,12 +41,18 @@ _WARM = {
     "warm_start_slack_bound_frac": 1e-6,
     "warm_start_mult_bound_push": 1e-8,
 }
+# A flowsheet's absent phases and trace flows lie at their bounds. Pushed off them, IPOPT may never return.
+_SETTLED = {
+    False: {"bound_push": 1e-10, "bound_frac": 1e-10, "mu_init": 1e-6},
+    True: {"warm_start_bound_push": 1e-10, "warm_start_bound_frac": 1e-10},
+}
 
 
-def ipopt_options(solver: Solver, warm: bool) -> dict[str, Any]:
+def ipopt_options(solver: Solver, start: Start) -> dict[str, Any]:
     return {
         **_OPTIONS,
-        **(_WARM if warm else _COLD),
+        **(_WARM if start.warm else _COLD),
+        **(_SETTLED[start.warm] if start.settled else {}),
         "hessian_approximation": solver.hessian,
         **solver.options,
     }
@@ -106,24 +113,25 @@ class Cyipopt:
     def __init__(self, scaled: ScaledProgram, solver: Solver, _time_limit: float | None) -> None:
         self._scaled, self._solver = scaled, solver
         self._callbacks = Callbacks(scaled)
-        self._problems: dict[bool, tuple[bytes, Any]] = {}
+        self._problems: dict[Start, tuple[bytes, Any]] = {}
         count = len(scaled.program.variables)
-        self._problem(True, np.zeros(count), np.ones(count))  # refuses bad options now, not at a trigger
+        # Bad options are refused now, not at a trigger.
+        self._problem(Start(warm=True, settled=False), np.zeros(count), np.ones(count))
 
-    def _problem(self, warm: bool, low: np.ndarray, high: np.ndarray) -> Any:
+    def _problem(self, start: Start, low: np.ndarray, high: np.ndarray) -> Any:
         """Setting IPOPT up costs as much as a solve, so it is done again only for other bounds."""
         import cyipopt
 
         key = low.tobytes() + high.tobytes()
-        if warm not in self._problems or self._problems[warm][0] != key:
+        if start not in self._problems or self._problems[start][0] != key:
             floor = np.where(self._scaled.program.equality, 0.0, -np.inf)
             problem = cyipopt.Problem(
                 len(low), len(floor), self._callbacks, low, high, floor, np.zeros_like(floor)
             )
-            for name, value in ipopt_options(self._solver, warm).items():
+            for name, value in ipopt_options(self._solver, start).items():
                 _set_option(problem, name, value)
-            self._problems[warm] = key, problem
-        return self._problems[warm][1]
+            self._problems[start] = key, problem
+        return self._problems[start][1]
 
     def solve(self, task: Task) -> Answer:
         duals = {}
@@ -135,7 +143,7 @@ class Cyipopt:
                 "zu": np.maximum(bounds, 0),
             }
         self._callbacks.restart(task.deadline)
-        u, info = self._problem(bool(duals), task.low, task.high).solve(task.u, **duals)
+        u, info = self._problem(task.start, task.low, task.high).solve(task.u, **duals)
         status, message = info["status"], info["status_msg"]
         reason = (
             "time limit"
@@ -145,7 +153,8 @@ class Cyipopt:
             else message
         )
         bounds = info["mult_x_U"] - info["mult_x_L"]
-        return Answer(u, status in _CONVERGED, reason, self._callbacks.iterations, info["mult_g"], bounds)
+        iterations, stalled = self._callbacks.iterations, status in _STALLED
+        return Answer(u, status in _CONVERGED, reason, iterations, info["mult_g"], bounds, stalled)
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:

@@ -12,10 +12,11 @@ from scipy import sparse
 from arteo.solvers.backend import Multipliers, Task
 from arteo.solvers.linear import least_squares
 from arteo.solvers.scaled import ScaledProgram
+from arteo.solvers.scaling import largest
 
 # A step across the variables' range may gain this share of the objective's size, to first order.
 TOLERANCE = 1e-6
-_FEASIBLE = 1e-4  # of a row's size. Whoever needs better checks it
+FEASIBLE = 1e-4  # of a row's size. Whoever needs better checks it
 _SIGN_PASSES = 20
 _ROUNDING = 1e-9  # of the gradient
 
@@ -35,7 +36,7 @@ class FirstOrder:
         """Empty if these multipliers of the rows prove the conditions. `gained` is since the start."""
         program = self._scaled.program
         missed = np.abs(self._values) - self._slack
-        if not missed.max(initial=0) <= _FEASIBLE:
+        if not missed.max(initial=0) <= FEASIBLE:
             return f"{program.rows[missed.argmax()].constraint.name} is not met"
 
         multipliers = np.where(self._equality, multipliers, np.maximum(multipliers, 0))
@@ -46,7 +47,7 @@ class FirstOrder:
         unearned = multipliers * np.minimum(self._slack, 1.0)
         error = np.maximum(gains.max(), unearned.max(initial=0))
 
-        size = max(gained, _largest(self._gradient * self._stretch))
+        size = max(gained, largest(self._gradient * self._stretch))
         if error <= tolerance * size or error <= tolerance * self._curvature():
             return ""
         return f"the objective can still be improved by moving {program.variables[gains.argmax()].name}"
@@ -58,7 +59,7 @@ class FirstOrder:
         scaled.multipliers[:] = 0.0
         row, column = scaled.hessian_entries
         curvatures = scaled.hessian()[0] * self._stretch[row] * self._stretch[column]
-        return _largest(curvatures[(row != column) | (curvatures > 0)])  # no minimum bends downwards
+        return largest(curvatures[(row != column) | (curvatures > 0)])  # no minimum bends downwards
 
     def estimated_multipliers(self) -> Multipliers:
         """Those that best make the Lagrangian stationary, with each paying for the slack that it has."""
@@ -76,13 +77,8 @@ class FirstOrder:
                 break
             found[used] = least_squares(normals[:, used], -self._gradient, slack[used])
             wrong = np.where(any_sign, 0.0, np.minimum(found, 0))
-            if not wrong.min() < -_ROUNDING * _largest(self._gradient):
+            if not wrong.min() < -_ROUNDING * largest(self._gradient):
                 break
             used &= wrong > wrong.min() / 2
         found = np.where(any_sign, found, np.maximum(found, 0))
         return Multipliers(found[:rows], found[rows:] * side)
-
-
-def _largest(numbers: np.ndarray) -> float:
-    sizes = np.abs(numbers)
-    return sizes.max(initial=0.0, where=sizes < np.inf)

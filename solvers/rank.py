@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from arteo.solvers.linear import solve_square
+
 _CANCELLED = 1e-10  # of the largest term that went into a number
 _NEGLIGIBLE = 1e-14  # of a row's largest entry
 _STABLE = 0.1  # a pivot is at least this share of its row's largest entry
@@ -27,6 +29,15 @@ def rank_of(matrix: sparse.sparray) -> Rank:
     elimination = _Elimination(sparse.csr_array(matrix))
     dependent = elimination.run()
     return Rank(np.array(sorted(dependent), dtype=int), np.flatnonzero(elimination.null_vector()))
+
+
+def free_columns(matrix: sparse.csc_array) -> np.ndarray:
+    """Those of `rank_of`, for a scaled matrix. One that is plainly regular costs a factorization alone."""
+    rows, columns = matrix.shape
+    probe = solve_square(matrix, np.cos(np.arange(rows))) if rows == columns else None
+    if probe is not None and np.abs(probe).max(initial=0) < 1 / _CANCELLED:
+        return np.array([], dtype=int)
+    return rank_of(matrix).free_columns
 
 
 class _Elimination:

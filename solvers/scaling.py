@@ -18,6 +18,9 @@ _OBJECTIVE_SIZE = 100.0
 _WIDE = 1e4
 # The longest chain of equalities through which a size is passed on.
 _CHAIN = 3
+# A power such as x**0.6 bends without limit near zero. This share of its range away, it shows its true size.
+_OFF_THE_BOUND = 1e-3
+_TINY = 1e-300  # the inverse of less overflows
 
 
 class ScaledStart(NamedTuple):
@@ -46,7 +49,8 @@ class Scaling:
         self.program = program
         self.scaled = ScaledProgram(program)
         self._stated = np.array(stated_sizes(program.variables))  # NaN for none
-        self.size = self._variable_sizes()
+        with np.errstate(all="ignore"):  # the initial values may be where a row has none
+            self.size = self._variable_sizes()
         self._frames: dict[bytes, _Frame] = {}
 
     def rescale(self, x: np.ndarray, bounds: Bounds, *, with_objective: bool = True) -> ScaledStart:
@@ -55,10 +59,9 @@ class Scaling:
         x = bounds.clip(x)
         frame = self._frame(bounds)
         scaled.move_to(x, frame.span)
-        rows = self._row_sizes()
-        objective = self._objective_size() if with_objective else 0.0
+        self._weigh_rows()
         defined = math.isfinite(np.concatenate(scaled.values.outputs + scaled.slopes.outputs).sum())
-        np.divide(1.0, rows, out=scaled.weight, where=(rows > 0) & (rows < np.inf))
+        objective = self._objective_size(x, bounds) if with_objective else 0.0
         scaled.objective_weight[0] = _OBJECTIVE_SIZE / objective if objective else 1.0
 
         moving = frame.scale > 0
@@ -67,6 +70,15 @@ class Scaling:
         u = np.where(moving, (x - scaled.offset) / frame.step, 0.5)
         return ScaledStart(u, frame.bounds, frame.stretch, defined)
 
+    def scale_rows(self, x: np.ndarray) -> None:
+        """Go to `x`, within bounds or not, and scale the rows there."""
+        self.scaled.move_to(x, self.size)
+        self._weigh_rows()
+
+    def _weigh_rows(self) -> None:
+        sizes = self._row_sizes()
+        np.divide(1.0, sizes, out=self.scaled.weight, where=(sizes > _TINY) & (sizes < np.inf))
+
     def _row_sizes(self) -> np.ndarray:
         """The largest of each row's value and slopes."""
         scaled = self.scaled
@@ -74,13 +86,21 @@ class Scaling:
         np.fmax.at(sizes, scaled.jacobian_entries.rows, np.abs(scaled.slopes()[1]))
         return sizes
 
-    def _objective_size(self) -> float:
+    def _objective_size(self, x: np.ndarray, bounds: Bounds) -> float:
         """Its largest first or second derivative. The slopes are those that `_row_sizes` computed."""
         scaled = self.scaled
         scaled.objective_factor[0] = 1.0
         scaled.multipliers[:] = 0.0
-        derivatives = np.abs(np.concatenate([scaled.slopes.outputs[0], scaled.hessian()[0]]))
-        return derivatives.max(initial=0.0, where=derivatives < np.inf)
+        slope, curvature = largest(scaled.slopes.outputs[0]), largest(scaled.hessian()[0])
+        if curvature * _OFF_THE_BOUND > slope:
+            margin = _OFF_THE_BOUND * np.minimum(scaled.scale, bounds.high - bounds.low)
+            inside = np.clip(x, bounds.low + margin, bounds.high - margin)
+            if (inside != x).any():
+                scaled.u[:] = (inside - x) / scaled.scale
+                there = max(largest(scaled.slopes()[0]), largest(scaled.hessian()[0]))
+                if 0 < there < curvature * _OFF_THE_BOUND:
+                    return there
+        return max(slope, curvature)
 
     def _variable_sizes(self) -> np.ndarray:
         """From a variable's scaling factor, else its bounds, else its initial value or its constraints."""
@@ -126,3 +146,9 @@ class Scaling:
         # Sizes come from the whole range, so that a tight move limit does not tighten the tolerances.
         span = np.maximum(scale, self.size)
         return _Frame(offset, scale, step, span, span / step, Bounds(u_low, u_high))
+
+
+def largest(numbers: np.ndarray) -> float:
+    """In size, of those that are finite."""
+    sizes = np.abs(numbers)
+    return sizes.max(initial=0.0, where=sizes < np.inf)

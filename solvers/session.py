@@ -6,12 +6,13 @@ import logging
 import math
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core.base.block import BlockData
 
 from arteo.solvers.backend import Answer, Multipliers, Solver, Task
-from arteo.solvers.optimality import TOLERANCE, FirstOrder
+from arteo.solvers.optimality import FEASIBLE, TOLERANCE, FirstOrder
 from arteo.solvers.program import Bounds, Program
 from arteo.solvers.registry import backend_for, resolve
 from arteo.solvers.scaling import ScaledStart, Scaling
@@ -29,7 +30,7 @@ _MOST_NAMED = 5
 class Result:
     """The end of a solve. `x` follows the model's free variables, and may be anything unless `converged`.
 
-    `converged` means that the solver said so, and that the first-order conditions were then verified.
+    `converged` means that the solver ended of itself, and the first-order conditions were then verified.
     """
 
     x: np.ndarray
@@ -49,6 +50,16 @@ class Result:
         return Multipliers(self.row_multipliers, self.bound_multipliers)
 
 
+class _Terms(NamedTuple):
+    """What holds for each try of one solve."""
+
+    bounds: Bounds
+    tighten: np.ndarray | float
+    coarse: float
+    deadline: float
+    settled: bool
+
+
 class Session:
     def __init__(self, scaling: Scaling, solver: str | Solver, time_limit: float | None = None) -> None:
         self.solver = resolve(solver)
@@ -65,52 +76,62 @@ class Session:
         tighten: np.ndarray | float = 0.0,
         coarse: float = 1.0,
         deadline: float = math.inf,
+        settled: bool = False,
     ) -> Result:
-        """Solve from `x`. `tighten` moves rows inwards, as a share of their size.
+        """Solve from `x`, whose states may be `settled` already.
 
+        `tighten` moves rows inwards, as a share of their size.
         `coarse` loosens the tolerances on those rows and on the objective by that factor.
         """
+        terms = _Terms(bounds, tighten, coarse, deadline, settled)
         with np.errstate(all="ignore"):
-            result = self._solve(x, bounds, multipliers, tighten, coarse, deadline)
-            if result.reason.startswith(_NOT_OPTIMAL):  # the scales at the start may have misled it
-                again = self._solve(result.x, bounds, None, tighten, coarse, deadline)
-                iterations, seconds = result.iterations + again.iterations, result.seconds + again.seconds
-                result = replace(again if again.converged else result, iterations=iterations, seconds=seconds)
-            return result
+            result = self._solve(x, multipliers, terms)
+            if not result.reason.startswith(_NOT_OPTIMAL):
+                return result
+            again = self._solve(result.x, None, terms)  # the scales at the start may have misled it
+        iterations, seconds = result.iterations + again.iterations, result.seconds + again.seconds
+        return replace(again if again.converged else result, iterations=iterations, seconds=seconds)
 
-    def _solve(
-        self,
-        x: np.ndarray,
-        bounds: Bounds,
-        multipliers: Multipliers | None,
-        tighten: np.ndarray | float,
-        coarse: float,
-        deadline: float,
-    ) -> Result:
-        scaled = self._scaled
+    def _solve(self, x: np.ndarray, multipliers: Multipliers | None, terms: _Terms) -> Result:
+        scaled, bounds = self._scaled, terms.bounds
         start = self._scaling.rescale(x, bounds)
         undefined: list[str] = []
         if not start.defined:
             search = Undefined(self._scaling, bounds)
-            x = search.repaired(x, deadline)
-            undefined = search.names_at(bounds.clip(x))
+            x = search.repaired(x, terms.deadline)
+            undefined = search.names_at(x)
             start = self._scaling.rescale(x, bounds)
         first_objective = scaled.values.outputs[0][0]  # not yet scaled
-        scaled.shift[:] = tighten
-        if coarse != 1:
-            scaled.weight[scaled.shift > 0] /= coarse
-            scaled.objective_weight[0] /= coarse
+        scaled.shift[:] = terms.tighten
+        if terms.coarse != 1:
+            scaled.weight[scaled.shift > 0] /= terms.coarse
+            scaled.objective_weight[0] /= terms.coarse
         warm = (None, None) if multipliers is None else self._scaled_multipliers(multipliers)
-        task = Task(start.u, start.bounds.low, start.bounds.high, deadline, *warm)
+        task = Task(start.u, start.bounds.low, start.bounds.high, terms.deadline, *warm, terms.settled)
         began = perf_counter()
         answer = self._answer(task)
         seconds = perf_counter() - began
         if answer.converged:
-            answer = self._verified(task, answer, start, first_objective, coarse)
+            answer = self._verified(task, answer, start, first_objective, terms.coarse)
+        elif answer.stalled:
+            claimed = replace(answer, converged=True, reason="stalled at an optimum")
+            verified = self._verified(task, claimed, start, first_objective, terms.coarse)
+            answer = verified if verified.converged else answer
         elif undefined:
             names = ", ".join(undefined[:_MOST_NAMED])
             answer = replace(answer, reason=f"no start was found at which {names} can be evaluated")
+        elif perf_counter() < terms.deadline:
+            answer = replace(answer, reason=answer.reason + self._furthest_from_met())
         return self._result(answer, seconds)
+
+    def _furthest_from_met(self) -> str:
+        """Where a solve failed, as the end of a sentence."""
+        program = self._scaled.program
+        values = self._scaled.values()[1]
+        missed = np.nan_to_num(np.where(program.equality, np.abs(values), values), nan=np.inf)
+        worst = [i for i in np.argsort(-missed)[:_MOST_NAMED] if missed[i] > FEASIBLE]
+        names = ", ".join(program.rows[i].constraint.name for i in worst)
+        return f" (not met: {names})" if worst else ""
 
     def _verified(
         self, task: Task, answer: Answer, start: ScaledStart, first_objective: float, coarse: float
@@ -173,11 +194,22 @@ class Session:
 def solve(model: BlockData, solver: str | Solver = "ipopt", *, time_limit: float | None = None) -> Result:
     """Solve a smooth Pyomo NLP from its variables' values, and load the answer if the solver converged."""
     program = Program(model)
-    session = Session(Scaling(program), solver, time_limit)
+    scaling = Scaling(program)
+    session = Session(scaling, solver, time_limit)
     given = [variable.value for variable in program.variables]
     deadline = math.inf if time_limit is None else perf_counter() + time_limit
-    result = session.solve(program.initial, program.bounds(), deadline=deadline)
+    settled = _meets_the_equalities(scaling, program.initial)
+    result = session.solve(program.initial, program.bounds(), deadline=deadline, settled=settled)
+    if settled and not result.converged:
+        result = session.solve(program.initial, program.bounds(), deadline=deadline)
     for i, variable in enumerate(program.variables):
         solved = result.converged and not program.unused[i]
         variable.set_value(float(result.x[i]) if solved else given[i], skip_validation=True)
     return result
+
+
+def _meets_the_equalities(scaling: Scaling, x: np.ndarray) -> bool:
+    """As a flowsheet does that has been initialized."""
+    scaling.scale_rows(x)
+    errors = np.abs(scaling.scaled.values()[1][scaling.program.equality])
+    return len(errors) > 0 and bool(errors.max() <= FEASIBLE)

@@ -132,7 +132,11 @@ class Translator(nodes.StreamBasedExpressionVisitor):
             if isinstance(node, kind):
                 return operation(*args)
         if isinstance(node, nodes.ExternalFunctionExpression):
-            raise UnsupportedModel(f"{self._where} calls the external function {node.getname()}")
+            raise UnsupportedModel(
+                f"{self._where} calls the external function {node.getname()}, which is not algebra. "
+                "Write it out (in IDAES, choose an ideal or activity-coefficient property package), "
+                "fit a surrogate to it, or declare its result as an unknown"
+            )
         name = _name(node)
         if name in _SMOOTH:
             return _SMOOTH[name](ca.SX(args[0]))

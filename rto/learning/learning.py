@@ -41,7 +41,7 @@ class Learning:
         self._algebra = algebra
         self.seeds = seeds
         self.description = algebra.description
-        self.nominal = NominalModel(algebra, typical_point=seeds.points[-1])
+        self.nominal = NominalModel(algebra, seeds.points[-1], seeds.latest_values)
         self._delta = delta / max(len(self.description.processes), 1)  # each process's share
         self._beta = beta
         self.blank = tuple(self._blank(process, process.tracked) for process in self.description.processes)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.equations import Examination
 from arteo.rto.problem.steady_state import SteadyState
 from arteo.solvers.settle import Settled
 
@@ -14,15 +15,17 @@ from arteo.solvers.settle import Settled
 class NominalModel:
     """Solves the model's states only where it has some. Each `start` is an x from which to solve them."""
 
-    def __init__(self, algebra: Algebra, typical_point: np.ndarray) -> None:
+    def __init__(self, algebra: Algebra, typical_point: np.ndarray, measured: np.ndarray) -> None:
         self._algebra = algebra
         self._description = description = algebra.description
         nominals = [u.nominal for u in description.unknowns.values() if u.nominal is not None]
         self._has_nominals = bool(nominals)
         self._nominals_use_states = any(description.states.within(nominal) for nominal in nominals)
         algebra.load_inputs(typical_point)
-        has_states = len(description.states.columns) > 0
-        self._steady_state = SteadyState(description, typical_point) if has_states else None
+        self._steady_state = None
+        if len(description.states.columns) or sum(row.equality for row in description.rows) > 1:
+            self._steady_state = SteadyState(description, typical_point)
+            Examination(description, self._steady_state, typical_point, measured).conclude()
         self.initial = (
             self._steady_state.initial if self._steady_state else np.zeros(len(description.variables))
         )

@@ -33,6 +33,11 @@ class Seeds:
     def latest(self) -> Moment:
         return Moment(float(np.fmax.reduce(self.times)), self.dated)
 
+    @property
+    def latest_values(self) -> np.ndarray:
+        """Each unknown's last measured value, or zero."""
+        return pd.DataFrame(self.values).ffill().fillna(0.0).to_numpy()[-1]
+
     def row(self, i: int) -> Observation:
         time = float(self.times[i])
         given = None if math.isnan(time) else Dated(time) if self.dated else time

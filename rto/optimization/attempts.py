@@ -33,6 +33,7 @@ class Attempt:
     inside: float = _INSIDE
     coarseness: float = 1.0  # loosens the solver's tolerances
     is_enough: bool = True  # whether its success ends the search
+    settle: bool = True  # whether the states are solved first, and the solver then keeps close to them
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,9 @@ class Trial:
         return self.verdict.merit if self.verdict else math.inf
 
 
-def planned_attempts(nlp: Nlp, state: State, bounds: Bounds, *, exploring: bool) -> Iterator[Attempt]:
+def planned_attempts(
+    nlp: Nlp, state: State, bounds: Bounds, deadline: float, *, exploring: bool
+) -> Iterator[Attempt]:
     """Each is worked out only when those before it have failed."""
     present, warm = state.x, state.multipliers
     has_states = len(nlp.description.states.rows) > 0
@@ -60,7 +63,7 @@ def planned_attempts(nlp: Nlp, state: State, bounds: Bounds, *, exploring: bool)
     elif has_states:
         # Candidates have stale states and cannot be ranked against the present point, so solve from both.
         yield Attempt("from the last optimum", present, warm, is_enough=False)
-        yield Attempt("from the best candidate", best_candidate(nlp, present, bounds))
+        yield Attempt("from the best candidate", best_candidate(nlp, present, bounds, deadline))
     else:
         # The present point is often a stationary point of the uncertainty, where a solver would stay.
         start = best_candidate(nlp, present, bounds)
@@ -69,6 +72,8 @@ def planned_attempts(nlp: Nlp, state: State, bounds: Bounds, *, exploring: bool)
 
     if warm or exploring:
         yield Attempt("without multipliers", present)
+    if has_states:
+        yield Attempt("pushed off the bounds", present, settle=False)
     for coarseness in _COARSER:
         yield Attempt("with coarser tolerances", present, inside=_COARSE_INSIDE, coarseness=coarseness)
     yield Attempt("from the first safe point", state.first_safe_x)

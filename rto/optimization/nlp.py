@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,11 +13,13 @@ from arteo.rto.optimization.auto.aim import Aim
 from arteo.rto.optimization.formulation import Formulation
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.description import Description
+from arteo.rto.problem.structure import Part
 from arteo.solvers import Solver
 from arteo.solvers.program import Bounds, Program
+from arteo.solvers.rank import free_columns
 from arteo.solvers.scaling import Scaling
 from arteo.solvers.session import Session
-from arteo.solvers.settle import settle
+from arteo.solvers.settle import Settled, settle
 
 _ROUNDING = 1e-9  # of a row that no variable can move
 
@@ -45,8 +48,14 @@ class Nlp:
         row_of = {id(row.constraint): i for i, row in enumerate(self.program.rows)}
         self.limit_rows = np.array([row_of[id(limit)] for limit in formulation.limits], dtype=int)
         self.is_limit = np.isin(np.arange(len(self.program.rows)), self.limit_rows)
-        self._own_rows = np.flatnonzero(~self.is_limit)
+        self._needed = description.states.needed(np.arange(len(description.rows)))
+        self._own_rows = np.flatnonzero(~self.is_limit)  # where those stand in the program
+        self._determined = self._in_program(description.states.determined)
         self._slots = self.program.indices(formulation.parameters)
+
+    def _in_program(self, part: Part) -> Part:
+        rows = np.searchsorted(self._needed, self.description.states.needed(part.rows))
+        return Part(self._own_rows[rows], part.columns)
 
     def fits(self, learners: Learners) -> bool:
         return self._formulation.fits(learners)
@@ -67,9 +76,31 @@ class Nlp:
         finally:
             self.program.p[slots] = plain
 
-    def with_states_solved(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """`x` with the same decisions, and states that meet these of the model's rows if any do."""
-        return settle(self.scaling, x, self.description.states.columns, self._own_rows[rows]).x
+    def settled(self, x: np.ndarray, deadline: float = math.inf) -> Settled:
+        """`x` with the same decisions, and the states that the equalities determine solved."""
+        return settle(self.scaling, x, self._determined.columns, self._determined.rows, deadline)
+
+    def with_states_solved(self, x: np.ndarray, rows: np.ndarray, deadline: float = math.inf) -> np.ndarray:
+        """As `settled`, and with the other states chosen to meet these of the model's rows, if any do."""
+        if not len(rows):
+            return x
+        x = self.settled(x, deadline).x
+        loose = self.description.states.loose
+        if not len(loose.rows):
+            return x
+        loose = self._in_program(Part(np.intersect1d(loose.rows, rows), loose.columns))
+        return settle(self.scaling, x, loose.columns, loose.rows, deadline).x
+
+    def left_open(self, x: np.ndarray) -> list[str]:
+        """A fault for each state in a limit or an unknown that the equalities leave free at `x` alone."""
+        relied_on = self.description.states.relied_on
+        if not relied_on:
+            return []
+        self.scaling.scale_rows(x)
+        slopes = self.scaling.scaled.jacobian_part(*self._determined).matrix()
+        free = relied_on.keys() & self._determined.columns[free_columns(slopes)].tolist()
+        names = self.description.variables
+        return [f"{relied_on[i]} uses {names[i].name}, which is not determined here" for i in sorted(free)]
 
     def tightening(self, inside: float, x: np.ndarray, bounds: Bounds) -> np.ndarray:
         """How far the solver aims inside each row, as a share of its size.
@@ -88,12 +119,16 @@ class Nlp:
 
     def rescale_at(self, x: np.ndarray) -> None:
         with np.errstate(all="ignore"):
-            self.scaling.rescale(x, self.program.bounds())
+            self.scaling.rescale(x, self.program.bounds(), with_objective=False)
 
     @property
     def constraint_sizes(self) -> np.ndarray:
         """Of the model's own rows, as last scaled."""
-        return 1 / self.scaling.scaled.weight[self._own_rows]
+        sizes = np.empty(len(self.description.rows))
+        sizes[self._needed] = 1 / self.scaling.scaled.weight[self._own_rows]
+        for row, size in self.description.states.redundant.items():
+            sizes[row] = size
+        return sizes
 
     @property
     def limit_sizes(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -36,6 +37,8 @@ logger = logging.getLogger(__name__)
 
 # A solver that failed within this share of each variable's size from its start has found nothing.
 _UNMOVED = 1e-5
+# The time kept back for checking the last answer, as a multiple of that which the present point took.
+_RESERVE = 1.5
 
 
 class _Found(NamedTuple):
@@ -67,10 +70,18 @@ class Optimizer:
         self._max_move[description.decision_columns] = list(max_move.values())
         self.nlp = Nlp(description, first, solver, time_limit, with_aims=explores)
         self._retreat_nlp: RetreatNlp | None = None  # compiled when it is first needed
+        self._has_states = len(description.states.rows) > 0
+        self.prepare(first.learners)
 
     def optimize(self, situation: Situation, state: State, deadline: float) -> Outcome:
         """The best point that passes the check; failing that the present one, whether it passes or not."""
         self.load(situation)
+        bounds = self.bounds_around(situation, state.x)
+        holding = None
+        if self._has_states and self._time_limit:
+            began = perf_counter()
+            holding = self.check_as_it_stands(situation, state.x, bounds, deadline)
+            deadline -= _RESERVE * (perf_counter() - began)
         find = self._among_combinations if len(self._description.units.integers) else self._among_setpoints
         trials, optimum, unfinished = find(situation, state, deadline)
         if optimum and optimum.verdict and unfinished:
@@ -83,8 +94,8 @@ class Optimizer:
             return Outcome.of("optimal", "", optimum.verdict, self.nlp, trials, optimum.result.multipliers)
 
         reason = why_not_optimal(trials)
-        bounds = self.bounds_around(situation, state.x)
-        holding = self.check_as_it_stands(situation, state.x, bounds)
+        holding = holding or self.check_as_it_stands(situation, state.x, bounds, deadline)
+        self.nlp.rescale_at(holding.x)
         unconverged = best_trial(trials, converged=False)
         if unconverged and unconverged.verdict and (holding.faults or unconverged.merit <= holding.merit):
             return Outcome.of("feasible", reason, unconverged.verdict, self.nlp, trials)
@@ -98,7 +109,9 @@ class Optimizer:
 
     def _among_setpoints(self, situation: Situation, state: State, deadline: float) -> _Found:
         bounds = self.bounds_around(situation, state.x)
-        attempts = planned_attempts(self.nlp, state, bounds, exploring=situation.exploration_weight > 0)
+        attempts = planned_attempts(
+            self.nlp, state, bounds, deadline, exploring=situation.exploration_weight > 0
+        )
         trials = self._trials(situation, attempts, bounds, deadline)
         first = best_trial(trials, converged=True)
         if first and is_due(self.nlp, state.step, state.multipliers, first):
@@ -118,7 +131,7 @@ class Optimizer:
         if search.best or space.nearest is None:
             return _Found(search.trials, search.best, search.unfinished)
         bounds = space.bounds(space.nearest)
-        attempts = planned_attempts(self.nlp, state, bounds, exploring=False)
+        attempts = planned_attempts(self.nlp, state, bounds, deadline, exploring=False)
         trials = search.trials + self._trials(situation, attempts, bounds, deadline)
         return _Found(trials, best_trial(trials, converged=True), search.unfinished)
 
@@ -142,7 +155,7 @@ class Optimizer:
             self._description, situation.allowed, present, self.nlp.program.bounds(), self._max_move
         )
         solve = partial(self.solve, deadline=deadline)
-        probe = Probe(self.nlp, solve, partial(self.check_answer, situation), deadline)
+        probe = Probe(self.nlp, solve, partial(self.check_answer, situation, deadline=deadline), deadline)
         chosen = plan(probe, situation.learners, optimum, reach)
         verdict = chosen.move.verdict
         self.nlp.rescale_at(verdict.x)
@@ -166,12 +179,10 @@ class Optimizer:
         def solve(asked: Situation, demand: Demand, start: np.ndarray) -> np.ndarray:
             if perf_counter() > deadline:
                 return start
-            if self._retreat_nlp is None or not self._retreat_nlp.fits(asked.learners):
-                self._retreat_nlp = RetreatNlp(self._description, asked, self.solver, self._time_limit)
-            return self._retreat_nlp.solve(asked, demand, start, bounds, deadline)
+            return self._retreat_nlp_for(asked).solve(asked, demand, start, bounds, deadline)
 
         def checked(asked: Situation, x: np.ndarray) -> Verdict:
-            return self.check_answer(asked, x, bounds)
+            return holding if perf_counter() > deadline else self.check_answer(asked, x, bounds, deadline)
 
         return Retreat(self._description, situation, holding, self.nlp.limit_sizes, solve, checked)
 
@@ -196,32 +207,47 @@ class Optimizer:
         result = self.solve(attempt, bounds, deadline)
         logger.debug("attempt %s: %s", attempt.name, result.reason)
         has_point = np.isfinite(result.x).all() and (result.converged or self._moved(result, attempt, bounds))
-        return Trial(result, self.check_answer(situation, result.x, bounds) if has_point else None)
+        return Trial(result, self.check_answer(situation, result.x, bounds, deadline) if has_point else None)
 
     def _moved(self, result: Result, attempt: Attempt, bounds: Bounds) -> bool:
         distance = np.abs(result.x - bounds.clip(attempt.start))
-        return bool((distance > _UNMOVED * self.nlp.scaling.size).any())
+        return bool((distance > _UNMOVED * self.nlp.scaling.size)[self._description.decision_columns].any())
 
     def solve(self, attempt: Attempt, bounds: Bounds, deadline: float) -> Result:
+        start, settled = attempt.start, False
+        if attempt.settle and len(self._description.states.determined.rows) and perf_counter() < deadline:
+            x, settled = self.nlp.settled(bounds.clip(start), (perf_counter() + deadline) / 2)
+            start = x if settled else start
         return self.nlp.session.solve(
-            attempt.start,
+            start,
             bounds,
             multipliers=attempt.multipliers,
             tighten=self.nlp.tightening(attempt.inside, attempt.start, bounds),
             coarse=attempt.coarseness,
             deadline=deadline,
+            settled=settled,
         )
 
-    def check_answer(self, situation: Situation, answer: np.ndarray, bounds: Bounds) -> Verdict:
+    def check_answer(
+        self, situation: Situation, answer: np.ndarray, bounds: Bounds, deadline: float = math.inf
+    ) -> Verdict:
         """A solver's answer is put within its bounds, and its states are solved anew, before the check."""
-        x = self.nlp.with_states_solved(bounds.clip(answer), self._description.states.balances)
-        return check(self._algebra, situation, x, bounds, self.nlp.constraint_sizes)
+        x = self.nlp.with_states_solved(bounds.clip(answer), self._description.states.balances, deadline)
+        return self._checked(situation, x, bounds)
 
-    def check_as_it_stands(self, situation: Situation, x: np.ndarray, bounds: Bounds) -> Verdict:
+    def check_as_it_stands(
+        self, situation: Situation, x: np.ndarray, bounds: Bounds, deadline: float = math.inf
+    ) -> Verdict:
         """The check on the decisions in `x`, unclipped, with the model solved for its states."""
-        x = self.nlp.with_states_solved(x, self._description.states.rows)
+        x = self.nlp.with_states_solved(x, self._description.states.rows, deadline)
         self.nlp.rescale_at(x)  # a failed solve may have left odd sizes
-        return check(self._algebra, situation, x, bounds, self.nlp.constraint_sizes)
+        return self._checked(situation, x, bounds)
+
+    def _checked(self, situation: Situation, x: np.ndarray, bounds: Bounds) -> Verdict:
+        verdict = check(self._algebra, situation, x, bounds, self.nlp.constraint_sizes)
+        if left_open := self.nlp.left_open(x):
+            return replace(verdict, faults=verdict.faults + left_open, admissible=False)
+        return verdict
 
     def prepare(self, learners: Learners) -> None:
         """Compile again if the watch has changed a kernel."""
@@ -230,6 +256,13 @@ class Optimizer:
             self.nlp = Nlp(
                 self._description, typical, self.solver, self._time_limit, with_aims=self._explores
             )
+        if self._has_states and self._time_limit:  # a trigger has no time to compile a large model
+            self._retreat_nlp_for(Situation(self._typical_point, learners))
+
+    def _retreat_nlp_for(self, situation: Situation) -> RetreatNlp:
+        if self._retreat_nlp is None or not self._retreat_nlp.fits(situation.learners):
+            self._retreat_nlp = RetreatNlp(self._description, situation, self.solver, self._time_limit)
+        return self._retreat_nlp
 
     def load(self, situation: Situation) -> None:
         """Give the NLP a trigger's numbers. Solving and checking work on those last loaded."""

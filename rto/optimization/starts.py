@@ -1,6 +1,7 @@
 """Screens candidate starts in one vectorised pass."""
 
 import math
+from time import perf_counter
 
 import numpy as np
 from scipy.linalg.lapack import dsyev
@@ -17,7 +18,7 @@ _NEGLIGIBLE = 1e-9  # of a direction's component
 _TINY = 1e-300
 
 
-def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds) -> np.ndarray:
+def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds, deadline: float = math.inf) -> np.ndarray:
     """The best of `x` and some points with other decisions, or the least infeasible.
 
     In a model with states, each candidate's are solved, and `x` itself does not compete.
@@ -35,7 +36,7 @@ def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds) -> np.ndarray:
     with np.errstate(all="ignore"):
         spread = spread_points(_SPREAD, len(columns))
         if len(state_rows):
-            points = np.array([nlp.with_states_solved(point, state_rows) for point in placed(spread)])
+            points = np.array(_solved(nlp, placed(spread), deadline) or [x])
         else:
             here = (x[columns] - origin) / np.where(width > 0, width, 1.0)
             points = placed(np.concatenate([here[None], spread, _along_valleys(nlp, x, here, width)]))
@@ -45,6 +46,13 @@ def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds) -> np.ndarray:
         excess = np.maximum(rows[:, ~nlp.program.equality], 0)
         violation = (excess / (excess.max(axis=0, initial=0) + _TINY)).sum(axis=1)
     return points[np.lexsort((objective, violation))[0]]
+
+
+def _solved(nlp: Nlp, points: np.ndarray, deadline: float) -> list[np.ndarray]:
+    """Those whose states can be solved in half of the time left. The rest is for the solve itself."""
+    halfway = (perf_counter() + deadline) / 2
+    found = (nlp.settled(point, halfway) for point in points if perf_counter() < halfway)
+    return [nlp.with_states_solved(x, nlp.description.states.rows, halfway) for x, solved in found if solved]
 
 
 def mid_range(nlp: Nlp, x: np.ndarray, bounds: Bounds) -> np.ndarray:

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
-from scipy.cluster.hierarchy import DisjointSet
 
-from arteo.rto.errors import UsageError
+from arteo.rto.errors import UsageError, listed
 from arteo.rto.problem.declaration import Declaration
+from arteo.rto.problem.incidence import Incidence
 from arteo.solvers.components import Expression, Row
+
+
+class Part(NamedTuple):
+    """Some of the model's rows, and the states for which they are solved."""
+
+    rows: np.ndarray
+    columns: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +31,34 @@ class States:
     column_of: Mapping[int, int]  # by a variable's id
     rows: np.ndarray  # all in which a state stands
     balances: np.ndarray  # the equalities among them
-    nominal_balances: np.ndarray  # those balances that no unknown reaches
+    determined: Part  # by the decisions, inputs and unknowns
+    loose: Part  # the others, which a solver may choose, with every row in which they stand
+    nominal: Part  # what limits and nominal models need, as far as no unknown reaches it
+    relied_on: Mapping[int, str]  # the states in a limit or an unknown, each with the name of that
+    # Equalities that follow from the others, with their sizes. Only numbers show them, so seeds come first.
+    redundant: dict[int, float] = field(default_factory=dict)
 
     def within(self, expression: Expression) -> list[int]:
         """The columns of the states in an expression."""
-        return _columns_in(expression, self.column_of)
+        return _nodes_in(expression, self.column_of)
+
+    def needed(self, rows: np.ndarray) -> np.ndarray:
+        """These rows without the redundant ones."""
+        return rows[~np.isin(rows, list(self.redundant))] if self.redundant else rows
 
 
-def _columns_in(expression: Expression, column_of: Mapping[int, int]) -> list[int]:
-    return [column_of[id(v)] for v in identify_variables(expression) if id(v) in column_of]
+def _nodes_in(expression: Expression, node_of: Mapping[int, int]) -> list[int]:
+    return [node_of[id(v)] for v in identify_variables(expression) if id(v) in node_of]
+
+
+def undetermined(what: str, state: VarData, free: Sequence[VarData]) -> UsageError:
+    """A solver would choose such a variable, and nobody would set it on the plant."""
+    others = [variable.name for variable in free if variable is not state]
+    company = f": it can move together with {listed(others)}" if others else ""
+    return UsageError(
+        f"{what} uses {state.name}, which the model's equalities do not determine{company}; "
+        "make the free variable a decision, fix it, or add its equation"
+    )
 
 
 def checked_states(declared: Declaration, variables: Sequence[VarData], rows: Sequence[Row]) -> States:
@@ -40,39 +66,51 @@ def checked_states(declared: Declaration, variables: Sequence[VarData], rows: Se
     _refuse_unknowns_in_inequalities(declared, rows)
     decisions = {id(variable) for variable in declared.decisions.values()}
     column_of = {id(variable): i for i, variable in enumerate(variables) if id(variable) not in decisions}
-    states_of = [_columns_in(row.expression, column_of) for row in rows]
-    state_rows = [i for i, states in enumerate(states_of) if states]
-    balances = [i for i in state_rows if rows[i].equality]
+    columns = np.array(list(column_of.values()), dtype=int)
 
-    # States that share a balance form a group.
-    groups = DisjointSet(column_of.values())
-    for i in balances:
-        for state in states_of[i]:
-            groups.merge(states_of[i][0], state)
-    group_of = {i: groups[states_of[i][0]] for i in balances}
-    equations = Counter(group_of.values())
-    fed_by = {group_of[i]: found[0] for i in balances if (found := declared.symbols_in(rows[i].expression))}
+    # The unknowns are further nodes, after those of x.
+    unknowns = list(declared.unknowns.values())
+    first = len(variables)
+    node_of = dict(column_of)
+    for node, unknown in enumerate(unknowns, start=first):
+        node_of[id(unknown.symbol)] = node_of[id(unknown.std_symbol)] = node
+    is_state = np.isin(np.arange(first + len(unknowns)), columns)
+    nodes_of = [_nodes_in(row.expression, node_of) for row in rows]
+    state_rows = np.array([i for i, nodes in enumerate(nodes_of) if min(nodes, default=first) < first], int)
+    balances = np.array([i for i in state_rows if rows[i].equality], dtype=int)
+    incidence = Incidence([nodes_of[i] for i in balances], is_state, {})
 
-    for what, expression in _safety_expressions(declared):
-        for state in _columns_in(expression, column_of):
-            group, name = groups[state], variables[state].name
-            if group in fed_by:
-                raise UsageError(
-                    f"{what} uses {name}, which an equality ties to the unknown {fed_by[group].index()}; "
-                    "its bound cannot be carried through. Use the unknown itself"
-                )
-            # A solver would choose such a variable, and nobody would set it on the plant.
-            if equations[group] < groups.subset_size(state):
-                raise UsageError(
-                    f"{what} uses {name}, which the model's equalities do not determine; "
-                    "make it a decision, fix it, or add its equation"
-                )
+    def part(states: np.ndarray) -> Part:
+        return Part(balances[incidence.equations_for(states)], np.flatnonzero(states))
+
+    relied_on = {
+        column: what
+        for what, expression in _safety_expressions(declared)
+        for column in _nodes_in(expression, column_of)
+    }
+    reached = incidence.downstream(range(first, len(is_state)))
+    for column, what in relied_on.items():
+        if reached[column]:
+            cause = unknowns[np.flatnonzero(incidence.upstream([column])[first:])[0]]
+            raise UsageError(
+                f"{what} uses {variables[column].name}, which an equality ties to the unknown {cause.name}; "
+                "its bound cannot be carried through. Use the unknown itself"
+            )
+        if incidence.undetermined[column]:
+            free = np.flatnonzero(incidence.undetermined & incidence.upstream([column]))
+            raise undetermined(what, variables[column], [variables[i] for i in free])
+
+    is_loose = incidence.undetermined.tolist()
+    loose_rows = [i for i in state_rows if any(is_loose[node] for node in nodes_of[i])]
     return States(
-        columns=np.array(list(column_of.values()), dtype=int),
+        columns=columns,
         column_of=column_of,
-        rows=np.array(state_rows, dtype=int),
-        balances=np.array(balances, dtype=int),
-        nominal_balances=np.array([i for i in balances if group_of[i] not in fed_by], dtype=int),
+        rows=state_rows,
+        balances=balances,
+        determined=part(is_state & ~incidence.undetermined),
+        loose=Part(np.array(loose_rows, dtype=int), np.flatnonzero(incidence.undetermined)),
+        nominal=part(incidence.upstream(relied_on) & is_state & ~reached),
+        relied_on=relied_on,
     )
 
 
