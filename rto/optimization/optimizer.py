@@ -151,9 +151,8 @@ class Optimizer:
     ) -> Outcome:
         """The optimum, or another checked point that is worth measuring. Prices are those of the optimum."""
         self._algebra.load_inputs(situation.point)
-        reach = Reach(
-            self._description, situation.allowed, present, self.nlp.program.bounds(), self._max_move
-        )
+        bounds = situation.allowed.narrowed(self._description, self.nlp.program.bounds())
+        reach = Reach(self._description, situation.allowed, present, bounds, self._max_move)
         solve = partial(self.solve, deadline=deadline)
         probe = Probe(self.nlp, solve, partial(self.check_answer, situation, deadline=deadline), deadline)
         chosen = plan(probe, situation.learners, optimum, reach)
