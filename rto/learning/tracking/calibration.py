@@ -23,6 +23,10 @@ _RATE_SWITCH = 1e-3
 _STEADY_SHARE = 0.15  # of the usual variance, which stays however calm it has been
 _WILDEST = 5.0  # standard deviations at which an error enters a running variance
 
+# The first errors were scored before the disturbance was known. They are left out as later ones come in.
+_UNSETTLED = 40
+_UNSETTLED_SHARE = 0.25
+
 _FEWEST = 6  # errors, below which nothing is read from them
 _FEWEST_IN_TAIL = 10
 _TAIL = 3.0  # times the risk: the share of the errors to which the tail is fitted
@@ -94,6 +98,7 @@ def combined(records: Sequence[Errors], weights: np.ndarray) -> np.ndarray:
 
 def multiplier(scores: np.ndarray, risk: float, beta: float) -> float:
     """What the next score exceeds at this risk. With few scores it is the guaranteed width `beta`."""
+    scores = scores[min(int(_UNSETTLED_SHARE * len(scores)), _UNSETTLED) :]
     count = len(scores)
     cautious = max(beta, _FIRST_CAUTION * -float(ndtri(risk)))
     if count < _FEWEST:
@@ -118,7 +123,6 @@ def _from_tail(largest: np.ndarray, count: int, risk: float, heaviness: float) -
     uncensored = np.count_nonzero(excesses <= cap)
     scale = np.minimum(excesses, cap).sum() / uncensored
     odds = in_tail / ((count + 1) * risk)
-    shape = (
-        heaviness + 1 / in_tail
-    )  # an exponential tail whose scale is not known exactly is this much heavier
+    # An exponential tail whose scale is not known exactly is heavier by this much.
+    shape = heaviness + 1 / in_tail
     return float(threshold + scale * (odds**shape - 1) / shape)

@@ -14,7 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-_SIZES = 2.0 ** np.arange(-3, 10.25, 0.5)  # of what is new at each tick, in units of the stated noise
+_SIZE_STEP = math.sqrt(2)
+_SIZES = _SIZE_STEP ** np.arange(-6, 21)  # of what is new at each tick, in units of the stated noise
+_STAGGER = (
+    math.sqrt(5) - 1
+) / 2  # of a step, from one kind's sizes to the next's, so that they fill the gaps
 _LASTING = (0.003, 0.03, 0.15, 0.4, 0.7, 0.95)  # the share of its variance that goes into the offset
 _TIME_CONSTANTS = (1.5, 4.0, 12.0, 40.0, 150.0)  # in ticks
 _WHITE = 0.25  # the belief, before any data, that nothing lasts
@@ -54,7 +58,8 @@ def _hypotheses() -> np.ndarray:
     kinds = [(0.0, 0.0, _WHITE)]
     kinds += [(np.exp(-1 / tau), share, beliefs[tau]) for share, tau in product(_LASTING, _TIME_CONSTANTS)]
     rows = []
-    for size, (memory, share, belief) in product(_SIZES, kinds):
+    for rung, (number, (memory, share, belief)) in product(_SIZES, enumerate(kinds)):
+        size = rung * _SIZE_STEP ** (number * _STAGGER % 1)
         plausible = min(size, size**-3)  # the stated noise is the best guess
         rows.append((memory, share * size**2, (1 - share) * size**2, belief * plausible))
     table = np.array(rows).T.copy()

@@ -24,6 +24,7 @@ _RECENT = 512  # readings that are kept, to be learned again under a looser prio
 # The first readings were weighed before the disturbance was known, so they are learned again at these counts.
 _RELEARN_AT = (8, 16, 32, 64, 128, 256)
 _SETTLING = 8  # readings, before which an error tells more of the stated noise than of the plant
+_STATED_NOISE_LASTS = 20  # readings, after which the data may have overruled half of the stated noise
 
 
 class Forecast(NamedTuple):
@@ -64,6 +65,10 @@ class Tracker:
         return self.prior.max_points or _DEFAULT_CENTRES
 
     @property
+    def readings_a_site(self) -> float:
+        return self.count / len(self.sites)
+
+    @property
     def samples(self) -> Samples:
         readings = [Reading.from_row(row) for row in self.recent]
         values = np.array([reading.value for reading in readings]) - self.prior.mean
@@ -100,13 +105,14 @@ class Tracker:
             beyond_centres = known.prior.kernel.diagonal(site.anchor.point[None])[0] - features @ features
             level_variance += max(float(row @ known.covariance @ row), 0.0) + max(float(beyond_centres), 0.0)
         filter_std = math.sqrt(level_variance + disturbance.white)
+        stated_std = self.prior.noise * _STATED_NOISE_LASTS / (_STATED_NOISE_LASTS + self.readings_a_site)
         return Outlook(
             site.anchor.point,
             clock.started,
             offset=kept * float(known.mean[number]),
             level_std=math.sqrt(level_variance),
             filter_std=filter_std,
-            std=filter_std * site.errors.spell,
+            std=max(filter_std * site.errors.spell, stated_std),
             aged=self.prior.drift * abs(moment.since(clock.last)),
         )
 
@@ -138,7 +144,7 @@ class Tracker:
             bank = site.bank.moved(change, variance).updated(reading.value, ticks or 1)
         errors, outlook = site.errors, forecast.outlook
         is_of_the_disturbance = outlook.anchored and forecast.move_std <= outlook.filter_std
-        if is_of_the_disturbance and self.count / len(self.sites) >= _SETTLING:
+        if is_of_the_disturbance and self.readings_a_site >= _SETTLING:
             errors = errors.adding(unforeseen / outlook.filter_std, reading.moment.step)
         return self._with(reading.site, Site(bank, errors, site.seen.moved_to(reading), site.anchor))
 
