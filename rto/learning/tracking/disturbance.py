@@ -41,6 +41,9 @@ class Disturbance(NamedTuple):
         """Of the offset, in the long run."""
         return self.renewal / (1 - self.memory**2)
 
+    def at_least(self, renewal: float, white: float) -> Disturbance:
+        return Disturbance(self.memory, max(self.renewal, renewal), max(self.white, white))
+
     def holding(self, offset: float) -> Disturbance:
         """Lasting long enough to explain this offset, which would otherwise fade and bend the curve."""
         variance = (offset / _LIKELY_OFFSET) ** 2

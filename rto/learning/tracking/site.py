@@ -20,17 +20,21 @@ class Reading(NamedTuple):
     value: float
     moment: Moment
     blur: float = 0.0  # a variance that is added to its noise, while it is in doubt
+    # The disturbance's two variances when it was taken. A calm that follows does not make it more exact.
+    renewal: float = 0.0
+    white: float = 0.0
 
     def as_row(self) -> np.ndarray:
-        return np.array([self.site, self.value, self.blur, *self.moment, *self.point])
+        return np.array([self.site, self.value, self.blur, self.renewal, self.white, *self.moment, *self.point])
 
     @classmethod
     def from_row(cls, row: np.ndarray) -> Reading:
-        site, value, blur, time, dated, step = row[:ROW_HEAD].tolist()
-        return cls(int(site), row[ROW_HEAD:], value, Moment(time, bool(dated), int(step)), blur)
+        site, value, blur, renewal, white, time, dated, step = row[:ROW_HEAD].tolist()
+        moment = Moment(time, bool(dated), int(step))
+        return cls(int(site), row[ROW_HEAD:], value, moment, blur, renewal, white)
 
 
-ROW_HEAD = 6  # the numbers in a reading's row that stand before its point
+ROW_HEAD = 8  # the numbers in a reading's row that stand before its point
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,6 +149,8 @@ class Tracker:
         return self._with(reading.site, Site(bank, errors, site.seen.moved_to(reading), site.anchor))
 
     def absorbing(self, reading: Reading) -> Tracker:
+        present = self.sites[reading.site].bank.disturbance
+        reading = reading._replace(renewal=present.renewal, white=present.white)
         box = np.array([np.minimum(self.box[0], reading.point), np.maximum(self.box[1], reading.point)])
         recent = np.vstack([self.recent[1 - _RECENT :], reading.as_row()])
         after = replace(self, box=box, recent=recent, count=self.count + 1)
@@ -179,7 +181,8 @@ class Tracker:
 
     def _filtered(self, reading: Reading) -> Tracker:
         site, known = self.sites[reading.site], self.filter
-        clock, disturbance = site.anchor.clock, self.disturbance(reading.site)
+        clock = site.anchor.clock
+        disturbance = self.disturbance(reading.site).at_least(reading.renewal, reading.white)
         ticks = clock.ticks(reading.moment)
         kept = disturbance.memory ** (abs(ticks) or 1)
         noise = disturbance.white + reading.blur
