@@ -41,6 +41,7 @@ class Risks:
             for end, limit in enumerate(description.limits)
             if limit.worse.keys() & self.places.keys()
         }
+        self._linear = {end for end in self._ends if description.limits[end].excess.polynomial_degree() == 1}
         self._varying = {end for end in self._ends if _weighs_by_place(description, description.limits[end])}
 
     def room(self, learners: Learners, x: np.ndarray, point: np.ndarray) -> Room:
@@ -110,7 +111,12 @@ class Risks:
     ) -> np.ndarray:
         """How far one standard deviation of each unknown moves the limit."""
         algebra, description = self._algebra, self._description
-        means = load_bands(algebra, learners, x, point).mean.tolist()
+        if end in self._linear:  # any values will do, and these cost nothing
+            algebra.load(x, point)
+            means = [0.0] * len(description.unknowns)
+            algebra.load_stds(means)
+        else:
+            means = load_bands(algebra, learners, x, point).mean.tolist()
         at_the_means = algebra.margins(means, means)[end]
         effects = []
         for name, std in zip(self._ends[end], stds.tolist(), strict=True):

@@ -72,7 +72,7 @@ def test_a_redundant_equality_on_decisions_changes_nothing():
 
 
 def test_a_redundant_balance_does_not_hide_a_free_variable():
-    m = split(lambda m: m.a + m.b == m.x, lambda m: m.T == 20 * m.a - m.quench)
+    m = split(lambda m: m.a + m.b == m.x, lambda m: 20 * m.a - m.quench == m.T)
     with pytest.raises(UsageError, match="limit other uses T.*quench"):
         run(m, -m.x, limit=m.T <= 25)
     assert optima(run(m, -m.x, limit=m.a <= 1.5))[-1] == pytest.approx(5, abs=1e-3)
@@ -86,7 +86,7 @@ def test_a_square_system_of_too_low_a_rank_is_refused():
 
 @pytest.mark.parametrize("overall", [lambda m: m.a + m.b == m.x + 1, lambda m: m.a + m.b == 1.1 * m.x])
 def test_inconsistent_balances_are_refused_by_name(overall):
-    m = split(lambda m: m.T == m.x, overall)
+    m = split(lambda m: m.x == m.T, overall)
     with pytest.raises(UsageError, match="inconsistent") as refusal:
         run(m, -m.x)
     assert [f"c[{i}]" in str(refusal.value) for i in (1, 2, 3, 4)] == [True, True, False, True]
@@ -131,7 +131,7 @@ def test_a_log_mean_that_starts_at_equal_ends():
     m = model(
         lambda m: m.a == 60 - m.T / (1 + m.x),
         lambda m: m.b == 60 - m.T / 8,
-        lambda m: m.T == (m.a - m.b) / pyo.log(m.a / m.b),
+        lambda m: (m.a - m.b) / pyo.log(m.a / m.b) == m.T,
     )
     for state in (m.a, m.b, m.T):
         state.bounds, state.value = (0.1, 100), 10

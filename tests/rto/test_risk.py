@@ -207,3 +207,16 @@ def test_a_risk_that_is_no_small_share_is_refused(risk):
         pump(risk)
     with pytest.raises(UsageError, match="risk"):
         Controller(pump(), SEEDS).predict("bearing", SEEDS, band=True, risk=risk)
+
+
+def test_a_few_calm_readings_do_not_overrule_the_stated_noise():
+    decisions, _ = run(Controller(pump(), SEEDS), np.zeros(16))
+    assert decisions[-1].backoffs["hot"] > 2 * 0.3
+
+
+def test_steps_of_a_disturbance_do_not_bend_the_curve():
+    controller = Controller(pump(), SEEDS)
+    offsets = np.repeat([0, -4, 4, -4, 6], [60, 50, 50, 40, 70])
+    run(controller, offsets + np.random.default_rng(0).normal(0, 0.3, len(offsets)))
+    low, high = controller.predict("bearing", {"flow": [55, 80]})["mean"]
+    assert high - low == pytest.approx(bearing(80) - bearing(55), abs=2)

@@ -14,11 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-_SIZE_STEP = math.sqrt(2)
-_SIZES = _SIZE_STEP ** np.arange(-6, 21)  # of what is new at each tick, in units of the stated noise
-_STAGGER = (
-    math.sqrt(5) - 1
-) / 2  # of a step, from one kind's sizes to the next's, so that they fill the gaps
+# The sizes of what is new at each tick, as powers of two of the stated noise. The likely ones lie closest.
+_SIZES = np.concatenate([np.arange(-3, -1, 0.5), np.arange(-1, 4, 0.25), np.arange(4, 10.25, 0.5)])
+_STAGGER = (math.sqrt(5) - 1) / 2  # of a step: each kind's sizes fill the gaps that the others leave
 _LASTING = (0.003, 0.03, 0.15, 0.4, 0.7, 0.95)  # the share of its variance that goes into the offset
 _TIME_CONSTANTS = (1.5, 4.0, 12.0, 40.0, 150.0)  # in ticks
 _WHITE = 0.25  # the belief, before any data, that nothing lasts
@@ -61,8 +59,9 @@ def _hypotheses() -> np.ndarray:
     kinds = [(0.0, 0.0, _WHITE)]
     kinds += [(np.exp(-1 / tau), share, beliefs[tau]) for share, tau in product(_LASTING, _TIME_CONSTANTS)]
     rows = []
-    for rung, (number, (memory, share, belief)) in product(_SIZES, enumerate(kinds)):
-        size = rung * _SIZE_STEP ** (number * _STAGGER % 1)
+    rungs = np.arange(len(_SIZES))
+    for rung, (number, (memory, share, belief)) in product(rungs, enumerate(kinds)):
+        size = 2 ** np.interp(rung + number * _STAGGER % 1, rungs, _SIZES)
         plausible = min(size, size**-3)  # the stated noise is the best guess
         rows.append((memory, share * size**2, (1 - share) * size**2, belief * plausible))
     table = np.array(rows).T.copy()

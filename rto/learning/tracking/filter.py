@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import LinAlgError, cholesky
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from arteo.models.kernel_sum import KernelSum
 from arteo.models.prior import Prior
@@ -40,12 +39,22 @@ class Filter:
         no_centres = np.empty((0, arguments))
         return cls(prior, sites, no_centres, np.empty((0, 0)), np.zeros(sites), np.zeros((sites, sites)))
 
-    def features(self, points: np.ndarray) -> np.ndarray:
-        return self.prior.kernel(points, self.centres) @ self.whitening.T
+    def features_at(self, point: np.ndarray) -> np.ndarray:
+        """A trigger asks for the same one or two points many times."""
+        key = point.tobytes()
+        if key not in self._features_asked:
+            if len(self._features_asked) > 2 * self.sites:
+                self._features_asked.clear()
+            self._features_asked[key] = self.whitening @ self.prior.kernel(point[None], self.centres)[0]
+        return self._features_asked[key]
+
+    @cached_property
+    def _features_asked(self) -> dict[bytes, np.ndarray]:
+        return {}
 
     def at(self, point: np.ndarray) -> tuple[float, float]:
         """The mean and variance of f(point)."""
-        features = self.features(point[None])[0]
+        features = self.features_at(point)
         change, variance = self._along(features, self.prior.kernel.diagonal(point[None])[0])
         return self.prior.mean + change, variance
 
@@ -54,9 +63,10 @@ class Filter:
         if np.array_equal(point, origin):
             return 0.0, 0.0
         pair = np.array([point, origin])
-        there, here = self.features(pair)
         k = self.prior.kernel(pair, pair)
-        return self._along(there - here, k[0, 0] + k[1, 1] - 2 * k[0, 1])
+        return self._along(
+            self.features_at(point) - self.features_at(origin), k[0, 0] + k[1, 1] - 2 * k[0, 1]
+        )
 
     def _along(self, features: np.ndarray, prior_variance: float) -> tuple[float, float]:
         weights = slice(self.sites, None)
@@ -106,7 +116,7 @@ class Filter:
 
     def _covering(self, point: np.ndarray, most_centres: int) -> tuple[Filter, np.ndarray, float]:
         """A filter whose centres explain the curve at `point`, its features there, and what they leave."""
-        features = self.features(point[None])[0]
+        features = self.features_at(point)
         prior_variance = self.prior.kernel.diagonal(point[None])
         unexplained = max(float(prior_variance[0] - features @ features), 0.0)
         jitter = float(self._jitter(prior_variance)[0])
@@ -162,8 +172,8 @@ class Filter:
 
 def _upper_root(matrix: np.ndarray) -> np.ndarray:
     """The upper triangular R with RᵀR = `matrix`, whose least eigenvalues may have been rounded below 0."""
-    try:
-        return cholesky(matrix + _ROUNDING * np.eye(len(matrix)), check_finite=False)
-    except LinAlgError:
-        values, vectors = np.linalg.eigh(matrix)
-        return np.linalg.qr(np.sqrt(np.maximum(values, _ROUNDING))[:, None] * vectors.T).R
+    root, failed = dpotrf(matrix + _ROUNDING * np.eye(len(matrix)))
+    if not failed:
+        return root
+    values, vectors = np.linalg.eigh(matrix)
+    return np.linalg.qr(np.sqrt(np.maximum(values, _ROUNDING))[:, None] * vectors.T).R

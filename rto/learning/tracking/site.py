@@ -25,7 +25,9 @@ class Reading(NamedTuple):
     white: float = 0.0
 
     def as_row(self) -> np.ndarray:
-        return np.array([self.site, self.value, self.blur, self.renewal, self.white, *self.moment, *self.point])
+        return np.array(
+            [self.site, self.value, self.blur, self.renewal, self.white, *self.moment, *self.point]
+        )
 
     @classmethod
     def from_row(cls, row: np.ndarray) -> Reading:

@@ -31,7 +31,8 @@ class Forecast(NamedTuple):
     """Of one reading."""
 
     mean: float
-    move_std: float  # of the curve's change from the anchor
+    change: float  # of the curve, from the anchor
+    move_std: float  # of that change
     aged: float  # how far the unknown may have drifted since the anchor's measurement
     outlook: Outlook
 
@@ -100,7 +101,7 @@ class Tracker:
         kept = disturbance.memory ** max(abs(ticks), 1)
         level_variance = (1 - kept**2) * disturbance.variance
         if clock.started:
-            features = known.features(site.anchor.point[None])[0]
+            features = known.features_at(site.anchor.point)
             row = known.row(number, features, kept)
             beyond_centres = known.prior.kernel.diagonal(site.anchor.point[None])[0] - features @ features
             level_variance += max(float(row @ known.covariance @ row), 0.0) + max(float(beyond_centres), 0.0)
@@ -123,16 +124,17 @@ class Tracker:
         outlook = self.outlook(reading.site, asked if is_awaited else reading.moment)
         aged = self.prior.drift * abs(reading.moment.since(clock.last))
         curve, variance = known.at(reading.point)
+        change = 0.0
         if outlook.anchored:
-            _, variance = known.difference(reading.point, outlook.anchor)
-        return Forecast(curve + outlook.offset, math.sqrt(variance), aged, outlook)
+            change, variance = known.difference(reading.point, outlook.anchor)
+        return Forecast(curve + outlook.offset, change, math.sqrt(variance), aged, outlook)
 
     def scoring(self, reading: Reading, forecast: Forecast, unforeseen: float) -> Tracker:
         """Learns of the disturbance from a reading, whether or not it is believed.
 
         `unforeseen` is its error, less what the band allowed for doubts.
         """
-        site = self.sites[reading.site]
+        site, outlook = self.sites[reading.site], forecast.outlook
         clock = site.seen.clock
         ticks = clock.ticks(reading.moment)
         if ticks < 0:  # a late one says nothing of how one measurement follows another
@@ -140,9 +142,11 @@ class Tracker:
         if not clock.started:
             bank = Bank.starting(site.bank.noise, reading.value)
         else:
-            change, variance = self.filter.difference(reading.point, site.seen.point)
+            change, variance = forecast.change, forecast.move_std**2
+            if not (outlook.anchored and np.array_equal(outlook.anchor, site.seen.point)):
+                change, variance = self.filter.difference(reading.point, site.seen.point)
             bank = site.bank.moved(change, variance).updated(reading.value, ticks or 1)
-        errors, outlook = site.errors, forecast.outlook
+        errors = site.errors
         is_of_the_disturbance = outlook.anchored and forecast.move_std <= outlook.filter_std
         if is_of_the_disturbance and self.readings_a_site >= _SETTLING:
             errors = errors.adding(unforeseen / outlook.filter_std, reading.moment.step)
