@@ -41,9 +41,7 @@ class _Solving(Controller):
         optimizer, situation, before = self.optimizer, trigger.situation, trigger.before
         optimizer.load(situation)
         bounds = optimizer.bounds_around(situation, before.x)
-        if len(
-            self.description.units.integers
-        ):  # every solver gets the NLP of the combination that was chosen
+        if len(self.description.units.integers):  # every solver gets the combination that was chosen
             space = optimizer.space(situation, before.x)
             if (chosen := space.only(trigger.answer[space.columns])) is None:
                 return {"success": False, "reason": "the switching rules leave no safe combination"}

@@ -13,10 +13,8 @@ SWITCHES = [f"on[{i}]" for i in CHILLERS]
 SHORTFALL_PRICE = 10.0  # in kW of power for each kW of unmet demand
 
 _COMBINATIONS = np.array(list(product([False, True], repeat=len(RATED))))
-_MARGINAL_POWERS = (
-    -10.0,
-    10.0,
-)  # every chiller is at its lowest load at the one, and its highest at the other
+# Every chiller is at its lowest load at the one, and at its highest at the other.
+_MARGINAL_POWERS = (-10.0, 10.0)
 _HALVINGS = 60  # of that range, down to rounding
 
 

@@ -20,6 +20,9 @@ from arteo.solvers.program import Bounds
 
 # A combination replaces the best so far only if it is better by this share, so that twins do not take turns.
 _GAP = 1e-4
+_RESOLUTION = (
+    1e-6  # of the scaled objective: the solver's own error, which counts where the optimum is near 0
+)
 _WHOLE = 1e-4  # a relaxed decision this near to a whole number is taken as that
 # Without a time limit a trigger must still end. Many identical units can make a tree this large.
 _MOST_SOLVES = 2000
@@ -54,6 +57,7 @@ class Search:
         self._deadline = deadline
         self._tried: set[bytes] = set()
         self._numbers = count()
+        self._resolution = 0.0
         self.trials: list[Trial] = []
         self.best: Trial | None = None
         self.unfinished = ""
@@ -84,7 +88,9 @@ class Search:
 
     @property
     def _cutoff(self) -> float:
-        return self.best.merit - _GAP * abs(self.best.merit) if self.best else math.inf
+        if self.best is None:
+            return math.inf
+        return self.best.merit - max(_GAP * abs(self.best.merit), self._resolution)
 
     def _try(self, combination: np.ndarray, attempt: Attempt) -> None:
         combination = combination + 0.0  # which turns -0 into 0
@@ -99,7 +105,9 @@ class Search:
             for trial in trials
             if trial.passed and trial.result.converged and trial.merit < self._cutoff
         ]
-        self.best = min(passed, key=lambda trial: trial.merit, default=self.best)
+        if passed:
+            self.best = min(passed, key=lambda trial: trial.merit)
+            self._resolution = _RESOLUTION / self._nlp.scaling.scaled.objective_weight[0]
 
     def _children(self, node: _Node) -> list[_Node]:
         """None if the box holds nothing better. The likelier child comes first."""

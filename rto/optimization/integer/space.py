@@ -60,8 +60,12 @@ class Space:
             i = self._place[position]
             low[i], high[i] = max(low[i], held.value), min(high[i], held.value)
         for load, (lowest, highest) in zip(self.loads, self._running, strict=True):
+            i = self._place[load.switch]
             if not lowest <= highest:
-                high[self._place[load.switch]] = 0.0
+                high[i] = 0.0
+            # A clamp that keeps a running unit's load from zero keeps it from stopping.
+            if load.zero_when_off and self.present[i] and self._model.low[self._column_of[load.position]] > 0:
+                low[i] = max(low[i], high[i])
         return Bounds(low, high)
 
     def narrowed(self, box: Bounds) -> Bounds | None:

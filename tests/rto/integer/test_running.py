@@ -1,5 +1,7 @@
 """What is learned of a unit that is off, or has never run."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -76,6 +78,23 @@ def test_a_unit_that_never_ran_starts_only_if_its_prior_is_within_the_limit(risk
     assert controller.decide(inputs(150, cap=highest + 100)).status == "no_safe_point"
     decision = controller.decide(inputs(150, cap=highest + 150))
     assert (decision.status, running(decision.setpoints)) == ("optimal", [0, 1, 2])
+
+
+@pytest.mark.parametrize(
+    ("exploration", "rules", "cap", "last"),
+    [
+        (None, {}, 1000, [1]),
+        ("auto", {"min_run": 2, "min_rest": 2, "max_switches": 1}, 1000, [0]),
+        ("auto", {}, 150, [1]),  # the prior's upper bound is over the cap
+    ],
+)
+def test_a_unit_that_may_be_better_is_tried_if_that_is_safe(exploration, rules, cap, last):
+    problem = boilers(start_cost=3.0, prior=replace(PRIOR, mean=90))
+    problem.switching(problem.model.on, **rules)
+    rows = pd.DataFrame([*(row(0, steam, steam) for steam in (20, 30, 40, 50, 60)), row(0, 50, 0)])
+    controller = Controller(problem, rows, exploration=exploration)
+    ran = [running(step(controller, 50, cap=cap).setpoints) for _ in range(9)]
+    assert ran[-2:] == [last, last] and any(0 in units for units in ran) == (last == [0])
 
 
 def test_an_input_may_be_the_switch_and_one_process_may_serve_several_units():

@@ -51,6 +51,14 @@ def test_no_point_of_a_grid_over_the_posteriors_is_better(seed):
     assert 0.9 * on_the_grid < decision.objective < 1.0002 * on_the_grid
 
 
+def test_units_do_not_take_turns_where_each_meets_the_target():
+    problem = boilers()
+    problem.model.enough.deactivate()
+    problem.minimize((sum(problem[name] for name in FUEL) - problem.model.demand) ** 2)
+    controller = Controller(problem, seeds(0, 0, 40))
+    assert [running(step(controller, target).setpoints) for target in (50, 55, 60, 65)] == [[2]] * 4
+
+
 def pumps(most=6):
     m = pyo.ConcreteModel()
     m.count = pyo.Var(domain=pyo.Integers, bounds=(0, most))

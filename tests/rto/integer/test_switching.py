@@ -101,6 +101,14 @@ def test_a_move_limit_binds_running_units_alone():
     assert [setpoints[name] for name in STEAM] == pytest.approx([50.5, 49.5, 0], abs=1e-3)
 
 
+def test_a_clamp_keeps_a_running_unit_from_stopping_and_starts_no_other():
+    clamps = {STEAM[1]: (25, 60), STEAM[2]: (25, 60)}
+    setpoints = Controller(with_rules(), seeds(0, 0, 50)).decide(inputs(50), within=clamps).setpoints
+    assert [setpoints[name] for name in STEAM] == pytest.approx([0, 0, 50], abs=1e-3)
+    decision = Controller(with_rules(), seeds(0, 0, 50)).decide(inputs(50, out=[2]), within=clamps)
+    assert running(decision.setpoints) == [0]
+
+
 def test_a_trip_begins_a_rest_and_a_stop_that_was_not_made_begins_no_run():
     controller = Controller(with_rules(min_run=3, min_rest=3), seeds(50, 0, 0))
     assert walk(controller, [50]) == [[0]]
