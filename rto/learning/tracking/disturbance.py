@@ -22,6 +22,9 @@ _TIME_CONSTANTS = (1.5, 4.0, 12.0, 40.0, 150.0)  # in ticks
 _WHITE = 0.25  # the belief, before any data, that nothing lasts
 _DEGREES = 8  # of the Student t that scores the filters, so that one spike does not decide among them
 _SWITCH = 1e-4  # the chance, at each tick, that the disturbance changes its nature
+# One reading changes the odds of two filters by this at most. So a lone jump is left to the watch, which
+# could not confirm a change if the first sign of it had passed for a wild disturbance.
+_MOST_EVIDENCE = 1e4
 _LIKELY_OFFSET = 2.0  # standard deviations
 _LEAST_FADING = 1e-9  # so that a variance in the long run exists
 _FOLLOWED = 4.0  # standard deviations, beyond which an error moves a filter no further
@@ -132,7 +135,8 @@ class Bank:
         pull = np.minimum(np.maximum(error, -reach), reach) / variance
 
         with np.errstate(over="ignore"):
-            weight = self.weight * student_density(error, variance)
+            density = student_density(error, variance)
+        weight = self.weight * np.maximum(density, density.max() / _MOST_EVIDENCE)
         total = weight.sum()
         weight = weight / total if total > 0 else self.weight  # no filter explains a sensor's error code
         return Bank(
