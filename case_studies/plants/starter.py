@@ -34,6 +34,10 @@ def problem() -> Problem:
 
     problem.minimize(power_1 + power_2)  # here an unknown is its mean
     problem.limit("bearing_temperature", bearing <= 75)  # and here its worse confidence bound
+    # That limit is on a curve which nothing disturbs. On a real plant, state the share of readings that may
+    # break it, and the controller follows disturbances too:
+    #   problem.limit("bearing_temperature", bearing <= 75, risk=0.01)
+    # To see the difference, run with `--disturbance slow`, and then also with `--risk 0.01`.
     return problem
 
 
