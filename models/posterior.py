@@ -98,11 +98,11 @@ class Posterior:
         return replace(old, samples=old.samples + new, _now=max(self._now, new.times.max()))._bounded()
 
     def covering(self, points: np.ndarray) -> Posterior:
-        """The same posterior, with `points` among the arguments expected."""
+        """The same posterior, with `points` among the arguments expected. NaN is one not yet known."""
         low, high = self.box[0], self.box[1]
         if not np.count_nonzero((points < low) | (points > high)):
             return self
-        box = np.array([np.minimum(low, points.min(axis=0)), np.maximum(high, points.max(axis=0))])
+        box = np.array([np.fmin(low, points.min(axis=0)), np.fmax(high, points.max(axis=0))])
         wider = replace(self, box=box)
         if "kernel_sum" in vars(self):
             vars(wider)["kernel_sum"] = self.kernel_sum  # the box does not enter it

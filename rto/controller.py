@@ -42,7 +42,7 @@ from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.builder import Problem, description_of
 from arteo.rto.problem.cautions import UnseenChanges, warn_of_limits_on_nominals
-from arteo.rto.problem.numbers import checked_risk, numbers, required
+from arteo.rto.problem.numbers import checked_risk, column, numbers, required
 from arteo.rto.problem.settings import AUTO, check_settings, move_limits, ranges_of
 from arteo.rto.problem.times import Dated, hours
 from arteo.rto.state import State
@@ -103,7 +103,7 @@ class Controller:
         self.time_limit = time_limit or math.inf
         self._algebra = Algebra(description)
         self._explorer = Explorer(exploration, self._algebra) if callable(exploration) else None
-        self._observable = {*description.position, *description.unknowns}
+        self._observable = set(description.full_position)
         self._risks = Risks(self._algebra)
         self._doubts = Doubts(description)
         self._history = History(description, history_limit)
@@ -171,7 +171,8 @@ class Controller:
     ) -> None:
         """Learn the measured unknowns; one that is missing or NaN is skipped.
 
-        `values` may also hold the decisions' and inputs' actual values, which default to the last ones known.
+        `values` may also hold the decisions' and inputs' actual values, which default to the last ones known,
+        and those of the states in some `of`, which default to the model's at the measured unknowns.
         Actual decisions become the present setpoints: the next move and any holding start from them.
         With a `time` before the latest one, they default to those of that time, and the present ones stay.
         `applied=False` says that the last decision was only advice, so its starts begin no minimum time.
@@ -234,17 +235,22 @@ class Controller:
         """An unknown's `mean` and `std` at each row; with `band`, the `lower` and `upper` that limits use.
 
         With `risk`, the next measurement passes each of those two at that risk. `time` is when that will be.
+        An argument that is a state or an unknown is the model's value at the means, unless `frame` gives it.
         """
         description, state = self.description, self.state
         if name not in description.unknowns:
             raise not_one_of(name, description.unknowns, "an unknown")
         frame = pd.DataFrame(frame)
-        points = points_of(
-            description, frame, description.causes_of(name), "the rows to predict", state.point
-        )
+        what = "the rows to predict"
+        known = {
+            inner: column(frame, inner, what) for inner in description.inner_arguments(name) if inner in frame
+        }
+        points = points_of(description, frame, description.causes_of(name, given=known), what, state.point)
         moment = state.moment if time is None else Moment.of(self._checked_time(time), state.step)
         learner = self._learner_to_predict(name, points, moment, risk)
-        found = self.learning.predict(learner, name, points, state.x)
+        found = self.learning.predict(
+            learner, name, self.learning.expected(state.learners, points, known, state.x)
+        )
         columns = {"mean": found.mean, "std": found.std}
         if band or risk is not None:
             columns |= {"lower": found.lower, "upper": found.upper}
@@ -307,7 +313,8 @@ class Controller:
     def _learners_at(self, point: np.ndarray, moment: Moment) -> Learners:
         """What is known as of `moment`, accurate at these inputs. It serves this trigger and is not kept."""
         pairs = zip(self.description.processes, self.state.learners, strict=True)
-        return tuple(learner.at(moment, point[process.arguments]) for process, learner in pairs)
+        full_point = self.description.padded(point)
+        return tuple(learner.at(moment, full_point[process.arguments]) for process, learner in pairs)
 
     def _situation_at(self, x: np.ndarray, point: np.ndarray, moment: Moment) -> Situation:
         learners = self._learners_at(point, moment)
@@ -365,7 +372,7 @@ class Controller:
             self._journal.add_decision(after, decision)
         self.state = after
         self._history.add_decision(after.step, time, point, decision)
-        self.last_solved = Solved(situation, x)
+        self.last_solved = Solved(situation.facing(outcome.verdict.worst), x)
         self._model = None
         if decision.status != "optimal":
             level = logging.INFO if decision.safe else logging.WARNING

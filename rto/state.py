@@ -51,7 +51,9 @@ class State:
         return Moment.of(self.time, self.step)
 
     def learn(self, learning: Learning, seen: Observation) -> Learned:
-        return learning.learn(self.learners, seen, self.x, asked=self.moment, at_a_limit=self.at_a_limit)
+        return learning.learn(
+            self.learners, seen, self.x, asked=self.moment, at_a_limit=self.at_a_limit, earlier=self.seen
+        )
 
     def decided(
         self,
@@ -71,8 +73,7 @@ class State:
     def observed(self, description: Description, seen: Observation, learners: Learners) -> State:
         if seen.late:  # it says nothing of where the plant is now
             return replace(self, learners=learners)
-        if self.seen is not None and np.array_equal(self.seen.point, seen.point):  # reported piece by piece
-            seen = replace(seen, values=np.where(np.isnan(seen.values), self.seen.values, seen.values))
+        seen = seen.with_earlier(self.seen)
         x = description.x_at(seen.point, states_from=self.x)
         clocks = self.clocks.observed(description.units.integers, self.point, seen, self.step)
         return replace(

@@ -20,6 +20,10 @@ class Entries(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
 
+    @classmethod
+    def of(cls, sparsity: ca.Sparsity) -> Entries:
+        return cls(*(np.array(indices, dtype=int) for indices in sparsity.get_triplet()))
+
 
 class ScaledProgram:
     """Minimize objective_weight × f subject to weight × g + shift, over u, where x = offset + scale × u.
@@ -61,7 +65,7 @@ class ScaledProgram:
         jacobian = ca.jacobian(g, u)
         if g.numel() and not jacobian.nnz():  # rows of parameters alone; IPOPT refuses an empty Jacobian
             jacobian = ca.densify(jacobian)
-        self.jacobian_entries = _entries(jacobian.sparsity())
+        self.jacobian_entries = Entries.of(jacobian.sparsity())
         self.slopes = self._compiled(ca.Function("slopes", [u, q], [gradient, jacobian]))
 
     @cached_property
@@ -76,7 +80,7 @@ class ScaledProgram:
 
     @cached_property
     def hessian_entries(self) -> Entries:
-        return _entries(self.hessian.function.sparsity_out(0))
+        return Entries.of(self.hessian.function.sparsity_out(0))
 
     def _compiled(self, function: ca.Function, *further: np.ndarray) -> Compiled:
         return Compiled(function, self.u, self.q, *further, first=self.expand)
@@ -131,7 +135,3 @@ class JacobianPart:
         pattern, entries = self._pattern, self.entries()
         entries[~np.isfinite(entries)] = 0.0
         return sparse.csc_array((entries, pattern.indices, pattern.indptr), pattern.shape)
-
-
-def _entries(sparsity: ca.Sparsity) -> Entries:
-    return Entries(*(np.array(indices, dtype=int) for indices in sparsity.get_triplet()))

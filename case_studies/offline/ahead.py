@@ -93,7 +93,8 @@ def one_step_ahead(
         moment = Moment.of(seen.time, step=i + 1)
         learner = learners[0].at(moment, description.arguments_of("output", seen.point[None]))
         assert isinstance(learner, TrackedLearner)
-        bands = [learning.predict(learner.at_risk(risk), "output", seen.point[None], x) for risk in risks]
+        located = learning.expected(learners, seen.point[None], {}, x)
+        bands = [learning.predict(learner.at_risk(risk), "output", located) for risk in risks]
         means.append(bands[0].mean[0])
         upper.append([band.upper[0] for band in bands])
         lower.append([band.lower[0] for band in bands])

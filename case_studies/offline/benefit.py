@@ -81,9 +81,10 @@ def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tu
     """
     description, state = controller.description, controller.state
     at = np.array([[point[name] for name in description.point_names] for point in points])
-    means, directions = controller.learning.nominal.values(at, state.x), []
+    full_points, means = controller.learning.expected(state.learners, at, {}, state.x)
+    directions = []
     for process, learner in zip(description.processes, state.learners, strict=True):
-        arguments = at[:, process.arguments].reshape(-1, process.arguments.shape[1])
+        arguments = full_points[:, process.arguments].reshape(-1, process.arguments.shape[1])
         learner = learner.at(state.moment, arguments)
         terms = learner.kernel_sum
         kernel = terms.prior.kernel

@@ -14,6 +14,7 @@ from arteo.case_studies.offline.history import row_name
 from arteo.models import GaussianProcess
 from arteo.rto import Problem
 from arteo.rto.data.selection import Rows
+from arteo.rto.problem.structure import limits_with_routes
 
 _FEWEST_ROWS = 10
 _EXPECTED_CHANGE = 20  # in units of the noise
@@ -25,7 +26,7 @@ def screened(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> tuple
     for name, unknown in problem.declared.unknowns.items():
         where = np.flatnonzero(rows.usable & frame[name].notna())
         values = frame[name].to_numpy()[where]
-        stuck = _stuck(unknown.prior, frame[list(unknown.of)].to_numpy()[where], values)
+        stuck = _stuck(unknown.prior, frame.reindex(columns=list(unknown.of)).to_numpy()[where], values)
         if stuck.any():  # a sensor at the end of its range still tells of a breach
             stuck[stuck] = ~_breaks_a_limit(problem, name, rows.frame.iloc[where[stuck]], inputs)
         if stuck.any():
@@ -74,7 +75,8 @@ def _stuck(prior: GaussianProcess, points: np.ndarray, values: np.ndarray) -> np
 def _breaks_a_limit(
     problem: Problem, name: str, frame: pd.DataFrame, inputs: Mapping[str, float]
 ) -> np.ndarray:
-    scorer, limits = Scorer(problem), [limit.name for limit in problem.declared.limits if name in limit.worse]
+    scorer = Scorer(problem)
+    limits = [limit.name for limit in limits_with_routes(problem.declared) if name in limit.worse]
     records = frame.reindex(columns=list({*frame, *inputs})).fillna(dict(inputs)).to_dict("records")
     margins = (scorer.score(row, row)[1] for row in records)
     return np.array([any(margin[limit] < 0 for limit in limits) for margin in margins])

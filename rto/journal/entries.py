@@ -60,7 +60,9 @@ class Entries:
         flagged = {name: flag for name, flag in zip(names, flags, strict=False) if flag}
         late = {"late": seen.late_step} if seen.late else {}
         unapplied = {} if seen.applied else {"applied": False}
-        return self._head(seen.point, seen.time) | {"values": values, "flags": flagged} | late | unapplied
+        states = {"states": dict(seen.states)} if seen.states else {}
+        head = self._head(seen.point, seen.time)
+        return head | {"values": values, "flags": flagged} | late | unapplied | states
 
     def of_seeds(self, seeds: Seeds) -> Iterator[Body]:
         for i in range(len(seeds.points)):
@@ -108,7 +110,12 @@ class Entries:
         names = self._description.unknowns
         values = np.array([body["values"].get(name, math.nan) for name in names])
         return Observation(
-            self.point(body), values, self.time(body), body.get("late"), body.get("applied", True)
+            self.point(body),
+            values,
+            self.time(body),
+            body.get("late"),
+            body.get("applied", True),
+            body.get("states", {}),
         )
 
     def flags(self, body: Body) -> list[str]:
@@ -122,6 +129,10 @@ class Entries:
             np.array([s.values for s in seen]),
             times,
             isinstance(seen[-1].time, Dated),
+            {
+                name: np.array([s.states.get(name, math.nan) for s in seen])
+                for name in self._description.argument_states
+            },
         )
 
     def decision(self, body: Body) -> Decision:

@@ -53,7 +53,7 @@ class History:
         self.trail.add(Footprint(Moment.of(time, step), point, None))
 
     def add_observation(self, step: int, seen: Observation, flags: list[str]) -> None:
-        self.trail.add(Footprint(seen.moment(step), seen.point, seen.values, seen.late))
+        self.trail.add(Footprint(seen.moment(step), seen.point, seen.values, seen.late, seen.states))
         size = len(seen.point)
         if self.limit == 0 or np.isnan(seen.values).all():
             return

@@ -136,7 +136,7 @@ class Journal:
         description = self._description
         states = np.array(body["x"]) if len(body["x"]) == len(state.x) else state.x
         multipliers = Multipliers(*map(np.array, body["multipliers"])) if body["multipliers"] else None
-        rows = len(description.rows) + len(description.limits)
+        rows = description.row_count
         if multipliers and (len(multipliers.rows), len(multipliers.bounds)) != (rows, len(states)):
             multipliers = None
         x = description.x_at(point, states_from=states)

@@ -29,7 +29,7 @@ class Knowledge(NamedTuple):
 def fingerprint(description: Description, blank: Learners) -> str:
     """Changes with all that decides what the measurements teach: priors, nominal models and tracking."""
     expressions = [u.nominal for u in description.unknowns.values() if u.nominal is not None]
-    if any(description.states.within(nominal) for nominal in expressions):
+    if any(description.states_of(name) for name in description.unknowns):
         expressions += [description.rows[i].expression for i in description.states.balances]
     fixed = [leaf for expression in expressions for leaf in leaves(expression) if leaf.is_fixed()]
     constants = {leaf.name: evaluate(leaf) for leaf in fixed if leaf.name not in description.position}

@@ -11,17 +11,24 @@ from arteo.rto.problem.algebra import Algebra
 def load_bands(
     algebra: Algebra, learners: Learners, x: np.ndarray, point: np.ndarray, previous: np.ndarray | None = None
 ) -> Band:
-    """Loads `x`, `point` and the standard deviations there. Each field of the result follows the unknowns."""
+    """Loads `x`, `point` and the standard deviations there. Each field of the result follows the unknowns.
+
+    An argument that is itself an unknown is at its mean.
+    """
     algebra.load(x, point, previous)
     nominals = np.array(algebra.nominals())
     fields = np.empty((len(Band.__annotations__), len(nominals)))
-    for process, learner in zip(algebra.description.processes, learners, strict=True):
+    description, units = algebra.description, algebra.description.units
+    off = units.switched[units.off(point)] if len(units.switched) else None
+    full_point = description.full_points(point, x, nominals)
+    means = full_point[len(full_point) - len(nominals) :]  # an unknown is the argument of later ones alone
+    for process, learner in zip(description.processes, learners, strict=True):
         sites = np.arange(len(process.unknowns))
-        own = learner.band(point[process.arguments], nominals[process.unknowns], sites)
+        own = learner.band(full_point[process.arguments], nominals[process.unknowns], sites)
         fields[:, process.unknowns] = own
-    units = algebra.description.units
-    if len(units.switched):
-        fields[:, units.switched[units.off(point)]] = 0.0
+        if off is not None:
+            fields[:, off] = 0.0
+        means[:] = fields[0]
     band = Band(*fields)
     algebra.load_stds(band.std.tolist())
     return band

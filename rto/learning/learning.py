@@ -2,30 +2,42 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from functools import cache, cached_property, partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import root
 
 from arteo.models import GaussianProcess, Posterior
 from arteo.models.widening import widened
 from arteo.rto.errors import UsageError, listed
 from arteo.rto.learning.bands import load_bands
-from arteo.rto.learning.learner import Band, Learner, Learners, Measured
-from arteo.rto.learning.nominal import NominalModel
+from arteo.rto.learning.learner import Band, Learner, Learners
+from arteo.rto.learning.nominal import Known, Located, NominalModel
 from arteo.rto.learning.observation import Observation
 from arteo.rto.learning.past import learn_past
+from arteo.rto.learning.plants_within import PlantsWithin
+from arteo.rto.learning.residuals import Residuals, residuals_of
 from arteo.rto.learning.seeds import Seeds
 from arteo.rto.learning.tracked import TrackedLearner
 from arteo.rto.learning.tracked_past import follow_past
 from arteo.rto.learning.tracking.clock import Moment
 from arteo.rto.learning.tracking.tracker import Tracker
 from arteo.rto.learning.watch import Readings, learn
+from arteo.rto.learning.worst_plant import worst_plant
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.description import Process
 from arteo.rto.problem.evaluation import evaluate
 
+logger = logging.getLogger(__name__)
+
+_DIFFERENCE = (
+    1e-5  # of an unknown, for slopes in the search for the means; well above a kernel sum's rounding
+)
+_MET = 1e-6  # of an unknown
 _CHUNK = 4096  # rows predicted at once, which bounds the memory
 
 
@@ -41,7 +53,8 @@ class Learning:
         self._algebra = algebra
         self.seeds = seeds
         self.description = algebra.description
-        self.nominal = NominalModel(algebra, seeds.points[-1], seeds.latest_values)
+        self._typical_values = seeds.latest_values
+        self.nominal = NominalModel(algebra, seeds.points[-1], self._typical_values)
         self._delta = delta / max(len(self.description.processes), 1)  # each process's share
         self._beta = beta
         self.blank = tuple(self._blank(process, process.tracked) for process in self.description.processes)
@@ -51,7 +64,10 @@ class Learning:
         description = self.description
         bounds = [variable.bounds for variable in description.decisions.values()]
         bounds += [(None, None)] * len(description.inputs)
-        box = [bounds[i] for i in process.arguments[0]]
+        # A state's bounds are often far wider than where it runs, so only a fitted prior is widened to them.
+        box = [bounds[i] if i < len(bounds) else (None, None) for i in process.arguments[0]]
+        bounds += [description.variables[i].bounds for i in description.argument_states.values()]
+        bounds += [(None, None)] * len(description.unknowns)
         prior = self._prior_in_effect(process, np.array(bounds, dtype=float))
         posterior = Posterior.start(prior, len(box), box)
         if not tracked:
@@ -72,13 +88,27 @@ class Learning:
             raise UsageError(f"the prior of {process.name}: {error}") from None
 
     @cached_property
-    def _seed_residuals(self) -> np.ndarray:
-        seeds = self.seeds
-        residuals = seeds.values - self.nominal.values(seeds.points, self.nominal.initial)
-        lost = np.isnan(residuals) & ~np.isnan(seeds.values)
-        if lost.any():
-            raise UsageError(f"the nominal model has no solution at seed row {np.argwhere(lost)[0, 0]}")
-        return residuals
+    def _seed_residuals(self) -> Residuals:
+        seeds, model = self.seeds, self.nominal
+        found = residuals_of(self.description, model, seeds.points, seeds.values, seeds.states, model.initial)
+        if found.unsolved.any():
+            raise UsageError(
+                f"the nominal model has no solution at seed row {np.argwhere(found.unsolved)[0, 0]}"
+            )
+        self._warn_of_unplaced(found.unplaced)
+        return found
+
+    def residuals(self, point: np.ndarray, values: np.ndarray, states: Known, x: np.ndarray) -> Residuals:
+        return residuals_of(self.description, self.nominal, point[None], values[None], states, x)
+
+    def _warn_of_unplaced(self, unplaced: np.ndarray) -> None:
+        description = self.description
+        for name, count in zip(description.unknowns, unplaced.sum(axis=0).tolist(), strict=True):
+            if count:
+                before = listed(compress(description.unknowns, description.unknowns_before(name)))
+                logger.warning(
+                    "%d value(s) of %s are not learned: that needs %s measured too", count, name, before
+                )
 
     def from_seeds(self) -> Learners:
         pairs = zip(self.description.processes, self.blank, strict=True)
@@ -86,9 +116,9 @@ class Learning:
 
     def _seed_rows(self, process: Process) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The row, the arguments and the residual of each of the process's measurements in the seeds."""
-        residuals = self._seed_residuals
+        full_points, residuals, *_ = self._seed_residuals
         rows, uses = np.nonzero(~np.isnan(residuals[:, process.unknowns]))
-        points = self.seeds.points[rows[:, None], process.arguments[uses]]
+        points = full_points[rows[:, None], process.arguments[uses]]
         return rows, points, residuals[rows, process.unknowns[uses]]
 
     def _seeded(self, process: Process, blank: Learner) -> Learner:
@@ -108,7 +138,7 @@ class Learning:
         past = []
         for step, row in enumerate(order, start=1 - len(order)):
             moment = Moment(float(seeds.times[row]), seeds.dated, step)
-            measured = measured_of(process, seeds.points[row], self._seed_residuals[row], moment)
+            measured = self._seed_residuals.measured(process, row, moment)
             if len(measured.values):
                 breaks_a_limit = partial(self._seed_breaks_a_limit, row)
                 past.append(Readings(measured, moment, breaks_a_limit, at_a_limit=False))
@@ -132,27 +162,38 @@ class Learning:
 
     def x_at(self, learners: Learners, point: np.ndarray) -> np.ndarray:
         """The model solved from its initial values, with each unknown at its mean."""
-        x = self.nominal.solved(point, self.nominal.initial).x
+        x = self.nominal.initial
+        x = self.nominal.solved(point, self._means_before(learners, point, {}, x), x).x
         means = load_bands(self._algebra, learners, x, point).mean
         return self.nominal.completed(point, means.tolist(), x)
 
     def learn(
-        self, learners: Learners, seen: Observation, x: np.ndarray, *, asked: Moment, at_a_limit: bool
+        self,
+        learners: Learners,
+        seen: Observation,
+        x: np.ndarray,
+        *,
+        asked: Moment,
+        at_a_limit: bool,
+        earlier: Observation | None = None,
     ) -> Learned:
-        """`asked` is the controller's present moment."""
+        """`asked` is the controller's present moment. What was seen `earlier` may give an argument."""
         self._algebra.load_inputs(seen.point)
         is_measured = ~np.isnan(seen.values)
         flags = [""] * len(is_measured)
         if not is_measured.any():
             return Learned(learners, flags)
-        residuals = seen.values - self.nominal.values(seen.point[None], x)[0]
-        if np.isnan(residuals[is_measured]).any():
+        whole = seen.with_earlier(earlier)
+        residuals = self.residuals(seen.point, whole.values, whole.states, x)
+        if residuals.unsolved[0, is_measured].any():
             raise UsageError("the nominal model has no solution at the observed decisions and inputs")
+        self._warn_of_unplaced(residuals.unplaced & is_measured)
+        residuals.values[0, ~is_measured] = math.nan
         break_a_limit = cache(partial(self._breaks_a_limit, learners, seen, x))
 
         updated = []
         for process, learner in zip(self.description.processes, learners, strict=True):
-            measured = measured_of(process, seen.point, residuals, seen.moment(asked.step))
+            measured = residuals.measured(process, 0, seen.moment(asked.step))
             if len(measured.values):
                 learner, found = learn(learner, Readings(measured, asked, break_a_limit, at_a_limit))
                 for i, flag in zip(process.unknowns[measured.sites].tolist(), found, strict=True):
@@ -160,43 +201,82 @@ class Learning:
             updated.append(learner)
         return Learned(tuple(updated), flags)
 
-    def predict(self, learner: Learner, name: str, points: np.ndarray, x: np.ndarray) -> Band:
+    def expected(self, learners: Learners, points: np.ndarray, known: Known, x: np.ndarray) -> Located:
+        """The arguments and nominal values at these points. An unknown that is not `known` is at its mean."""
+        values = np.full((len(points), len(self.description.unknowns)), math.nan)
+        for row, point in enumerate(points if len(self.description.feeding) else ()):
+            own = {name: np.broadcast_to(given, len(points))[row] for name, given in known.items()}
+            values[row] = self._means_before(learners, point, own, x)
+        return self.nominal.located(points, values, known, x)
+
+    def _means_before(self, learners: Learners, point: np.ndarray, known: Known, x: np.ndarray) -> np.ndarray:
+        """Of the unknowns on which others depend, and NaN for the rest. In a recycle they are a root."""
+        description, names = self.description, list(self.description.unknowns)
+        values = np.array([known.get(name, math.nan) for name in names], dtype=float)
+        missing = [i for i in description.feeding.tolist() if math.isnan(values[i])]
+
+        def errors(guess: np.ndarray) -> np.ndarray:
+            values[missing] = guess
+            located = self.nominal.located(point[None], values[None], known, x)
+            own = [learners[description.place_of(names[i]).process] for i in missing]
+            means = [
+                self.predict(learner, names[i], located).mean[0]
+                for i, learner in zip(missing, own, strict=True)
+            ]
+            return guess - means
+
+        if missing:
+            first = self._typical_values[missing]
+            found = root(errors, first, options={"eps": _DIFFERENCE**2})
+            is_root = np.abs(found.fun) <= _MET * np.maximum(np.abs(found.x), np.abs(first))
+            values[missing] = found.x if found.success or is_root.all() else math.nan
+        return values
+
+    def predict(self, learner: Learner, name: str, at: Located) -> Band:
         """One unknown's band at many points, by a learner that is accurate there."""
         description = self.description
-        arguments = description.arguments_of(name, points)
+        arguments = description.arguments_of(name, at.full_points)
         site = description.place_of(name).site
-        nominal = np.zeros(len(points))
-        if description.unknowns[name].nominal is not None:
-            nominal = self.nominal.values(points, x)[:, description.unknown_position[name]]
-        chunks = [slice(start, start + _CHUNK) for start in range(0, len(points) or 1, _CHUNK)]
+        nominal = at.nominals[:, description.unknown_position[name]]
+        chunks = [slice(start, start + _CHUNK) for start in range(0, len(nominal) or 1, _CHUNK)]
         fields = np.hstack([learner.band(arguments[rows], nominal[rows], site) for rows in chunks])
         if when := description.unknowns[name].when:
-            fields[:, points[:, description.position[when]] == 0] = 0.0
+            fields[:, at.full_points[:, description.position[when]] == 0] = 0.0
         return Band(*fields)
+
+    def _as_measured(
+        self, learners: Learners, seen: Observation, start: np.ndarray
+    ) -> tuple[np.ndarray, Band]:
+        """Loads the model solved on the measured values, with a missing one at its mean."""
+        description = self.description
+        measured = dict(zip(description.unknowns, seen.values.tolist(), strict=True))
+        x = self.nominal.solved(
+            seen.point, self._means_before(learners, seen.point, measured, start), start
+        ).x
+        band = load_bands(self._algebra, learners, x, seen.point)
+        if description.states.routes:
+            x = self.nominal.solved(seen.point, np.array(_filled(seen.values, band.mean)), x).x
+            self._algebra.load(x, seen.point)
+        return x, band
 
     def _breaks_a_limit(self, learners: Learners, seen: Observation, x: np.ndarray) -> bool:
         """On the measured values. One that is missing is its mean."""
-        band = load_bands(self._algebra, learners, self.nominal.solved(seen.point, x).x, seen.point)
-        values = _filled(seen.values, band.mean)
+        values = _filled(seen.values, self._as_measured(learners, seen, x)[1].mean)
         return any(margin < 0 for margin in self._algebra.margins(values, values))
 
     def _faults(self, learners: Learners, seen: Observation) -> list[str]:
         """The limits and bounds that a row is not known to keep. A missing value is its worse bound."""
-        x = self.nominal.solved(seen.point, self.nominal.initial).x
-        band = load_bands(self._algebra, learners, x, seen.point)
+        x, band = self._as_measured(learners, seen, self.nominal.initial)
         margins = self._algebra.margins(_filled(seen.values, band.lower), _filled(seen.values, band.upper))
+        for end, route in self.description.states.routes.items():
+            if np.isnan(seen.values[route.unknowns]).any():
+                margins[end] = -worst_plant(PlantsWithin(self._algebra, end, learners, x, seen.point)).excess
         limits = zip(self.description.limits, margins, strict=True)
         faults = [f"limit {limit.name}" for limit, margin in limits if margin < 0 or math.isnan(margin)]
         for (name, variable), value in zip(self.description.decisions.items(), seen.point, strict=False):
             if not evaluate(variable.lower) <= value <= evaluate(variable.upper):
                 faults.append(f"the bounds of {name}")
         return faults
-
-
-def measured_of(process: Process, point: np.ndarray, residuals: np.ndarray, moment: Moment) -> Measured:
-    """`residuals` follows all unknowns, with NaN for those not measured."""
-    sites = np.flatnonzero(~np.isnan(residuals[process.unknowns]))
-    return Measured(point[process.arguments[sites]], residuals[process.unknowns[sites]], sites, moment)
 
 
 def _filled(values: np.ndarray, stand_ins: np.ndarray) -> list[float]:

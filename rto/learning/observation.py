@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,10 +24,18 @@ class Observation:
     time: float | None
     late_step: int | None = None  # the trigger that it belongs to, if a later time has been seen since
     applied: bool = True  # false if the last decision is known never to have reached the plant
+    states: Mapping[str, float] = field(default_factory=dict)  # the measured ones of those in some `of`
 
     @property
     def late(self) -> bool:
         return self.late_step is not None
+
+    def with_earlier(self, earlier: Observation | None) -> Observation:
+        """With what it lacks taken from an earlier one at the same point, as when reported piece by piece."""
+        if earlier is None or self.late or not np.array_equal(earlier.point, self.point):
+            return self
+        values = np.where(np.isnan(self.values), earlier.values, self.values)
+        return replace(self, values=values, states={**earlier.states, **self.states})
 
     def moment(self, present_step: int) -> Moment:
         return Moment.of(self.time, present_step if self.late_step is None else self.late_step)
@@ -45,7 +53,10 @@ def observation_of(
             point[description.position[name]] = value
     values = np.array([given.get(name, math.nan) for name in description.unknowns])
     points, values = as_run(description, point[None], values[None], assumed)
-    return Observation(points[0], values[0], time)
+    states = {
+        name: given[name] for name in description.argument_states if not math.isnan(given.get(name, math.nan))
+    }
+    return Observation(points[0], values[0], time, states=states)
 
 
 def late_observation_of(
@@ -64,5 +75,6 @@ def require_causes(description: Description, given: Mapping[str, float], why: st
     measured = [name for name in description.unknowns if not math.isnan(given.get(name, math.nan))]
     measured = [name for name in measured if given.get(description.unknowns[name].when or "") != 0]
     known = given.keys() | implied_by_loads(description, set(given))
-    if missing := sorted(description.causes_of(*measured) - known):
+    valued = [name for name, value in given.items() if not math.isnan(value)]
+    if missing := sorted(description.causes_of(*measured, given=valued) - known):
         raise UsageError(f"{why}, so observe needs {listed(missing)} too")

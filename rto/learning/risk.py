@@ -10,10 +10,11 @@ import numpy as np
 
 from arteo.rto.learning.bands import load_bands
 from arteo.rto.learning.learner import Learner, Learners
+from arteo.rto.learning.plants_within import PlantsWithin
 from arteo.rto.learning.tracked import Spreads, TrackedLearner
 from arteo.rto.learning.tracking.calibration import combined, multiplier
 from arteo.rto.problem.algebra import Algebra
-from arteo.rto.problem.declaration import LOWER, UPPER, Limit
+from arteo.rto.problem.declaration import EITHER, LOWER, UPPER, Limit
 from arteo.rto.problem.description import Description, Place
 
 
@@ -69,7 +70,8 @@ class Risks:
         for use, spread in room.items():
             side = self._description.limits[use.end].worse[use.unknown]
             sides = widest.setdefault(self.places[use.unknown], {})
-            sides[side] = max(spread, sides.get(side, 0.0))
+            for own in _bounds_at(side):
+                sides[own] = max(spread, sides.get(own, 0.0))
         sized = list(learners)
         for place, sides in widest.items():
             learner = tracked_at(sized, place)
@@ -91,7 +93,7 @@ class Risks:
     def _spread(self, learners: Learners, use: Use) -> float:
         place = self.places[use.unknown]
         side = self._description.limits[use.end].worse[use.unknown]
-        return tracked_at(learners, place).spread(place.site, side)
+        return max(tracked_at(learners, place).spread(place.site, own) for own in _bounds_at(side))
 
     def _spreads(self, end: int, learners: Learners, x: np.ndarray, point: np.ndarray) -> list[float]:
         """One multiplier for the limit as a whole, since its unknowns often share a disturbance."""
@@ -100,11 +102,25 @@ class Risks:
         if limit.risk is None:
             return [learner.guaranteed_spread(site) for learner, site in sites]
         stds = np.array([learner.outlooks[site].std for learner, site in sites])
-        sides = np.array([limit.worse[name] for name in names])
-        effects = self._effects(end, stds, learners, x, point) if len(names) > 1 else np.ones(1)
-        scores = combined([learner.errors(site) for learner, site in sites], sides * effects)
+        if end in self._description.states.routes:
+            weights = self._effects_along_route(end, stds, learners, x, point)
+        else:
+            sides = np.array([limit.worse[name] for name in names])
+            weights = [sides * (self._effects(end, stds, learners, x, point) if len(names) > 1 else 1.0)]
+        records = [learner.errors(site) for learner, site in sites]
         beta = max(learner.beta for learner, _ in sites)
-        return (multiplier(scores, limit.risk, beta) * stds).tolist()
+        return (max(multiplier(combined(records, own), limit.risk, beta) for own in weights) * stds).tolist()
+
+    def _effects_along_route(
+        self, end: int, stds: np.ndarray, learners: Learners, x: np.ndarray, point: np.ndarray
+    ) -> list[np.ndarray]:
+        """As `_effects`, with their signs. If they cannot be had, the limit is prepared for either sign."""
+        plants = PlantsWithin(self._algebra, end, learners, x, point)
+        shifts = np.vstack([np.zeros(len(stds)), np.diag(stds)])
+        excess = plants.excess(plants.solved(np.zeros(shifts.shape), shifts))
+        if np.isfinite(excess).all() and (excess != excess[0]).any():
+            return [excess[1:] - excess[0]]
+        return [np.ones(len(stds)), -np.ones(len(stds))]
 
     def _effects(
         self, end: int, stds: np.ndarray, learners: Learners, x: np.ndarray, point: np.ndarray
@@ -129,8 +145,16 @@ class Risks:
         return np.array(effects) if is_known else np.ones(len(effects))
 
 
+def _bounds_at(side: int) -> tuple[int, ...]:
+    return (LOWER, UPPER) if side == EITHER else (side,)
+
+
 def _weighs_by_place(description: Description, limit: Limit) -> bool:
-    if limit.risk is None or len(limit.worse) < 2:
+    if limit.risk is None:
+        return False
+    if EITHER in limit.worse.values():
+        return True
+    if len(limit.worse) < 2:
         return False
     switched = any(description.unknowns[name].when for name in limit.worse)
     return switched or limit.excess.polynomial_degree() != 1

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 import numpy as np
@@ -28,6 +29,7 @@ class Seeds:
     values: np.ndarray
     times: np.ndarray  # NaN where not given
     dated: bool
+    states: Mapping[str, np.ndarray] = field(default_factory=dict)  # the measured ones of those in some `of`
 
     @property
     def latest(self) -> Moment:
@@ -41,7 +43,8 @@ class Seeds:
     def row(self, i: int) -> Observation:
         time = float(self.times[i])
         given = None if math.isnan(time) else Dated(time) if self.dated else time
-        return Observation(self.points[i], self.values[i], given)
+        states = {name: float(own[i]) for name, own in self.states.items() if not math.isnan(own[i])}
+        return Observation(self.points[i], self.values[i], given, states=states)
 
 
 def points_of(
@@ -56,6 +59,10 @@ def points_of(
     return points
 
 
+def columns_among(frame: pd.DataFrame, names: Iterable[str], what: str) -> dict[str, np.ndarray]:
+    return {name: column(frame, name, what, complete=False) for name in names if name in frame}
+
+
 def read_seeds(description: Description, seeds: object) -> Seeds:
     try:
         frame = seeds if isinstance(seeds, pd.DataFrame) else pd.DataFrame(seeds)
@@ -67,7 +74,8 @@ def read_seeds(description: Description, seeds: object) -> Seeds:
     points, values = _points_and_values(description, frame)
     times = _times(description, frame)
     dated = isinstance(times[-1], Dated)
-    return Seeds(_with_stand_ins(description, points), values, np.array(times, dtype=float), dated)
+    states = columns_among(frame, description.argument_states, "the seeds")
+    return Seeds(_with_stand_ins(description, points), values, np.array(times, dtype=float), dated, states)
 
 
 def _points_and_values(description: Description, frame: pd.DataFrame) -> Rows:
@@ -91,7 +99,7 @@ def _refuse_misspelt_inputs(description: Description, frame: pd.DataFrame) -> No
     if len(absent) >= _MOST_NAMES_TO_MATCH:
         return
     for name in frame.columns:
-        known = name in description.position or name in description.unknowns
+        known = name in description.full_position
         if not known and (close := get_close_matches(str(name), absent, n=1, cutoff=0.8)):
             raise UsageError(f"the seeds' column {name!r} is not in the problem; did you mean {close[0]!r}?")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arteo.rto.learning.learner import Learner
-from arteo.rto.learning.learning import Learning, measured_of
+from arteo.rto.learning.learning import Learning
 from arteo.rto.learning.tracked_past import follow_quietly
 from arteo.rto.learning.trail import Trail
 from arteo.rto.problem.description import Process
@@ -32,8 +32,8 @@ class Shadow:
         past = []
         for footprint in self._trail.after(up_to):
             if footprint.values is not None:
-                residuals = footprint.values - learning.nominal.values(footprint.point[None], x)[0]
-                past.append(measured_of(process, footprint.point, residuals, footprint.moment))
+                residuals = learning.residuals(footprint.point, footprint.values, footprint.states or {}, x)
+                past.append(residuals.measured(process, 0, footprint.moment))
         learner = follow_quietly(learner, past)
         self._followed[process.name] = _Followed(learner, self._trail.count)
         return learner

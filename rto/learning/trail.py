@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Mapping
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ class Footprint(NamedTuple):
     point: np.ndarray
     values: np.ndarray | None  # None for a decision
     late: bool = False
+    states: Mapping[str, float] | None = None
 
 
 class Trail:

@@ -57,7 +57,7 @@ def planned_attempts(
 ) -> Iterator[Attempt]:
     """Each is worked out only when those before it have failed."""
     present, warm = state.x, state.multipliers
-    has_states = len(nlp.description.states.rows) > 0
+    has_states = nlp.description.has_states
     if not exploring:
         yield Attempt("from the last optimum", present, warm)
     elif has_states:

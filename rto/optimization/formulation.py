@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import as_numeric, replace_expressions
 
@@ -16,11 +18,12 @@ from arteo.rto.optimization.auto.terms import AimTerms
 from arteo.rto.optimization.curves import Curve, MatrixCurve
 from arteo.rto.optimization.integer.relaxation import relaxed
 from arteo.rto.optimization.process_terms import ProcessTerms
+from arteo.rto.optimization.scenario_terms import ScenarioTerms
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.optimization.tracked_terms import TrackedTerms
-from arteo.rto.problem.declaration import MINIMIZE, UPPER, Limit
+from arteo.rto.problem.declaration import MINIMIZE, UPPER, Limit, Unknown
 from arteo.rto.problem.description import Description, Place, Process
-from arteo.solvers.components import Expression, free_variables, leaves
+from arteo.solvers.components import Expression, Leaf, free_variables, leaves
 
 
 class Formulation:
@@ -58,25 +61,22 @@ class Formulation:
         block.below = pyo.Param(names, mutable=True, initialize=0.0)
         block.unknown = pyo.Block(list(own.unknowns))
         self._processes = [
-            _terms_for(process)(own, block, process, learner.kernel_sum, form)
+            _terms_for(process)(description, block, process, learner.kernel_sum, form)
             for process, learner in zip(description.processes, learners, strict=True)
         ]
         block.previous = pyo.Param(list(own.symbols.previous), mutable=True, initialize=0.0)
         self._previous = [description.position[name] for name in block.previous]
-        self.parameters = [*own.inputs.values(), block.exploration_weight, *block.previous.values()]
-        self.parameters += [parameter for terms in self._processes for parameter in terms.parameters]
 
         self.aims = AimTerms(own, block, self._running) if with_aims else None
 
         # Everywhere but in a limit, an unknown is its mean.
-        self._means = {
-            id(u.symbol): self._running(name, self._value(name)) for name, u in own.unknowns.items()
-        }
-        self._means |= {
-            id(u.std_symbol): self._running(name, block.unknown[name].gp.std)
-            for name, u in own.unknowns.items()
-        }
-        self._means |= {id(symbol): block.previous[name] for name, symbol in own.symbols.previous.items()}
+        self._means = {id(symbol): block.previous[name] for name, symbol in own.symbols.previous.items()}
+        for name, unknown in own.unknowns.items():
+            terms = self._add_terms(unknown, block.unknown[name], self._means)
+            self._means[id(unknown.symbol)] = self._running(name, self._value(name, terms))
+            self._means[id(unknown.std_symbol)] = self._running(name, terms.gp.std)
+        block.route = pyo.Block(list(description.scenarios))
+        self.scenarios: dict[int, ScenarioTerms] = {}
         block.limit = pyo.Constraint(pyo.Any)
         block.spread = pyo.Param(pyo.Any, mutable=True)
         self._spreads: list[tuple[int, Place, int]] = []  # the end, unknown and side of each
@@ -85,11 +85,31 @@ class Formulation:
         for component in users_expressions:
             used = [] if component.expr is None else leaves(component.expr)
             if any(leaf.model() is own.symbols for leaf in used):
-                component.set_value(_replaced(component.expr, self._means))
+                component.set_value(replace_expressions(component.expr, self._means))
 
-    def _value(self, name: str) -> Expression:
-        mean = self.block.unknown[name].mean
-        return self.aims.value(name, mean) if self.aims else mean
+    @property
+    def parameters(self) -> list[Leaf]:
+        block = self.block
+        own = [*self._own.inputs.values(), block.exploration_weight, *block.previous.values()]
+        parts = [*self._processes, *self.scenarios.values()]
+        return [
+            *own,
+            *(parameter for terms in parts for parameter in terms.parameters),
+            *block.spread.values(),
+        ]
+
+    def _add_terms(self, unknown: Unknown, terms: BlockData, stand_ins: dict[int, Expression]) -> BlockData:
+        arguments = [self._own.argument(unknown, name) for name in unknown.of]
+        nominal = unknown.nominal
+        if nominal is not None and any(id(leaf) in stand_ins for leaf in leaves(nominal)):
+            nominal = replace_expressions(nominal, stand_ins)
+        place = self._description.place_of(unknown.name)
+        of = [stand_ins.get(id(argument), argument) for argument in arguments]
+        self._processes[place.process].add(terms, place.site, of, nominal)
+        return terms
+
+    def _value(self, name: str, terms: BlockData) -> Expression:
+        return self.aims.value(name, terms.mean) if self.aims else terms.mean
 
     def _running(self, unknown: str, term: Expression) -> Expression:
         """Zero while the unknown's unit is off."""
@@ -97,36 +117,63 @@ class Formulation:
         when = own.unknowns[unknown].when
         return term if when is None else {**own.decisions, **own.inputs}[when] * term
 
-    def _worse_bound(self, end: int, name: str, side: int) -> Expression:
+    def _bound(self, end: int, name: str, terms: BlockData, side: int) -> Expression:
         """A tracked unknown has a spread for each limit, since their risks may differ."""
-        terms = self.block.unknown[name]
         place = self._description.place_of(name)
         process = self._processes[place.process]
         if not isinstance(process, TrackedTerms):
             return terms.upper if side == UPPER else terms.lower
-        self.block.spread[end, name] = 1.0
-        self.parameters.append(self.block.spread[end, name])
-        self._spreads.append((end, place, side))
-        return process.bound(terms, side, self.block.spread[end, name])
+        if (end, name, side) not in self.block.spread:
+            self.block.spread[end, name, side] = 1.0
+            self._spreads.append((end, place, side))
+        return process.bound(terms, side, self.block.spread[end, name, side])
+
+    def _within_band(
+        self,
+        end: int,
+        unknown: Unknown,
+        block: BlockData,
+        stand_ins: dict[int, Expression],
+        towards: Mapping[int, Expression],
+    ) -> Expression:
+        """An unknown in a scenario. It needs kernel sums of its own only if other unknowns move it."""
+        name = unknown.name
+        terms = self.block.unknown[name]
+        if self._description.unknowns_before(name).any():
+            terms = self._add_terms(unknown, block, stand_ins)
+        off_the_mean = sum(
+            share * (self._bound(end, name, terms, side) - terms.mean) for side, share in towards.items()
+        )
+        return self._running(name, self._value(name, terms) + off_the_mean)
+
+    def _at_worse_bounds(self, end: int, limit: Limit) -> Expression:
+        own = self._own
+        if end in self._description.scenarios:
+            within_band = partial(self._within_band, end)
+            self.scenarios[end] = ScenarioTerms(
+                self._description, end, own, self.variables, self.block.route[end], self._means, within_band
+            )
+            return self.scenarios[end].excess
+        worse_bounds = {}
+        for name, side in limit.worse.items():
+            bound = self._bound(end, name, self.block.unknown[name], side)
+            worse_bounds[id(own.unknowns[name].symbol)] = self._running(name, bound)
+        return replace_expressions(limit.excess, self._means | worse_bounds)
 
     def _add_limit(self, end: int, limit: Limit) -> ConstraintData:
         block = self.block
-        worse_bounds = {}
-        for name, side in limit.worse.items():
-            bound = self._worse_bound(end, name, side)
-            worse_bounds[id(self._own.unknowns[name].symbol)] = self._running(name, bound)
-        excess = _replaced(limit.excess, self._means | worse_bounds)
+        excess = self._at_worse_bounds(end, limit)
         if self.aims:
-            excess = self.aims.excess(end, excess, _replaced(limit.excess, self._means))
+            excess = self.aims.excess(end, excess, replace_expressions(limit.excess, self._means))
         key = f"{limit.name} (lower end)" if limit.name in block.limit else limit.name
         block.limit[key] = (None, as_numeric(excess), 0.0)
         return block.limit[key]
 
     def _add_objective(self) -> None:
         own, block = self._own, self.block
-        reward = own.sense * block.exploration_weight * _replaced(own.uncertainty, self._means)
+        reward = own.sense * block.exploration_weight * replace_expressions(own.uncertainty, self._means)
         sense = pyo.minimize if own.sense == MINIMIZE else pyo.maximize
-        objective = _replaced(own.objective, self._means) - reward
+        objective = replace_expressions(own.objective, self._means) - reward
         block.objective = pyo.Objective(
             expr=self.aims.objective(objective) if self.aims else objective, sense=sense
         )
@@ -138,8 +185,10 @@ class Formulation:
     def numbers(self, situation: Situation) -> np.ndarray:
         parts = [situation.point[len(self.decisions) :], np.array([situation.exploration_weight])]
         parts.append(situation.point[self._previous])
+        full_point = self._description.padded(situation.point)
         for terms, learner in zip(self._processes, situation.learners, strict=True):
-            parts += terms.numbers(learner, situation.point)
+            parts += terms.numbers(learner, full_point)
+        parts += [terms.numbers(situation.scenarios.get(end)) for end, terms in self.scenarios.items()]
         for end, place, side in self._spreads:
             parts.append(np.array([tracked_at(situation.learners_for(end), place).spread(place.site, side)]))
         return np.concatenate(parts)
@@ -152,8 +201,3 @@ class Formulation:
 
 def _terms_for(process: Process) -> type[ProcessTerms]:
     return TrackedTerms if process.tracked else ProcessTerms
-
-
-def _replaced(expression: Expression, replacements: Mapping[int, Expression]) -> Expression:
-    # The visitor takes the mapping over as its memory, so it gets a copy.
-    return replace_expressions(expression, dict(replacements))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from arteo.rto.optimization.auto.aim import Aim
 from arteo.rto.optimization.formulation import Formulation
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.description import Description
+from arteo.rto.problem.scenarios import ScenarioColumns
 from arteo.rto.problem.structure import Part
 from arteo.solvers import Solver
 from arteo.solvers.program import Bounds, Program
@@ -22,6 +24,15 @@ from arteo.solvers.session import Session
 from arteo.solvers.settle import Settled, settle
 
 _ROUNDING = 1e-9  # of a row that no variable can move
+
+
+class _Scenario(NamedTuple):
+    """Those of one limit's end, in the program."""
+
+    originals: np.ndarray
+    columns: ScenarioColumns
+    balances: np.ndarray
+    caps: np.ndarray  # the rows that keep the excess above each scenario's
 
 
 class Nlp:
@@ -49,13 +60,20 @@ class Nlp:
         self.limit_rows = np.array([row_of[id(limit)] for limit in formulation.limits], dtype=int)
         self.is_limit = np.isin(np.arange(len(self.program.rows)), self.limit_rows)
         self._needed = description.states.needed(np.arange(len(description.rows)))
-        self._own_rows = np.flatnonzero(~self.is_limit)  # where those stand in the program
         self._determined = self._in_program(description.states.determined)
+        self._scenarios = [
+            _Scenario(
+                description.states.routes[end].columns,
+                description.scenarios[end],
+                *(np.array([row_of[id(row)] for row in rows], int) for rows in (terms.balances, terms.caps)),
+            )
+            for end, terms in formulation.scenarios.items()
+        ]
         self._slots = self.program.indices(formulation.parameters)
 
     def _in_program(self, part: Part) -> Part:
-        rows = np.searchsorted(self._needed, self.description.states.needed(part.rows))
-        return Part(self._own_rows[rows], part.columns)
+        """The model's own rows come first there."""
+        return Part(self.description.states.among_needed(part.rows), part.columns)
 
     def fits(self, learners: Learners) -> bool:
         return self._formulation.fits(learners)
@@ -78,11 +96,25 @@ class Nlp:
 
     def settled(self, x: np.ndarray, deadline: float = math.inf) -> Settled:
         """`x` with the same decisions, and the states that the equalities determine solved."""
-        return settle(self.scaling, x, self._determined.columns, self._determined.rows, deadline)
+        x, solved = settle(self.scaling, x, self._determined.columns, self._determined.rows, deadline)
+        for scenario in self._scenarios if solved else ():
+            x = self._with_scenario_solved(x, scenario, deadline)
+        return Settled(x, solved)
+
+    def _with_scenario_solved(self, x: np.ndarray, scenario: _Scenario, deadline: float) -> np.ndarray:
+        """From the states at the means, so that it finds the same steady state."""
+        copies, excess = scenario.columns
+        x = x.copy()
+        x[copies] = x[scenario.originals]
+        found = settle(self.scaling, x, copies.ravel(), scenario.balances, deadline)
+        x = found.x if found.solved else x
+        if excess is not None:
+            x[excess] += np.nan_to_num(self.program.evaluate(x[None])[1][0, scenario.caps].max())
+        return x
 
     def with_states_solved(self, x: np.ndarray, rows: np.ndarray, deadline: float = math.inf) -> np.ndarray:
         """As `settled`, and with the other states chosen to meet these of the model's rows, if any do."""
-        if not len(rows):
+        if not (len(rows) or self._scenarios):
             return x
         x = self.settled(x, deadline).x
         loose = self.description.states.loose
@@ -125,9 +157,9 @@ class Nlp:
     def constraint_sizes(self) -> np.ndarray:
         """Of the model's own rows, as last scaled."""
         sizes = np.empty(len(self.description.rows))
-        sizes[self._needed] = 1 / self.scaling.scaled.weight[self._own_rows]
-        for row, size in self.description.states.redundant.items():
-            sizes[row] = size
+        sizes[self._needed] = 1 / self.scaling.scaled.weight[: len(self._needed)]
+        for row in self.description.states.redundant:
+            sizes[row] = self.description.states.row_sizes[row]
         return sizes
 
     @property

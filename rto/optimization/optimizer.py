@@ -39,6 +39,9 @@ logger = logging.getLogger(__name__)
 _UNMOVED = 1e-5
 # The time kept back for checking the last answer, as a multiple of that which the present point took.
 _RESERVE = 1.5
+_MOST_NEW_SCENARIOS = 8
+# Where more plants tie for the worst than there are scenarios, later solves also keep off by what was missed.
+_WITHOUT_BACKOFF = 4
 
 
 class _Found(NamedTuple):
@@ -70,7 +73,7 @@ class Optimizer:
         self._max_move[description.decision_columns] = list(max_move.values())
         self.nlp = Nlp(description, first, solver, time_limit, with_aims=explores)
         self._retreat_nlp: RetreatNlp | None = None  # compiled when it is first needed
-        self._has_states = len(description.states.rows) > 0
+        self._has_states = description.has_states
         self.prepare(first.learners)
 
     def optimize(self, situation: Situation, state: State, deadline: float) -> Outcome:
@@ -78,10 +81,11 @@ class Optimizer:
         self.load(situation)
         bounds = self.bounds_around(situation, state.x)
         holding = None
-        if self._has_states and self._time_limit:
+        if self._description.scenarios or (self._has_states and self._time_limit):
             began = perf_counter()
             holding = self.check_as_it_stands(situation, state.x, bounds, deadline)
             deadline -= _RESERVE * (perf_counter() - began)
+            situation = self._facing(situation, holding)
         find = self._among_combinations if len(self._description.units.integers) else self._among_setpoints
         trials, optimum, unfinished = find(situation, state, deadline)
         if optimum and optimum.verdict and unfinished:
@@ -89,6 +93,7 @@ class Optimizer:
             return Outcome.of("feasible", reason, optimum.verdict, self.nlp, trials)
         if optimum and optimum.verdict and self._explores:
             best = Checked(optimum.result, optimum.verdict)
+            situation = self._facing(situation, optimum.verdict)
             return self._explored(situation, state.x, best, trials, deadline)
         if optimum and optimum.verdict:
             return Outcome.of("optimal", "", optimum.verdict, self.nlp, trials, optimum.result.multipliers)
@@ -195,11 +200,42 @@ class Optimizer:
         for attempt in attempts:
             trial = self._trial(situation, attempt, bounds, deadline)
             trials.append(trial)
-            if trial.result.converged and not trial.passed:
+            trials += self._trials_of_worse_plants(situation, trial, bounds, deadline)
+            trial = trials[-1]
+            if trial.result.converged and not trial.passed and perf_counter() < deadline:
                 trials.append(self._trial(situation, further_inside(trial.result), bounds, deadline))
             succeeded = attempt.is_enough and best_trial(trials, converged=True)
             if succeeded or perf_counter() > deadline:
                 break
+        return trials
+
+    def _facing(self, situation: Situation, verdict: Verdict) -> Situation:
+        """Loads the worst plants that the check found as the NLP's scenarios."""
+        if verdict.worst:
+            situation = situation.facing(verdict.worst)
+            self.nlp.load(situation)
+        return situation
+
+    def _trials_of_worse_plants(
+        self, situation: Situation, trial: Trial, bounds: Bounds, deadline: float
+    ) -> list[Trial]:
+        """While the check finds a plant that is worse than the scenarios, it becomes one of them."""
+        trials: list[Trial] = []
+        stricter = situation
+        while len(trials) < _MOST_NEW_SCENARIOS and perf_counter() < deadline:
+            verdict = trial.verdict
+            if not (trial.result.converged and verdict and verdict.broken_routes):
+                break
+            scenarios = dict(stricter.scenarios)
+            for end in verdict.broken_routes:
+                missed_by = -np.nan_to_num(verdict.margins[end]) * (len(trials) >= _WITHOUT_BACKOFF)
+                scenarios[end] = scenarios[end].with_worst(verdict.worst[end], more_backoff=missed_by)
+            stricter = replace(stricter, scenarios=scenarios)
+            self.nlp.load(stricter)
+            trial = self._trial(situation, Attempt("for a worse plant", trial.result.x), bounds, deadline)
+            trials.append(trial)
+        if trials:
+            self.nlp.load(situation)
         return trials
 
     def _trial(self, situation: Situation, attempt: Attempt, bounds: Bounds, deadline: float) -> Trial:
@@ -214,9 +250,10 @@ class Optimizer:
 
     def solve(self, attempt: Attempt, bounds: Bounds, deadline: float) -> Result:
         start, settled = attempt.start, False
-        if attempt.settle and len(self._description.states.determined.rows) and perf_counter() < deadline:
-            x, settled = self.nlp.settled(bounds.clip(start), (perf_counter() + deadline) / 2)
-            start = x if settled else start
+        if attempt.settle and self._has_states and perf_counter() < deadline:
+            x, solved = self.nlp.settled(bounds.clip(start), (perf_counter() + deadline) / 2)
+            start = x if solved else start
+            settled = solved and len(self._description.states.determined.rows) > 0
         return self.nlp.session.solve(
             start,
             bounds,

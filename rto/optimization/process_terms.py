@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,45 +13,53 @@ from pyomo.core.base.param import ParamData
 from arteo.models.kernel_sum import KernelSum
 from arteo.rto.learning.learner import Learner
 from arteo.rto.optimization.curves import Curve
-from arteo.rto.problem.declaration import Declaration
-from arteo.rto.problem.description import Process
+from arteo.rto.problem.description import Description, Process
 from arteo.solvers.components import Expression, Leaf
 
 
+class _Use(NamedTuple):
+    site: int
+    curve: Curve | None  # an unknown of inputs alone is a number for this trigger, and needs no kernel sum
+
+
 class ProcessTerms:
-    """Fills `block.unknown[name]` with `mean`, `lower` and `upper`. `parameters` take `numbers`."""
+    """Fills blocks with an unknown's `mean`, `lower` and `upper`. `parameters` take `numbers`."""
 
     _FURTHER: tuple[str, ...] = ()  # weighted sums that the bounds need, which take `_further_weights`
 
     def __init__(
-        self, own: Declaration, block: BlockData, process: Process, first: KernelSum, form: type[Curve]
+        self,
+        description: Description,
+        block: BlockData,
+        process: Process,
+        first: KernelSum,
+        form: type[Curve],
     ) -> None:
         self._process = process
+        self._first, self._form = first, form
         self._kernel = first.prior.kernel
-        self._curves: dict[int, Curve] = {}
-        # An unknown of inputs alone is a number for this trigger, and needs no kernel sum.
-        self._varies: list[bool] = [min(of) < len(own.decisions) for of in process.arguments.tolist()]
+        self._uses: list[_Use] = []
+        inputs = [description.position[name] for name in description.inputs]
+        self._varies: list[bool] = (~np.isin(process.arguments, inputs).all(axis=1)).tolist()
         self._beta = block.beta[process.name]
         self._above = block.above[process.name]
         self._below = block.below[process.name]
         self.parameters = [self._beta, self._above, self._below]
 
-        point = [*own.decisions.values(), *own.inputs.values()]
-        unknowns = [unknown for unknown in own.unknowns.values() if unknown.process == process.name]
-        for site, (unknown, varies) in enumerate(zip(unknowns, self._varies, strict=True)):
-            terms = block.unknown[unknown.name]
-            of = [point[i] for i in process.arguments[site]]
-            if varies:
-                self._curves[site] = form(first, of, self._FURTHER)
-                terms.gp = self._curves[site].block
-                self.parameters += self._curves[site].parameters
-            else:
-                terms.gp = pyo.Block()
-                terms.gp.mean = pyo.Param(mutable=True, initialize=0.0)
-                terms.gp.std = pyo.Param(mutable=True, initialize=0.0)
-                self.parameters += [terms.gp.mean, terms.gp.std]
-            curve = terms.gp.mean if unknown.nominal is None else unknown.nominal + terms.gp.mean
-            self.parameters += self._add_bounds(terms, curve, of, varies)
+    def add(self, terms: BlockData, site: int, of: Sequence[Expression], nominal: Expression | None) -> None:
+        """One of the process's unknowns, at these arguments."""
+        curve = self._form(self._first, of, self._FURTHER) if self._varies[site] else None
+        self._uses.append(_Use(site, curve))
+        if curve:
+            terms.gp = curve.block
+            self.parameters += curve.parameters
+        else:
+            terms.gp = pyo.Block()
+            terms.gp.mean = pyo.Param(mutable=True, initialize=0.0)
+            terms.gp.std = pyo.Param(mutable=True, initialize=0.0)
+            self.parameters += [terms.gp.mean, terms.gp.std]
+        mean = terms.gp.mean if nominal is None else nominal + terms.gp.mean
+        self.parameters += self._add_bounds(terms, mean, of, self._varies[site])
 
     def _add_bounds(
         self, terms: BlockData, curve: Expression, arguments: Sequence[Leaf], varies: bool
@@ -70,14 +79,15 @@ class ProcessTerms:
 
     def fits(self, learner: Learner) -> bool:
         kernel = learner.kernel_sum.prior.kernel
-        return kernel is self._kernel or kernel == self._kernel or not self._curves
+        return kernel is self._kernel or kernel == self._kernel or not any(self._varies)
 
-    def numbers(self, learner: Learner, point: np.ndarray) -> list[np.ndarray]:
+    def numbers(self, learner: Learner, full_point: np.ndarray) -> list[np.ndarray]:
         kernel_sum = learner.kernel_sum
         parts = [np.array([learner.beta, learner.above, learner.below])]
-        for site, arguments in enumerate(point[self._process.arguments]):
-            if self._varies[site]:
-                parts.append(self._curves[site].numbers(kernel_sum, self._further_weights(learner, site)))
+        for site, curve in self._uses:
+            arguments = full_point[self._process.arguments[site]]
+            if curve:
+                parts.append(curve.numbers(kernel_sum, self._further_weights(learner, site)))
             else:
                 parts.append(np.ravel(kernel_sum(arguments[None])))
             parts += self._numbers_of_bounds(learner, site, arguments)

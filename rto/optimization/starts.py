@@ -23,7 +23,7 @@ def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds, deadline: float = ma
 
     In a model with states, each candidate's are solved, and `x` itself does not compete.
     """
-    columns, state_rows = nlp.description.decision_columns, nlp.description.states.rows
+    columns = nlp.description.decision_columns
     x = bounds.clip(x)
     origin = bounds.low[columns]
     width = (bounds.high - bounds.low)[columns]
@@ -35,7 +35,7 @@ def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds, deadline: float = ma
 
     with np.errstate(all="ignore"):
         spread = spread_points(_SPREAD, len(columns))
-        if len(state_rows):
+        if nlp.description.has_states:
             points = np.array(_solved(nlp, placed(spread), deadline) or [x])
         else:
             here = (x[columns] - origin) / np.where(width > 0, width, 1.0)

@@ -37,7 +37,7 @@ def is_due(nlp: Nlp, step: int, before: Multipliers | None, optimum: Trial) -> b
     States are not solved along a survey's lines, so it says little of a model that has them.
     """
     after = optimum.result.multipliers
-    if len(nlp.description.states.rows) or not (after and optimum.verdict):
+    if nlp.description.has_states or not (after and optimum.verdict):
         return False
     binding = nlp.limit_rows[np.array(optimum.verdict.margins) <= _BINDING * nlp.limit_sizes]
     old, new = (before.rows[binding] if before else 0.0), after.rows[binding]

@@ -1,4 +1,7 @@
-"""The user's own expressions, evaluated by Pyomo's arithmetic and by nothing that a solver has touched."""
+"""The user's own expressions, evaluated by Pyomo's arithmetic and by nothing that a solver has touched.
+
+Only `along_route` is compiled, from those same expressions, for the search among many plants.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from pyomo.core.base.var import VarData
+from pyomo.core.expr import Expr_if
 
 from arteo.rto.errors import UsageError
+from arteo.rto.problem.declaration import Unknown
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import Evaluator
+from arteo.solvers.components import Expression
+from arteo.solvers.many_points import Expressions
 
 
 class Algebra:
@@ -28,6 +35,7 @@ class Algebra:
         self._loaded_inputs = [math.nan] * len(self._inputs)
         self._switches = set((description.units.switches - len(description.decisions)).tolist())
         self._previous = [(description.position[name], p) for name, p in description.symbols.previous.items()]
+        self._along_routes: dict[int, Expressions] = {}
 
     def load_inputs(self, point: np.ndarray) -> None:
         """Also refuses an input outside its domain, on which a limit's direction may rest."""
@@ -67,7 +75,10 @@ class Algebra:
         return [nominal() for nominal in self._nominals]
 
     def margins(self, lower: Sequence[float], upper: Sequence[float]) -> list[float]:
-        """The room left in each limit, with each unknown at the worse of `lower` and `upper`."""
+        """The room left in each limit, with each unknown at the worse of `lower` and `upper`.
+
+        The states stay as they are loaded, so this carries no band along a route.
+        """
         margins = []
         for limit, excess in zip(self.description.limits, self._excesses, strict=True):
             for name, side in limit.worse.items():
@@ -75,6 +86,34 @@ class Algebra:
                 self._unknowns[i].symbol.set_value(upper[i] if side > 0 else lower[i], skip_validation=True)
             margins.append(-excess())
         return margins
+
+    def margin(self, end: int) -> float:
+        """With the unknowns as they are loaded."""
+        return -self._excesses[end]()
+
+    def route_variables(self, end: int) -> list[VarData]:
+        route = self.description.states.routes[end]
+        states = [self.description.variables[i] for i in route.columns]
+        return states + [self._unknowns[i].symbol for i in route.unknowns]
+
+    def along_route(self, end: int) -> Expressions:
+        """The route's equalities, each of its unknowns less its nominal model, and the limit's excess."""
+        if end not in self._along_routes:
+            description = self.description
+            route = description.states.routes[end]
+            expressions = [description.rows[i].expression for i in description.states.needed(route.rows)]
+            expressions += [self._less_nominal(self._unknowns[i]) for i in route.unknowns]
+            expressions.append(description.limits[end].excess)
+            self._along_routes[end] = Expressions(expressions, self.route_variables(end))
+        return self._along_routes[end]
+
+    def _less_nominal(self, unknown: Unknown) -> Expression:
+        if unknown.nominal is None:
+            return unknown.symbol
+        if unknown.when is None:
+            return unknown.symbol - unknown.nominal
+        switch = self.description.argument(unknown, unknown.when)
+        return unknown.symbol - Expr_if(IF=switch == 0, THEN=0.0, ELSE=unknown.nominal)
 
 
 def _within(value: float, variable: VarData) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
@@ -15,12 +16,38 @@ from arteo.rto.problem.declaration import Declaration
 from arteo.solvers.components import Expression, Leaf
 
 
+class Argument(NamedTuple):
+    name: str
+    item: Leaf
+    is_state: bool = False
+
+
+def _as_list(items: Leaf | Iterable[Leaf]) -> list[Leaf]:
+    single = hasattr(items, "parent_component") or isinstance(items, str) or not hasattr(items, "__iter__")
+    return [items] if single else list(items)
+
+
+def arguments_of(declared: Declaration, of: Leaf | Iterable[Leaf], unknown: str) -> list[Argument]:
+    known = {id(item): name for name, item in (*declared.decisions.items(), *declared.inputs.items())}
+    known |= {id(other.symbol): name for name, other in declared.unknowns.items()}
+    found = []
+    for given in _as_list(of):
+        for item in [given] if id(given) in known else members(declared.model, given, f"`of` of {unknown}"):
+            if id(item) in known:
+                found.append(Argument(known[id(item)], item))
+            elif item.is_fixed():
+                raise UsageError(
+                    f"{unknown} depends on {item.name}, which is neither a decision nor an input"
+                )
+            else:
+                found.append(Argument(item.name, item, is_state=True))
+    return found
+
+
 def members(model: pyo.ConcreteModel, items: Leaf | Iterable[Leaf], what: str) -> list[Leaf]:
     """The single variables and parameters in `items`, with indexed ones written out."""
-    if hasattr(items, "parent_component") or isinstance(items, str) or not hasattr(items, "__iter__"):
-        items = [items]
     found = []
-    for item in items:
+    for item in _as_list(items):
         if getattr(item, "ctype", None) not in (pyo.Var, pyo.Param):
             raise UsageError(f"{what} must hold Pyomo variables or mutable parameters, not {item!s}")
         if item.model() is not model:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -15,11 +16,19 @@ from pyomo.core.expr import InequalityExpression, RangedExpression
 
 from arteo.models import GaussianProcess
 from arteo.rto.errors import UsageError, not_one_of
-from arteo.rto.problem.arguments import check_decisions, check_expression, check_inputs, members
+from arteo.rto.problem.arguments import (
+    Argument,
+    arguments_of,
+    check_decisions,
+    check_expression,
+    check_inputs,
+    members,
+)
 from arteo.rto.problem.declaration import LOWER, MAXIMIZE, MINIMIZE, UPPER, Declaration, Limit, Unknown
 from arteo.rto.problem.description import Description, describe
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.numbers import checked_risk
+from arteo.rto.problem.structure import limits_with_routes
 from arteo.rto.problem.switching import checked_rules, switch_name
 from arteo.solvers.components import Expression, Leaf, leaves
 
@@ -108,8 +117,9 @@ class Problem:
     def unknown(
         self, name: str, of: Any, prior: GaussianProcess, nominal: Any = None, *, when: Any = None
     ) -> Any:
-        """Declare a measured quantity that depends on the decisions and inputs `of`, for use in expressions.
+        """Declare a measured quantity that depends on `of`, for use in expressions.
 
+        `of` holds decisions, inputs, the model's states and other unknowns.
         With `nominal`, the Gaussian process learns the plant's difference from that expression.
         While the binary decision or input `when` is 0, the unknown is exactly zero, and is not learned.
         Where `of` maps keys to argument lists, one process serves them all: the result maps each key to
@@ -224,10 +234,10 @@ class Problem:
     def set_risk(self, risk: float) -> None:
         """State this risk for each limit so far that is on an unknown, in place of its own."""
         risk, ends = checked_risk(risk), self._declared.limits
-        names = [end.name for end in ends if end.worse]
+        names = [end.name for end in limits_with_routes(self._declared) if end.worse]
         if not names:
             raise UsageError("a risk needs a limit on an unknown, and the problem has none")
-        ends = tuple(replace(end, risk=risk / names.count(end.name)) if end.worse else end for end in ends)
+        ends = tuple(replace(e, risk=risk / names.count(e.name)) if e.name in names else e for e in ends)
         self._declared = replace(self._declared, limits=ends)
 
     def _stated_sides(self, direction: Mapping[str, str]) -> dict[str, int]:
@@ -245,8 +255,7 @@ class Problem:
         declared = self._declared
         if any(process in (u.process, u.name) for u in declared.unknowns.values()):
             raise UsageError(f"there is already an unknown named {process}")
-        known = {id(item): name for name, item in (*declared.decisions.items(), *declared.inputs.items())}
-        arguments = [self._checked_arguments(use, known) for use in uses]
+        arguments = [self._checked_arguments(use) for use in uses]
         counts = {len(of) for of in arguments}
         if len(counts) != 1 or 0 in counts:
             raise UsageError(f"{process} needs at least one argument, and as many at each use")
@@ -255,25 +264,29 @@ class Problem:
         except ValueError as error:
             raise UsageError(f"{process}: {error}") from None
         whens = [self._checked_when(use) for use in uses]
-        self._claim([use.name + suffix for use in uses for suffix in _SUFFIXES])
+        states = [{a.name: a.item for a in of if a.is_state} for of in arguments]
+        claimed = {name for unknown in declared.unknowns.values() for name in unknown.states}
+        new_states = sorted({name for own in states for name in own} - claimed)
+        self._claim([*new_states, *(use.name + suffix for use in uses for suffix in _SUFFIXES)])
 
         unknowns = dict(declared.unknowns)
-        for use, of, when in zip(uses, arguments, whens, strict=True):
-            symbol, std_symbol = declared.symbols.unknown[use.name], declared.symbols.std[use.name]
-            unknowns[use.name] = Unknown(use.name, process, of, prior, use.nominal, symbol, std_symbol, when)
+        for use, own, when, own_states in zip(uses, arguments, whens, states, strict=True):
+            symbols = declared.symbols.unknown[use.name], declared.symbols.std[use.name]
+            of = tuple(argument.name for argument in own)
+            unknowns[use.name] = Unknown(
+                use.name, process, of, prior, use.nominal, *symbols, when, own_states
+            )
         self._declared = replace(declared, unknowns=unknowns)
 
-    def _checked_arguments(self, use: _Use, known: Mapping[int, str]) -> tuple[str, ...]:
-        items = members(self.model, use.of, f"`of` of {use.name}")
-        if foreign := [item.name for item in items if id(item) not in known]:
-            raise UsageError(f"{use.name} depends on {foreign[0]}, which is neither a decision nor an input")
+    def _checked_arguments(self, use: _Use) -> list[Argument]:
+        arguments = arguments_of(self._declared, use.of, use.name)
         if use.nominal is not None:
             check_expression(self._declared, use.nominal, f"nominal of {use.name}")
             if self._declared.symbols_in(use.nominal):
                 raise UsageError(f"nominal of {use.name} must not contain an unknown")
             if any(leaf.model() is self._declared.symbols for leaf in leaves(use.nominal)):
                 raise UsageError(f"nominal of {use.name} must not depend on a previous setpoint")
-        return tuple(known[id(item)] for item in items)
+        return arguments
 
     def _checked_when(self, use: _Use) -> str | None:
         if use.when is None:
@@ -285,8 +298,8 @@ class Problem:
         return switch_name(items[0], self._declared.decisions, self._declared.inputs, what)
 
     def _claim(self, names: list[str]) -> None:
-        for name in names:
-            if name in self._taken:
+        for name, count in Counter(names).items():
+            if name in self._taken or count > 1:
                 raise UsageError(f"the name {name!r} is taken by another name or column; choose another")
         self._taken.update(names)
 

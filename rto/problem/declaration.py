@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
@@ -15,6 +15,7 @@ from arteo.rto.problem.switching import Switching
 from arteo.solvers.components import Expression, Leaf
 
 UPPER, LOWER = 1, -1  # an unknown's two confidence bounds
+EITHER = 0  # which is worse is found at each point, since equations lie between the unknown and the limit
 MINIMIZE, MAXIMIZE = 1, -1
 
 
@@ -30,11 +31,15 @@ class Unknown:
     symbol: VarData  # stands for it in expressions
     std_symbol: VarData
     when: str | None = None  # the decision or input that is 0 while its unit is off
+    states: Mapping[str, VarData] = field(default_factory=dict)  # those in `of`, by name
 
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """`excess` ≤ 0, with each unknown in it at its `worse` bound, UPPER or LOWER. A range makes two."""
+    """`excess` ≤ 0, with each unknown in it at its `worse` bound, UPPER, LOWER or EITHER.
+
+    A range makes two.
+    """
 
     name: str
     excess: Expression
@@ -62,9 +67,15 @@ class Declaration:
         """Those of unknowns and of their standard deviations. A symbol's index is the unknown's name."""
         return [variable for variable in identify_variables(expression) if variable.model() is self.symbols]
 
+    def argument(self, unknown: Unknown, name: str) -> Leaf:
+        """One of its `of`: a decision, an input, a state, or another unknown's symbol."""
+        if name in self.unknowns:
+            return self.unknowns[name].symbol
+        return next(by[name] for by in (self.decisions, self.inputs, unknown.states) if name in by)
+
     def copied(self) -> Declaration:
         """The same on a copy of the model, which may then be changed."""
-        return copy.deepcopy(Declaration(*(getattr(self, field.name) for field in fields(Declaration))))
+        return copy.deepcopy(Declaration(*(getattr(self, each.name) for each in fields(Declaration))))
 
     def continuous_copy(self) -> Declaration:
         """A copy in which integer decisions may take any value within their bounds."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,8 @@ from arteo.rto.errors import UsageError
 from arteo.rto.problem.arguments import check_decisions, check_expression
 from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Declaration
 from arteo.rto.problem.directions import with_worse_sides
-from arteo.rto.problem.structure import States, checked_states
+from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
+from arteo.rto.problem.structure import States, checked_states, limits_with_routes
 from arteo.rto.problem.units import Units, units_of
 from arteo.solvers.components import Row, active_rows, free_variables, leaves
 
@@ -27,7 +30,7 @@ class Process:
     name: str
     prior: GaussianProcess
     unknowns: np.ndarray  # their positions among all unknowns
-    arguments: np.ndarray  # for each of those unknowns, positions in a point
+    arguments: np.ndarray  # for each of those unknowns, positions in a full point
     tracked: bool = False  # whether its disturbances are followed
 
 
@@ -42,23 +45,49 @@ class Place(NamedTuple):
 class Description(Declaration):
     """Two kinds of array recur. A `point` is the decisions, then the inputs: all that the plant is given.
 
-    `x` is the model's free `variables`, decisions and states: all that a solver may move.
+    `x` is the model's free `variables`, decisions and states: all that a solver may move. The states of
+    the `scenarios` follow them. A full point is a point, the `argument_states`, and the unknowns.
     """
 
     source: Declaration  # the user's own objects, of which the fields above are copies
     position: Mapping[str, int]  # of a decision or input, in a point
+    full_position: Mapping[str, int]  # of any argument, in a full point
     unknown_position: Mapping[str, int]
     processes: tuple[Process, ...]
     variables: tuple[VarData, ...]
     decision_columns: np.ndarray  # in x
     rows: tuple[Row, ...]  # the model's own constraints
     states: States
+    argument_states: Mapping[str, int]  # those in some `of`, with their columns
+    scenarios: Mapping[int, ScenarioColumns]  # for the limits' ends that have a route
     units: Units
     drifts: bool
 
     @property
     def point_names(self) -> tuple[str, ...]:
         return tuple(self.position)
+
+    @property
+    def has_states(self) -> bool:
+        """Whether an x holds more than the decisions, which must be solved for after each move."""
+        return bool(len(self.states.rows) or self.scenarios)
+
+    @property
+    def row_count(self) -> int:
+        """Of the NLP."""
+        repeated = sum(
+            s.states.size + len(s.states) * (s.excess is not None) for s in self.scenarios.values()
+        )
+        return len(self.rows) - len(self.states.redundant) + len(self.limits) + repeated
+
+    def full_points(self, points: np.ndarray, x: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        return np.concatenate([points, x[..., list(self.argument_states.values())], unknowns], axis=-1)
+
+    def padded(self, points: np.ndarray) -> np.ndarray:
+        """As full points, with NaN for what they lack."""
+        full = np.full((*points.shape[:-1], len(self.full_position)), np.nan)
+        full[..., : points.shape[-1]] = points
+        return full
 
     def x_at(self, point: np.ndarray, states_from: np.ndarray) -> np.ndarray:
         """An x with the decisions of `point`."""
@@ -80,18 +109,53 @@ class Description(Declaration):
         return Place(number, self.processes[number].unknowns.tolist().index(self.unknown_position[unknown]))
 
     def arguments_of(self, unknown: str, points: np.ndarray) -> np.ndarray:
-        return points[:, [self.position[argument] for argument in self.unknowns[unknown].of]]
+        return self.padded(points)[:, [self.full_position[name] for name in self.unknowns[unknown].of]]
 
-    def causes_of(self, *unknowns: str) -> set[str]:
-        """The decisions and inputs on which these unknowns depend, through their nominal models too."""
-        causes = {argument for name in unknowns for argument in self.unknowns[name].of}
-        causes |= {when for name in unknowns if (when := self.unknowns[name].when)}
-        nominals = [self.unknowns[name].nominal for name in unknowns]
-        expressions = [nominal for nominal in nominals if nominal is not None]
-        if any(self.states.within(nominal) for nominal in expressions):
-            expressions += [self.rows[i].expression for i in self.states.balances]
-        names = {leaf.name for expression in expressions for leaf in leaves(expression)}
-        return causes | (names & self.position.keys())
+    def inner_arguments(self, unknown: str) -> list[str]:
+        """Those that are states or unknowns."""
+        return [name for name in self.unknowns[unknown].of if name not in self.position]
+
+    def states_of(self, unknown: str, given: Collection[str] = ()) -> list[int]:
+        """The columns of those in its arguments and its nominal model, without the arguments `given`."""
+        own = self.unknowns[unknown]
+        columns = {self.argument_states[name] for name in own.states}
+        columns.update([] if own.nominal is None else self.states.within(own.nominal))
+        return sorted(columns - {self.argument_states.get(name) for name in given})
+
+    def unknowns_before(self, unknown: str, given: Collection[str] = ()) -> np.ndarray:
+        """A mask of those that are its arguments, or that move its states."""
+        is_argument = np.isin(list(self.unknowns), self.unknowns[unknown].of)
+        return is_argument | self.states.behind[:, self.states_of(unknown, given)].any(axis=1)
+
+    @cached_property
+    def feeding(self) -> np.ndarray:
+        """The positions of the unknowns that come before any."""
+        return np.flatnonzero(np.any([self.unknowns_before(name) for name in self.unknowns], axis=0))
+
+    @cached_property
+    def has_inner_arguments(self) -> bool:
+        return bool(self.argument_states) or bool(len(self.feeding))
+
+    def causes_of(self, *unknowns: str, given: Collection[str] = ()) -> set[str]:
+        """The decisions and inputs on which these unknowns depend, if the arguments `given` are known."""
+        causes: set[str] = set()
+        waiting, done = list(unknowns), set()
+        has_states = False
+        while waiting:
+            unknown = self.unknowns[waiting.pop()]
+            done.add(unknown.name)
+            causes |= {*unknown.of, unknown.when or ""}
+            causes |= set() if unknown.nominal is None else {leaf.name for leaf in leaves(unknown.nominal)}
+            has_states |= bool(self.states_of(unknown.name, given))
+            before = compress(self.unknowns, self.unknowns_before(unknown.name, given))
+            waiting += set(before) - done - set(given)
+        return (causes | (self._in_balances if has_states else set())) & self.position.keys()
+
+    @cached_property
+    def _in_balances(self) -> set[str]:
+        names = {id(item): name for name, item in (*self.decisions.items(), *self.inputs.items())}
+        used = {id(leaf) for i in self.states.balances for leaf in leaves(self.rows[i].expression)}
+        return {names[key] for key in used & names.keys()}
 
 
 def describe(source: Declaration) -> Description:
@@ -104,19 +168,37 @@ def describe(source: Declaration) -> Description:
     variables = tuple(free_variables(own.model))
     column = {id(variable): i for i, variable in enumerate(variables)}
     rows = tuple(active_rows(own.model))
+    states = checked_states(own, variables, rows)
+    own = replace(own, limits=limits_with_routes(own, states.routes))
+    argument_states = _argument_states(own, states)
+    full_position = {name: i for i, name in enumerate((*position, *argument_states, *own.unknowns))}
+    scenarios = add_scenario_variables(own, variables, states.routes)
     return Description(
         **vars(own),
         source=source,
         position=position,
+        full_position=full_position,
         unknown_position={name: i for i, name in enumerate(own.unknowns)},
-        processes=_processes(own, position),
-        variables=variables,
+        processes=_processes(own, full_position),
+        variables=tuple(free_variables(own.model)) if scenarios else variables,
         decision_columns=np.array([column[id(variable)] for variable in own.decisions.values()]),
         rows=rows,
-        states=checked_states(own, variables, rows),
+        states=states,
+        argument_states=argument_states,
+        scenarios=scenarios,
         units=units_of(own, rows),
         drifts=any(unknown.prior.drift for unknown in own.unknowns.values()),
     )
+
+
+def _argument_states(own: Declaration, states: States) -> dict[str, int]:
+    found = {}
+    for unknown in own.unknowns.values():
+        for name, state in unknown.states.items():
+            if state.fixed:
+                raise UsageError(f"{unknown.name} depends on {name}, which has been fixed; make it an input")
+            found[name] = states.column_of[id(state)]
+    return found
 
 
 def _with_defaults(own: Declaration) -> Declaration:

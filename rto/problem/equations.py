@@ -60,13 +60,26 @@ class Examination:
             what, variables = description.states.relied_on[column], description.variables
             raise undetermined(what, variables[column], [variables[i] for i in free])
 
+        description.states.row_sizes[:] = sizes.tolist()
         for i in found.redundant.tolist():
-            description.states.redundant[i] = sizes[i]
+            description.states.redundant.add(i)
             description.rows[i].constraint.deactivate()  # for the copies that solvers get; the check keeps it
         if len(found.redundant):
             logger.info(
                 "%s follow from the other equalities, and are only checked", self._names(found.redundant)
             )
+        self._refuse_crowded_routes()
+
+    def _refuse_crowded_routes(self) -> None:
+        """An equality to spare could hold for one value of an unknown at most, and not over its band."""
+        states = self._description.states
+        for end, route in states.routes.items():
+            if len(rows := states.needed(route.rows)) != len(route.columns):
+                raise UsageError(
+                    f"limit {self._description.limits[end].name} lies behind an unknown, and {len(rows)} "
+                    f"equalities stand between them for {len(route.columns)} states: {self._names(rows)}. "
+                    "State a target in the objective or as a limit, and keep the balances alone"
+                )
 
     def _refuse_unless_met(self, dependent: np.ndarray, z: np.ndarray) -> None:
         """A row that the others imply in its slopes may still differ from them by a constant."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -10,24 +11,22 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
 
 class Incidence:
-    """Variables are numbered nodes. `equations` lists those in each, and determines the `states` among them.
+    """Variables are numbered nodes. `equations` lists those in each, and determines the `states`."""
 
-    `given` maps some other nodes to those on which they depend.
-    """
-
-    def __init__(
-        self,
-        equations: Sequence[Sequence[int]],
-        states: np.ndarray,
-        given: Mapping[int, Sequence[int]],
-    ) -> None:
+    def __init__(self, equations: Sequence[Sequence[int]], states: np.ndarray) -> None:
         """`states` is a mask over all nodes."""
         count = len(states)
         occurs = _matrix(equations, count)
         solves, self.undetermined = _assignment(_only_columns(occurs, states), states)
         self._solves = solves
-        depends = solves.T @ occurs + _matrix([given.get(node, ()) for node in range(count)], count)
-        self._depends = sparse.csr_array(depends)
+        self._depends = sparse.csr_array(solves.T @ occurs)
+
+    def with_given(self, given: Mapping[int, Sequence[int]]) -> Incidence:
+        """`given` maps some nodes that are not states to those on which they depend."""
+        count = self._depends.shape[0]
+        wider = copy.copy(self)
+        wider._depends = self._depends + _matrix([given.get(i, ()) for i in range(count)], count)
+        return wider
 
     def upstream(self, nodes: Iterable[int]) -> np.ndarray:
         """A mask of these nodes and all on which they depend."""

@@ -42,9 +42,13 @@ class SteadyState:
         self._count = len(self._program.variables) - len(own.unknowns)
         self.initial = self._program.initial[: self._count]  # the model's own initial values
 
-    def nominal(self, point: np.ndarray, start: np.ndarray) -> Settled:
-        """Solves for the states that limits and nominal models use, as far as no unknown reaches them."""
-        return self.solved(self._states.nominal, point, self._program.initial[self._count :], start)
+    def nominal(self, point: np.ndarray, unknowns: np.ndarray, start: np.ndarray) -> Settled:
+        """Solves for the states that limits, arguments and nominal models use."""
+        part, z = self._states.nominal, self.z_at(point, unknowns, start)
+        found = self.settled(part, z)
+        if not found.solved and self._states.behind[:, part.columns].any():
+            found = self.settled(part, z, bounded=False)  # noise can put a measured value past what can be
+        return Settled(found.x[: self._count], found.solved)
 
     def whole(self, point: np.ndarray, unknowns: Sequence[float], start: np.ndarray) -> Settled:
         """Solves for every state, with the unknowns at these values."""

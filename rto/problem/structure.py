@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 
 from arteo.rto.errors import UsageError, listed
-from arteo.rto.problem.declaration import Declaration
+from arteo.rto.problem.declaration import EITHER, Declaration, Limit, Unknown
 from arteo.rto.problem.incidence import Incidence
-from arteo.solvers.components import Expression, Row
+from arteo.solvers.components import Expression, Row, active_rows, free_variables
 
 
 class Part(NamedTuple):
@@ -21,6 +21,14 @@ class Part(NamedTuple):
 
     rows: np.ndarray
     columns: np.ndarray
+
+
+class Route(NamedTuple):
+    """All that lies between the unknowns and one limit's end: the equalities, their states, the unknowns."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    unknowns: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +41,13 @@ class States:
     balances: np.ndarray  # the equalities among them
     determined: Part  # by the decisions, inputs and unknowns
     loose: Part  # the others, which a solver may choose, with every row in which they stand
-    nominal: Part  # what limits and nominal models need, as far as no unknown reaches it
+    nominal: Part  # what limits, arguments and nominal models need
     relied_on: Mapping[int, str]  # the states in a limit or an unknown, each with the name of that
-    # Equalities that follow from the others, with their sizes. Only numbers show them, so seeds come first.
-    redundant: dict[int, float] = field(default_factory=dict)
+    behind: np.ndarray  # for each unknown, a mask of the columns that it moves while the others stay
+    routes: Mapping[int, Route]  # for the limits' ends that some unknown reaches indirectly
+    # Only numbers show these, so they are filled in at the seeds.
+    redundant: set[int] = field(default_factory=set)  # the equalities that follow from the others
+    row_sizes: list[float] = field(default_factory=list)
 
     def within(self, expression: Expression) -> list[int]:
         """The columns of the states in an expression."""
@@ -45,6 +56,15 @@ class States:
     def needed(self, rows: np.ndarray) -> np.ndarray:
         """These rows without the redundant ones."""
         return rows[~np.isin(rows, list(self.redundant))] if self.redundant else rows
+
+    def among_needed(self, rows: np.ndarray) -> np.ndarray:
+        """Where the `needed` of these rows stand, once the redundant ones are gone."""
+        needed = self.needed(rows)
+        return needed - np.searchsorted(sorted(self.redundant), needed)
+
+    def sizes_of(self, rows: np.ndarray) -> np.ndarray:
+        """Of the `needed` of these rows."""
+        return np.array([self.row_sizes[i] for i in self.needed(rows).tolist()])
 
 
 def _nodes_in(expression: Expression, node_of: Mapping[int, int]) -> list[int]:
@@ -61,64 +81,104 @@ def undetermined(what: str, state: VarData, free: Sequence[VarData]) -> UsageErr
     )
 
 
+class _Graph:
+    """Its nodes are the columns of x, and then the unknowns."""
+
+    def __init__(self, declared: Declaration, variables: Sequence[VarData], rows: Sequence[Row]) -> None:
+        self._declared = declared
+        decisions = {id(variable) for variable in declared.decisions.values()}
+        self.column_of = {id(v): i for i, v in enumerate(variables) if id(v) not in decisions}
+        self._first = first = len(variables)
+        unknowns = dict(enumerate(declared.unknowns.values(), start=first))
+        self.unknown_nodes = list(unknowns)
+        self._node_of = self.column_of | {id(u.symbol): node for node, u in unknowns.items()}
+        self.is_state = np.isin(np.arange(first + len(unknowns)), list(self.column_of.values()))
+
+        with_stds = self._node_of | {id(u.std_symbol): node for node, u in unknowns.items()}
+        self.nodes_of = [_nodes_in(row.expression, with_stds) for row in rows]
+        state_rows = [i for i, nodes in enumerate(self.nodes_of) if min(nodes, default=first) < first]
+        self.state_rows = np.array(state_rows, dtype=int)
+        self.balances = np.array([i for i in state_rows if rows[i].equality], dtype=int)
+        self.incidence = Incidence([self.nodes_of[i] for i in self.balances], self.is_state)
+        self._causes = {
+            node: [cause for part in _parts_of(declared, unknown) for cause in _nodes_in(part, self._node_of)]
+            for node, unknown in unknowns.items()
+        }
+
+    def part(self, states: np.ndarray) -> Part:
+        return Part(self.balances[self.incidence.equations_for(states)], np.flatnonzero(states))
+
+    def routes(self) -> dict[int, Route]:
+        incidence = self.incidence.with_given(self._causes)
+        reached = incidence.downstream(self.unknown_nodes)
+        indirect = reached & self.is_state
+        for node, causes in self._causes.items():
+            indirect[node] = reached[causes].any()
+        routes = {}
+        for end, limit in enumerate(self._declared.limits):
+            nodes = _nodes_in(limit.excess, self._node_of)
+            if indirect[nodes].any():
+                between = incidence.upstream(nodes) & reached
+                unknowns = np.flatnonzero(between[self._first :])
+                routes[end] = Route(*self.part(between & self.is_state), unknowns)
+        return routes
+
+
 def checked_states(declared: Declaration, variables: Sequence[VarData], rows: Sequence[Row]) -> States:
-    """Refuses the ways in which an unknown could reach a limit as its mean alone."""
+    """Refuses a model in which a limit would rest on a variable that nobody sets."""
     _refuse_unknowns_in_inequalities(declared, rows)
-    decisions = {id(variable) for variable in declared.decisions.values()}
-    column_of = {id(variable): i for i, variable in enumerate(variables) if id(variable) not in decisions}
-    columns = np.array(list(column_of.values()), dtype=int)
-
-    # The unknowns are further nodes, after those of x.
-    unknowns = list(declared.unknowns.values())
-    first = len(variables)
-    node_of = dict(column_of)
-    for node, unknown in enumerate(unknowns, start=first):
-        node_of[id(unknown.symbol)] = node_of[id(unknown.std_symbol)] = node
-    is_state = np.isin(np.arange(first + len(unknowns)), columns)
-    nodes_of = [_nodes_in(row.expression, node_of) for row in rows]
-    state_rows = np.array([i for i, nodes in enumerate(nodes_of) if min(nodes, default=first) < first], int)
-    balances = np.array([i for i in state_rows if rows[i].equality], dtype=int)
-    incidence = Incidence([nodes_of[i] for i in balances], is_state, {})
-
-    def part(states: np.ndarray) -> Part:
-        return Part(balances[incidence.equations_for(states)], np.flatnonzero(states))
-
+    graph = _Graph(declared, variables, rows)
+    incidence = graph.incidence
     relied_on = {
         column: what
         for what, expression in _safety_expressions(declared)
-        for column in _nodes_in(expression, column_of)
+        for column in _nodes_in(expression, graph.column_of)
     }
-    reached = incidence.downstream(range(first, len(is_state)))
     for column, what in relied_on.items():
-        if reached[column]:
-            cause = unknowns[np.flatnonzero(incidence.upstream([column])[first:])[0]]
-            raise UsageError(
-                f"{what} uses {variables[column].name}, which an equality ties to the unknown {cause.name}; "
-                "its bound cannot be carried through. Use the unknown itself"
-            )
         if incidence.undetermined[column]:
-            free = np.flatnonzero(incidence.undetermined & incidence.upstream([column]))
+            moved = np.flatnonzero(incidence.downstream([column]))
+            free = np.flatnonzero(incidence.undetermined & incidence.upstream(moved))
             raise undetermined(what, variables[column], [variables[i] for i in free])
 
     is_loose = incidence.undetermined.tolist()
-    loose_rows = [i for i in state_rows if any(is_loose[node] for node in nodes_of[i])]
+    loose_rows = [i for i in graph.state_rows if any(is_loose[node] for node in graph.nodes_of[i])]
+    behind = [incidence.downstream([node])[: len(variables)] for node in graph.unknown_nodes]
     return States(
-        columns=columns,
-        column_of=column_of,
-        rows=state_rows,
-        balances=balances,
-        determined=part(is_state & ~incidence.undetermined),
+        columns=np.flatnonzero(graph.is_state),
+        column_of=graph.column_of,
+        rows=graph.state_rows,
+        balances=graph.balances,
+        determined=graph.part(graph.is_state & ~incidence.undetermined),
         loose=Part(np.array(loose_rows, dtype=int), np.flatnonzero(incidence.undetermined)),
-        nominal=part(incidence.upstream(relied_on) & is_state & ~reached),
+        nominal=graph.part(incidence.upstream(relied_on) & graph.is_state),
         relied_on=relied_on,
+        behind=np.array(behind, dtype=bool).reshape(-1, len(variables)),
+        routes=graph.routes(),
     )
+
+
+def limits_with_routes(declared: Declaration, routes: Mapping[int, Route] | None = None) -> tuple[Limit, ...]:
+    """The limits, each with all the unknowns that reach it."""
+    if routes is None:
+        routes = _Graph(declared, free_variables(declared.model), active_rows(declared.model)).routes()
+    names, limits = list(declared.unknowns), list(declared.limits)
+    for end, route in routes.items():
+        limits[end] = replace(limits[end], worse={names[i]: EITHER for i in route.unknowns})
+    return tuple(limits)
+
+
+def _parts_of(declared: Declaration, unknown: Unknown) -> list[Expression]:
+    arguments = [declared.argument(unknown, name) for name in unknown.of]
+    return arguments if unknown.nominal is None else [*arguments, unknown.nominal]
 
 
 def _safety_expressions(declared: Declaration) -> list[tuple[str, Expression]]:
     """Those on which a limit rests, each with its name for a message."""
     limits = [(f"limit {limit.name}", limit.excess) for limit in declared.limits]
     unknowns = declared.unknowns.values()
-    return limits + [(f"nominal of {u.name}", u.nominal) for u in unknowns if u.nominal is not None]
+    arguments = [(f"`of` of {u.name}", state) for u in unknowns for state in u.states.values()]
+    nominals = [(f"nominal of {u.name}", u.nominal) for u in unknowns if u.nominal is not None]
+    return limits + arguments + nominals
 
 
 def _refuse_unknowns_in_inequalities(declared: Declaration, rows: Sequence[Row]) -> None:

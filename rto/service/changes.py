@@ -14,6 +14,7 @@ import pandas as pd
 from arteo.rto.controller import Controller
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.learning.observation import observation_of
+from arteo.rto.problem.declaration import EITHER
 
 Values = Mapping[str, float]
 
@@ -68,7 +69,9 @@ class Changes:
         return {name: flag for name, flag in pairs if name in values}
 
     def _gives_room(self, name: str, change: float) -> bool:
-        return any(limit.worse.get(name, 0) * change < 0 for limit in self._controller.description.limits)
+        """Whether it may. Behind equations, either bound can be the worse."""
+        sides = [limit.worse[name] for limit in self._controller.description.limits if name in limit.worse]
+        return any(side == EITHER or side * change < 0 for side in sides)
 
     def _declare(self, pending: dict[str, str]) -> None:
         self.pending = pending

@@ -83,11 +83,12 @@ class Response:
         state = min((self._anchors[name].state for name in loops), key=lambda state: state.step)
         as_before = {**values, **{name: self._anchors[name].value for name in loops}}
         points = np.array([[at[name] for name in description.point_names] for at in (as_before, values)])
+        located = controller.learning.expected(state.learners, points, {}, state.x)
         off_before, off_now, unknown = np.zeros((3, len(unknowns)))
         for i, name in enumerate(unknowns):
             learner = state.learners[description.place_of(name).process]
             learner = learner.at(state.moment, description.arguments_of(name, points))
-            band = controller.learning.predict(learner, name, points, state.x)
+            band = controller.learning.predict(learner, name, located)
             scale = np.hypot(description.unknowns[name].prior.noise, band.std[0])
             off_before[i], off_now[i] = (values[name] - band.mean) / scale
             unknown[i] = _UNKNOWN_SHARE * np.sqrt(max(band.std[1] ** 2 - band.std[0] ** 2, 0.0)) / scale

@@ -186,12 +186,6 @@ def bounded_by_the_model(m, problem, y):
     m.cap = pyo.Constraint(expr=y <= 4)
 
 
-def limited_through_a_state(m, problem, y):
-    m.s = pyo.Var()
-    m.tie = pyo.Constraint(expr=m.s == y)
-    problem.limit("cap", m.s <= 4)
-
-
 def undetermined(m, problem, y):
     m.relief = pyo.Var(bounds=(0, 9))
     problem.limit("cap", y - m.relief <= 4)
@@ -203,7 +197,6 @@ def undetermined(m, problem, y):
         (integer, "on is an integer"),
         (kinked, "kink applies abs"),
         (bounded_by_the_model, "cap bounds the unknown y"),
-        (limited_through_a_state, "cap uses s.*unknown y"),
         (undetermined, "relief.*do not determine"),
         (lambda m, problem, y: m.x.setub(None), "x needs finite"),
         (lambda m, problem, y: problem.limit("cap", y == 4), "<= or >="),
