@@ -19,7 +19,7 @@ from arteo.rto.learning.tracking.disturbance import Bank, Disturbance
 from arteo.rto.learning.tracking.filter import Filter
 from arteo.rto.learning.tracking.site import ROW_HEAD, Mark, Outlook, Reading, Site
 
-_DEFAULT_CENTRES = 128  # the sum is factorized anew after each measurement
+_DEFAULT_CENTRES = 200  # fewer lose knowledge of three arguments each time that they are thinned
 _RECENT = 512  # readings that are kept, to be learned again under a looser prior
 # The first readings were weighed before the disturbance was known, so they are learned again at these counts.
 _RELEARN_AT = (8, 16, 32, 64, 128, 256)
