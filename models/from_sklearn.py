@@ -1,6 +1,7 @@
 """Reads a scikit-learn regressor's prior."""
 
 import math
+from copy import copy
 from functools import reduce
 from operator import add
 
@@ -21,11 +22,7 @@ def translate(regressor: GaussianProcessRegressor, rkhs_bound: float = Prior.rkh
         raise ValueError("a regressor with normalize_y=True has no prior in plant units until it is fitted")
     if np.ptp(regressor.alpha) > 0:
         raise ValueError("the regressor's alpha differs between samples; one noise level is needed")
-    # scikit-learn has no public name for what normalize_y took off the targets.
-    mean, scale = getattr(regressor, "_y_train_mean", 0.0), getattr(regressor, "_y_train_std", 1.0)
-    if np.size(mean) != 1:
-        raise ValueError("the regressor has several targets; use one regressor for each unknown")
-    mean, scale = float(np.ravel(mean)[0]), float(np.ravel(scale)[0])
+    mean, scale = _normalization(regressor) if fitted else (0.0, 1.0)
     covered = _covered(regressor, mean, scale) if fitted else None
     variance = scale**2
     source = regressor.kernel_ if fitted else regressor.kernel
@@ -36,6 +33,20 @@ def translate(regressor: GaussianProcessRegressor, rkhs_bound: float = Prior.rkh
     white = sum(part for part in parts if not isinstance(part, Kernel))
     noise = math.sqrt(white + variance * float(np.ravel(regressor.alpha)[0]))
     return Prior(reduce(add, signal), noise, mean, rkhs_bound, covered=covered)
+
+
+def _normalization(regressor: GaussianProcessRegressor) -> tuple[float, float]:
+    """The mean and scale that normalize_y took off the targets, which have no public name.
+
+    Under white noise of variance one the data teach nothing, so a prediction gives just these two.
+    """
+    blank = copy(regressor)
+    blank.kernel_ = kernels.WhiteKernel(1.0)
+    vars(blank).pop("feature_names_in_", None)  # the stored points have no column names
+    mean, scale = blank.predict(regressor.X_train_[:1], return_std=True)
+    if mean.size != 1:
+        raise ValueError("the regressor has several targets; use one regressor for each unknown")
+    return mean.item(), scale.item()
 
 
 def _covered(regressor: GaussianProcessRegressor, mean: float, scale: float) -> Coverage | None:

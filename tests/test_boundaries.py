@@ -14,8 +14,6 @@ from support import PACKAGES, ROOT
 
 PYOMO_MODULE = "arteo.solvers.pyomo_internals"
 ALLOWED = {
-    # A fitted regressor has no public way to tell how it scaled its values.
-    "arteo.models.from_sklearn": {"_y_train_mean", "_y_train_std"},
     # Documented, in spite of its name.
     "arteo.case_studies.tuning.online.background": {"_exit"},
 }
