@@ -13,10 +13,7 @@ import pytest
 from support import PACKAGES, ROOT
 
 PYOMO_MODULE = "arteo.solvers.pyomo_internals"
-ALLOWED = {
-    # Documented, in spite of its name.
-    "arteo.case_studies.tuning.online.background": {"_exit"},
-}
+DOCUMENTED = {"_exit", "_replace"}  # public in Python's own manual, of os and of named tuples
 BY_NAME = {"getattr", "hasattr", "setattr", "delattr", "attrgetter", "methodcaller", "__setattr__"}
 
 
@@ -94,7 +91,7 @@ def test_there_is_no_import_circle(modules):
 
 def test_no_module_reads_anothers_private_names(modules):
     found = {
-        module: foreign_private_names(module, tree) - ALLOWED.get(module, set())
+        module: foreign_private_names(module, tree) - DOCUMENTED
         for module, tree in modules.items()
         if module != PYOMO_MODULE
     }
