@@ -8,19 +8,33 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import pandas as pd
 
 from arteo.rto.controller import Controller
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.learning.observation import observation_of
+from arteo.rto.learning.tracked import TrackedLearner
+from arteo.rto.learning.tracking.tracker import Tracker
 from arteo.rto.problem.declaration import EITHER
+from arteo.rto.problem.times import Dated
 
 Values = Mapping[str, float]
+_NOISE_WIDTH = 5.0  # standard deviations within which a sensor still reads what it did
+_A_MOMENT = 1e-9  # hours
+
+
+class Doubt(NamedTuple):
+    """A measurement that would give more room. It is `confirmed` once another has come like it."""
+
+    reads: float
+    expected: float
+    confirmed: bool
 
 
 class Changes:
-    """`pending` has a line for each unknown whose measurements wait for an operator."""
+    """`doubts` names the unknowns whose measurements are left out."""
 
     def __init__(self, controller: Controller, audit: AuditTrail, accept_all: bool) -> None:
         self._controller = controller
@@ -28,36 +42,62 @@ class Changes:
         self._accept_all = accept_all
         self._accepted: set[str] = set()
         known = controller.description.unknowns
-        stored = {} if accept_all else audit.settings("change_pending")
-        self.pending: dict[str, str] = {name: line for name, line in stored.items() if name in known}
+        stored = {} if accept_all else audit.settings("doubt")
+        self.doubts = {name: Doubt(**doubt) for name, doubt in stored.items() if name in known}
+
+    @property
+    def pending(self) -> list[str]:
+        """A line for each unknown that waits for an operator."""
+        return [
+            f"{name} reads {doubt.reads:.4g} where {doubt.expected:.4g} is expected"
+            for name, doubt in self.doubts.items()
+            if doubt.confirmed
+        ]
 
     def accept(self) -> None:
-        self._accepted |= self.pending.keys()
-        self._declare({})
+        self._accepted |= {name for name, doubt in self.doubts.items() if doubt.confirmed}
+        self._declare({name: doubt for name, doubt in self.doubts.items() if not doubt.confirmed})
 
     def withheld(self, values: Values, time: float) -> set[str]:
-        """The unknowns that would have the controller relearn, toward more room.
-
-        A first surprise is not among them: it only widens the band, toward both the old and the new.
-        """
+        """The unknowns that would have the controller relearn, toward more room."""
         if self._accept_all:
             return set()
         flags = self._flags(values, time)
+        for name in self.doubts.keys() & flags.keys():
+            if tracker := self._tracker(name):
+                # As if no time had passed, or a long wait would let any reading pass for a disturbance.
+                last = tracker.sites[self._controller.description.place_of(name).site].anchor.clock.last
+                flags[name] = self._flags(values, Dated(last.time + _A_MOMENT) if last.dated else time)[name]
         self._accepted = {name for name in self._accepted if flags.get(name, "unmeasured")}
-        pending = {name: line for name, line in self.pending.items() if flags.get(name, "unmeasured")}
-        for name, flag in flags.items():
-            if flag not in ("change", "breach") or name in self._accepted:
-                continue
-            mean = self._controller.predict(name, pd.DataFrame([values]))["mean"].item()
-            gives_room = self._gives_room(name, values[name] - mean)
-            takes_room = self._gives_room(name, mean - values[name])
-            # A breach counts at once, unless it can only be another unknown's doing.
-            if gives_room and not (takes_room and flag == "breach"):
-                pending.setdefault(name, f"{name} reads {values[name]:.4g} where {mean:.4g} is expected")
-            else:
-                pending.pop(name, None)
-        self._declare(pending)
-        return set(pending)
+        judged = {name: self._judged(name, flags[name], values) for name in flags.keys() - self._accepted}
+        self._declare({name: doubt for name, doubt in (self.doubts | judged).items() if doubt})
+        return set(self.doubts)
+
+    def _judged(self, name: str, flag: str, values: Values) -> Doubt | None:
+        earlier, value = self.doubts.get(name), values[name]
+        if not flag:
+            stuck = earlier and self._is_stuck(name, earlier, value)
+            return earlier._replace(confirmed=True) if earlier and stuck else None
+        expected = self._controller.predict(name, pd.DataFrame([values]))["mean"].item()
+        # A breach counts at once, unless it can only be another unknown's doing.
+        is_a_breach = flag == "breach" and self._gives_room(name, expected - value)
+        if is_a_breach or not self._gives_room(name, value - expected):
+            return None
+        if earlier:
+            return earlier._replace(confirmed=True)
+        if self._tracker(name):  # which would take a second such reading for a disturbance
+            return Doubt(value, expected, confirmed=False)
+        # A first surprise only widens a fixed curve's band, toward both the old and the new.
+        return None if flag == "surprise" else Doubt(value, expected, confirmed=True)
+
+    def _is_stuck(self, name: str, doubt: Doubt, value: float) -> bool:
+        """A dead sensor is not mended by the plant's coming down to what it reads."""
+        noise = self._controller.description.unknowns[name].prior.noise
+        return abs(value - doubt.reads) < min(_NOISE_WIDTH * noise, abs(doubt.expected - doubt.reads) / 2)
+
+    def _tracker(self, name: str) -> Tracker | None:
+        learner = self._controller.state.learners[self._controller.description.place_of(name).process]
+        return learner.posterior if isinstance(learner, TrackedLearner) else None
 
     def _flags(self, values: Values, time: float) -> dict[str, str]:
         """What the watch would find, by measured unknown. Nothing is kept."""
@@ -73,9 +113,9 @@ class Changes:
         sides = [limit.worse[name] for limit in self._controller.description.limits if name in limit.worse]
         return any(side == EITHER or side * change < 0 for side in sides)
 
-    def _declare(self, pending: dict[str, str]) -> None:
-        self.pending = pending
-        self._audit.update("change_pending", pending)
+    def _declare(self, doubts: dict[str, Doubt]) -> None:
+        self.doubts = dict(sorted(doubts.items()))
+        self._audit.update("doubt", {name: doubt._asdict() for name, doubt in self.doubts.items()})
 
 
 @contextmanager

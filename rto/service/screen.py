@@ -83,10 +83,11 @@ class Screen:
         if stuck := ", ".join(self._response.stuck_at):
             message = f"nothing has responded to the move of {stuck}: is the loop in manual, or saturated?"
             return Status("no_response", f"{message} Only if it does follow, {self._how}")
-        if pending := "; ".join(self._changes.pending.values()):
+        if pending := "; ".join(self._changes.pending):
             message = f"{pending}, which would give more room"
             return Status("change_pending", f"{message}. Check the sensor. Only if it is right, {self._how}")
-        if doubted := [each.name for each in self._controller.state.learners if each.alarmed or each.refuted]:
+        doubted = [each.name for each in self._controller.state.learners if each.alarmed or each.refuted]
+        if doubted := list(dict.fromkeys([*doubted, *self._changes.doubts])):
             return Status("cautious", f"measurements of {', '.join(doubted)} contradict the model")
         return None
 
