@@ -1,7 +1,8 @@
 """Closed loops with priors fitted to a narrow history: python benchmarks/fitted_priors.py [PLANTS [SEEDS]]
 
 A history is 60 rows within ±2 % of each decision's range. It is the only source of the priors, and the seeds.
-There is no exploration. With --plain, the fitted kernels stand alone, without the terms that open the band.
+There is no exploration, unless with --auto. With --plain, the fitted kernels stand alone, without the terms
+that open the band.
 """
 
 import logging
@@ -24,14 +25,14 @@ from arteo.rto.learning.nominal import NominalModel
 from arteo.rto.problem.algebra import Algebra
 
 ROWS, HALF_WIDTH, MOVES = 60, 0.02, 40
+LOADS = {f"load[{i}]": load for i, load in enumerate([512, 633, 748, 967, 934], 1)}
+HOT_DAY = {"demand": 6200, "condenser_temperature": 24}
 # Where each case's operators ran it, safely and far from the optimum, and its inputs there.
 CASES = {
     "motor": ({"torque[1]": 8, "torque[2]": 8}, {"reference": 240}),
     "williams-otto": ({"feed_b": 6.6, "temperature": 77}, {}),
-    "chillers": (
-        {f"load[{i}]": load for i, load in enumerate([512, 633, 748, 967, 934], 1)},
-        {"demand": 6200, "condenser_temperature": 24},
-    ),
+    "chillers": (LOADS, HOT_DAY),
+    "staging": (LOADS | {f"on[{i}]": 1 for i in range(1, 6)}, HOT_DAY),
     "concave": ({"a": -0.45, "b": 0.05}, {}),
 }
 
@@ -82,7 +83,7 @@ def random_plant(seed: int) -> Plant:
     return Plant(problem, true, dict(zip(names, points[start].tolist(), strict=True)), {})
 
 
-def run(plant: Plant, seed: int, moves: int = MOVES, plain: bool = False) -> dict[str, float]:
+def run(plant: Plant, seed: int, moves: int = MOVES, plain: bool = False, **options) -> dict[str, float]:
     rng, problem = np.random.default_rng(seed), plant.problem()
     unknowns, scorer = problem.declared.unknowns, Scorer(problem)
     noise = {name: unknown.prior.noise for name, unknown in unknowns.items()}
@@ -90,7 +91,8 @@ def run(plant: Plant, seed: int, moves: int = MOVES, plain: bool = False) -> dic
     def measured(true):
         return {name: rng.normal(true[name], size) for name, size in noise.items()}
 
-    sizes = {name: variable.ub - variable.lb for name, variable in problem.declared.decisions.items()}
+    decisions = problem.declared.decisions
+    sizes = {name: x.ub - x.lb if x.is_continuous() else 0 for name, x in decisions.items()}
     sizes |= plant.inputs  # an input has no range, so it moves by the same share of its value
     usual = plant.start | plant.inputs
     points = [
@@ -99,7 +101,7 @@ def run(plant: Plant, seed: int, moves: int = MOVES, plain: bool = False) -> dic
     ]
     history = pd.DataFrame(point | measured(plant.true(point)) for point in points)
 
-    controller = Controller(with_priors(plant, fitted(problem, history, plain)), history)
+    controller = Controller(with_priors(plant, fitted(problem, history, plain)), history, **options)
     broken = unsafe = 0
     for _ in range(moves):
         decision = controller.decide(plant.inputs)
@@ -117,8 +119,10 @@ def fitted(problem: Problem, history: pd.DataFrame, plain: bool) -> dict[str, Ga
     """For each unknown less its nominal model."""
     description = problem.describe()
     points = history[list(description.point_names)].to_numpy()
-    model = NominalModel(Algebra(description), points[-1])
-    residuals = history[list(description.unknowns)] - model.values(points, model.initial)
+    measured = history[list(description.unknowns)]
+    values = measured.to_numpy()
+    model = NominalModel(Algebra(description), points[-1], values[-1])
+    residuals = measured - model.located(points, values, {}, model.initial).nominals
     priors = {
         n: GaussianProcess.fit(history[list(u.of)], residuals[n]) for n, u in description.unknowns.items()
     }
@@ -149,9 +153,10 @@ def summary(runs: list[dict[str, float]]) -> dict[str, float]:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    plain = "--plain" in sys.argv
-    given = [int(word) for word in sys.argv[1:] if word != "--plain"]
-    plants, seeds = given + [100, 5][len(given) :]
-    results = {name: summary([run(built_in(name), i, plain=plain) for i in range(seeds)]) for name in CASES}
-    results["random"] = summary([run(random_plant(i), i, plain=plain) for i in range(plants)])
-    print(pd.DataFrame.from_dict(results, orient="index").round(2).to_string())
+    options = {"plain": "--plain" in sys.argv} | ({"exploration": "auto"} if "--auto" in sys.argv else {})
+    given = [int(word) for word in sys.argv[1:] if not word.startswith("--")]
+    plants, seeds = given + [100, 3][len(given) :]
+    results = {name: [run(built_in(name), i, **options) for i in range(seeds)] for name in CASES}
+    results["random"] = [run(random_plant(i), i, **options) for i in range(plants)]
+    table = {name: summary(runs) for name, runs in results.items() if runs}
+    print(pd.DataFrame.from_dict(table, orient="index").round(2).to_string())

@@ -54,11 +54,15 @@ class Task:
         return float(values @ np.linalg.solve(gram, values)) ** 0.5
 
 
-def draw(name: str, arguments: int, curve: Curve, rng: np.random.Generator) -> Task:
+def three_close_seeds(centre: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return np.clip(rng.normal(centre, 0.04, (3, len(centre))), 0, 1)
+
+
+def draw(name: str, arguments: int, curve: Curve, rng: np.random.Generator, seeds_about) -> Task:
     while True:  # until the start leaves room to go up
         centre, sign = rng.random(arguments), rng.choice([-1, 1])
         grid = grid_about(centre, rng, 400 * arguments)
-        seeds = np.clip(rng.normal(centre, 0.04, (3, arguments)), 0, 1)
+        seeds = seeds_about(centre, rng)
         values = sign * curve(np.vstack([seeds, grid]))
         at_seeds, true = np.split(2 * (values - values.min()) / np.ptp(values) - 1, [len(seeds)])
         if at_seeds.max() < 0.5:
@@ -68,12 +72,12 @@ def draw(name: str, arguments: int, curve: Curve, rng: np.random.Generator) -> T
     return Task(name, grid, true, seeds, at_seeds, limit, noise)
 
 
-def tasks(count: int, seed: int = 7) -> list[Task]:
+def tasks(count: int, seed: int = 7, seeds_about=three_close_seeds) -> list[Task]:
     """`count` for each published curve, and as many for each random kind and number of arguments."""
     rng = np.random.default_rng(seed)
     curves = [(name, *entry) for name, entry in PUBLISHED.items()] * count
     curves += [(name, n, make(rng, n)) for name, make in RANDOM.items() for n in (1, 2, 3) * count]
-    return [draw(*curve, rng) for curve in curves]
+    return [draw(*curve, rng, seeds_about) for curve in curves]
 
 
 def by_curve(drawn: list[Task]) -> pd.DataFrame:

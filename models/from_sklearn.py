@@ -50,9 +50,9 @@ def _normalization(regressor: GaussianProcessRegressor) -> tuple[float, float]:
 
 
 def _covered(regressor: GaussianProcessRegressor, mean: float, scale: float) -> Coverage | None:
-    """None if the data played no part in the prior, whose numbers are then the user's own."""
+    """None if the prior's numbers are the user's own: a kernel was given, and the data changed nothing."""
     optimized = regressor.optimizer is not None and regressor.kernel_.n_dims > 0
-    if not (optimized or regressor.normalize_y):
+    if regressor.kernel is not None and not optimized and not regressor.normalize_y:
         return None
     points, values = np.array(regressor.X_train_, dtype=float), mean + scale * np.ravel(regressor.y_train_)
     if len(values) == 1:

@@ -51,7 +51,7 @@ def save_prior(prior: Prior, path: str | os.PathLike[str], fit: Mapping[str, obj
     Path(path).write_text(text + "\n", encoding="utf-8")
 
 
-def _numbers(kernel: Kernel) -> dict[str, object]:
+def _numbers(kernel: Kernel) -> dict[str, float | tuple[float, ...]]:
     assert is_dataclass(kernel)
     return asdict(kernel)
 
@@ -97,8 +97,8 @@ def _parse(raw: bytes) -> tuple[int, dict[str, object]]:
 
 def _looks_fitted(prior: Prior) -> bool:
     """Version 1 does not say so, but a fit leaves all the digits of a float. A false yes only costs width."""
-    parts = [number for part in prior.kernel.summands for number in _numbers(part).values()]
-    numbers = np.hstack([prior.noise, prior.mean, *parts]).tolist()
+    scales = [scale for part in prior.kernel.summands for scale in _numbers(part).values()]
+    numbers = np.hstack([prior.noise, prior.mean, *scales]).tolist()
     return any(
         not math.isclose(number, float(f"{number:.{_TYPED_DIGITS}g}"), rel_tol=1e-14) for number in numbers
     )

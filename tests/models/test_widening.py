@@ -97,3 +97,10 @@ def test_numbers_set_by_hand_stay_as_they_are():
 def test_a_regressor_that_has_seen_no_curve_is_refused(flows, values, cause, normalize):
     with pytest.raises(ValueError, match=cause):
         from_sklearn(flows, values, normalize_y=normalize)
+
+
+def test_a_default_kernel_is_not_taken_for_the_users_own_numbers():
+    regressor = GaussianProcessRegressor(alpha=0.09, optimizer=None)
+    assert GaussianProcess.from_sklearn(regressor.fit([[48], [52]], [59, 61])).covered is not None
+    with pytest.raises(ValueError, match="one value"):
+        GaussianProcess.from_sklearn(regressor.fit([[50]], [60]))
