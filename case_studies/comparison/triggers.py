@@ -51,7 +51,7 @@ class _Solving(Controller):
         attempt = Attempt("cold", before.first_safe_x)
         if start == "warm":
             exploring = situation.exploration_weight > 0
-            attempt = next(planned_attempts(optimizer.nlp, before, bounds, exploring=exploring))
+            attempt = next(planned_attempts(optimizer.nlp, before, bounds, math.inf, exploring=exploring))
         if self._used is not optimizer.nlp:  # a solver sets itself up at its first call, which is not timed
             self._used = optimizer.nlp
             optimizer.solve(replace(attempt, multipliers=None), bounds, perf_counter() + self.time_limit)

@@ -84,12 +84,14 @@ def _breaks_a_limit(
 
 def _ended(problem: Problem, used: pd.DataFrame) -> list[str]:
     found = []
-    for name in problem.unknowns:
-        measured = np.flatnonzero(used[name].notna())
-        if len(measured) and (since := len(used) - 1 - measured[-1]) >= max(len(used) / 4, _FEWEST_ROWS):
+    for name, unknown in problem.declared.unknowns.items():
+        running = used if unknown.when is None else used[used[unknown.when] != 0]
+        measured = np.flatnonzero(running[name].notna())
+        since = len(running) - 1 - measured[-1] if len(measured) else 0
+        if since >= max(len(running) / 4, _FEWEST_ROWS):
             found.append(
                 f"{name} has {len(measured):,} value(s), and none in the last {since:,} rows: "
-                f"the latest is at {row_name(used, measured[-1])}"
+                f"the latest is at {row_name(running, measured[-1])}"
             )
     return found
 

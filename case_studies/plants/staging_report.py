@@ -54,12 +54,12 @@ def _starts(hours: pd.DataFrame) -> float:
 
 def shortest_spells(steps: pd.DataFrame, times: pd.Series) -> tuple[float, float]:
     """The shortest run and the shortest rest of any chiller, from one of its switches to the next."""
-    shortest = {0.0: math.inf, 1.0: math.inf}
+    shortest = {0.0: math.nan, 1.0: math.nan}
     for _, run in steps.groupby("seed"):
         for name in SWITCHES:
             switches = run[name][run[name] != run[name].shift(fill_value=1.0)]  # in the seeds all run
             for state, hours in zip(switches, np.diff(times[switches.index]), strict=False):
-                shortest[state] = min(shortest[state], float(hours))
+                shortest[state] = float(np.fmin(shortest[state], hours))
     return shortest[1.0], shortest[0.0]
 
 

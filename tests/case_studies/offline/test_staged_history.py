@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from arteo.case_studies.offline.advice import advise
+from arteo.case_studies.offline.doubts import screened
 from arteo.case_studies.offline.history import history_rows
 from arteo.case_studies.offline.replay import replay
 from arteo.rto.data import read_table
@@ -44,6 +45,15 @@ def test_advice_counts_the_rest_from_the_history_and_the_start_in_the_benefit(
     assert (running(advice.present), running(advice.decision.setpoints)) == ([2], units)
     assert advice.measurements == dict(zip(FUEL, [6, 0, 12], strict=True))
     assert advice.benefit.mean == pytest.approx(benefit, abs=0.1)
+
+
+@pytest.mark.parametrize(("steam", "warnings"), [(0, 0), (40, 1)])
+def test_only_a_running_unit_s_missing_readings_draw_a_warning(tmp_path, steam, warnings):
+    frame = pd.DataFrame([row(30, 30, 30)] + [row(steam, x, x) for x in range(30, 45)]).assign(**inputs(50))
+    frame.loc[1:, "fuel[0]"] = np.nan
+    frame.to_csv(tmp_path / "site.csv", index=False)
+    rows = history_rows(boilers(), read_table(tmp_path / "site.csv"), Selection())
+    assert len(screened(boilers(), rows, {})[1]) == warnings
 
 
 def test_replay_counts_minimum_times_from_what_was_done_and_not_from_its_own_advice(history):
