@@ -2,7 +2,7 @@
 
 The likelihood sees only the range of the data. Outside it, a fitted kernel alone would return to the data's
 mean with a band as small as their spread. Two broad terms are added, which the data pin down where they lie.
-docs/method.md gives the reasons, and benchmarks/fitted_priors.py the evidence for the constants.
+docs/reference/priors.md gives the reasons, and benchmarks/fitted_priors.py the evidence for the constants.
 """
 
 from __future__ import annotations
