@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 
@@ -97,6 +97,11 @@ class Space:
         steps = np.eye(len(combination))
         boxes = (self.only(other) for other in (*(combination - steps), *(combination + steps)))
         return [box for box in boxes if box is not None]
+
+    def changeovers(self, combination: np.ndarray) -> Iterator[Bounds]:
+        """The boxes of the allowed combinations in which one unit stops and another starts."""
+        pairs = permutations(np.eye(len(combination)), 2)
+        return filter(None, (self.only(combination - stop + start) for stop, start in pairs))
 
     def bounds(self, box: Bounds) -> Bounds:
         """On all of x."""

@@ -1,15 +1,16 @@
-"""The retreat where units can be switched: one start or stop at a time, for as long as that helps."""
+"""The retreat where units can be switched: a start, stop or changeover at a time, while that helps."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-
-import numpy as np
+from itertools import islice
 
 from arteo.rto.optimization.check import Verdict
 from arteo.rto.optimization.integer.space import Space
 from arteo.rto.optimization.retreat import Retreat
 from arteo.solvers.program import Bounds
+
+_MOST_CHANGEOVERS = 36  # in a round: all there are among 12 units. Each costs a solve.
 
 
 def switching_retreat(
@@ -23,14 +24,21 @@ def switching_retreat(
     best = first.cautious(tried)
     seen = {nearest.low.tobytes()}
     centre = best.x[space.columns] if best.admissible else nearest.low
-    while True:
-        for box in space.neighbours(centre):
+
+    def best_of(boxes: Iterable[Bounds], best: Verdict) -> Verdict:
+        for box in boxes:
             if box.low.tobytes() not in seen:
                 seen.add(box.low.tobytes())
                 other = within(space.bounds(box)).cautious([])
                 best = other if first.improves(other, best) else best
-        if not best.admissible or np.array_equal(best.x[space.columns], centre):
+        return best
+
+    while True:
+        better = best_of(space.neighbours(centre), best)
+        if better is best:
+            better = best_of(islice(space.changeovers(centre), _MOST_CHANGEOVERS), best)
+        if better is best:
             break
-        centre = best.x[space.columns]
+        best, centre = better, better.x[space.columns]
     last = space.only(centre)
     return (within(space.bounds(last)) if last else first).finished(best)

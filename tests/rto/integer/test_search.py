@@ -162,6 +162,13 @@ def test_the_retreat_stops_a_unit_if_the_rules_allow_it():
     assert running(Controller(problem, seeds(25, 25, 25)).decide(inputs(50, cap=30)).retreat) == [0, 1]
 
 
+def test_the_retreat_changes_over_where_neither_a_stop_nor_a_start_helps():
+    problem = boilers()
+    problem.model.one_runs = pyo.Constraint(expr=sum(problem.model.on.values()) == 1)
+    decision = Controller(problem, seeds(0, 0, 50)).decide(inputs(50, cap=40))
+    assert (decision.status, running(decision.retreat)) == ("no_safe_point", [0])
+
+
 def test_a_limit_with_a_risk_holds_on_the_measurements_as_units_come_and_go():
     rng = np.random.default_rng(0)
     problem = boilers(risk=0.05)
