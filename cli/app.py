@@ -9,7 +9,7 @@ from arteo.cli.advise import advise
 from arteo.cli.compare import compare
 from arteo.cli.fit import fit
 from arteo.cli.inspect import inspect
-from arteo.cli.journal import audit, page
+from arteo.cli.journal import audit, carry_over, page, retract
 from arteo.cli.new import new
 from arteo.cli.replay import replay
 from arteo.cli.run import run
@@ -25,7 +25,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _command in (run, compare, tune, inspect, fit, advise, replay, serve, simulate, page, audit, new):
+_ON_A_JOURNAL = (page, audit, retract, carry_over)
+for _command in (run, compare, tune, inspect, fit, advise, replay, serve, simulate, *_ON_A_JOURNAL, new):
     app.command()(_command)
 
 

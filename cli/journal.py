@@ -1,10 +1,12 @@
-"""`arteo page` and `audit`: commands on a journal."""
+"""`arteo page`, `audit`, `retract` and `carry-over`: commands on a journal."""
 
 import csv
+import re
 import sys
 import threading
 import time
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
@@ -61,3 +63,66 @@ def audit(
         for row in chain(first, rows):
             cells = (row[column] for column in COLUMNS)
             table.writerow(escape(cell) if isinstance(cell, str) else cell for cell in cells)
+
+
+def retract(
+    journal: Journal,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="An unknown, input or decision.")],
+    start: Annotated[
+        str, typer.Option("--from", metavar="TIME", help="An ISO time, in UTC unless it has an offset.")
+    ],
+    end: Annotated[str, typer.Option("--to", metavar="TIME", help="The same. Both ends are included.")],
+    reason: Annotated[str, typer.Option("--reason", metavar="TEXT", help="For the audit trail.")] = "",
+) -> None:
+    """Take back a tag's measurements over a span of time. The journal must not be in use."""
+    from arteo.rto.journal import retract as take_back
+
+    count = take_back(journal, name, _time("--from", start), _time("--to", end), reason=reason)
+    typer.echo(f"Took back {count} value(s). The next start learns the journal without them.")
+
+
+def carry_over(
+    journal: Journal,
+    rename: Annotated[
+        list[str] | None, typer.Option("--rename", metavar="OLD=NEW", help="Repeatable.")
+    ] = None,
+    drop: Annotated[list[str] | None, typer.Option("--drop", metavar="NAME", help="Repeatable.")] = None,
+    assume: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--assume", metavar="NAME=VALUE", help="Where a new decision or input has stood so far."
+        ),
+    ] = None,
+) -> None:
+    """Prepare a journal for a problem with other names. The journal must not be in use."""
+    from arteo.rto.journal import carry_over as prepare
+
+    renamed: dict[str, str | None] = {}
+    for old, new in [*(_pair("--rename", text) for text in rename or ()), *((n, None) for n in drop or ())]:
+        if renamed.setdefault(old, new) != new:
+            raise ValueError(f"{old} is renamed or dropped twice")
+    assumed = {}
+    for name, value in (_pair("--assume", text) for text in assume or ()):
+        try:
+            assumed[name] = float(value)
+        except ValueError:
+            raise ValueError(f"--assume {name} needs a number, not {value!r}") from None
+    prepare(journal, renamed=renamed, assumed=assumed)
+    typer.echo("Done. The next start learns the journal anew.")
+
+
+def _pair(option: str, text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.rpartition("="))
+    if not name or not value:
+        raise ValueError(f"{option} takes a name, = and a value, not {text!r}")
+    return name, value
+
+
+def _time(option: str, text: str) -> float | datetime:
+    """A date alone is refused, since as an end it would leave out that whole day."""
+    with suppress(ValueError):
+        return float(text)
+    with suppress(ValueError):
+        if re.search(r"[T ]\d", text):
+            return datetime.fromisoformat(text)
+    raise ValueError(f"{option} takes a date and time like 2026-03-01T06:00+01:00, or a number, not {text!r}")

@@ -128,6 +128,10 @@ class Controller:
         except BaseException:
             self.close()
             raise
+        rule = exploration if isinstance(exploration, str) else exploration and type(exploration).__name__
+        settings = {"delta": delta, "beta": beta, "exploration": rule, "time_limit": time_limit}
+        moves = {f"max_move.{name}": step for name, step in self.max_move.items() if step < math.inf}
+        self.audit.update("controller", {**settings, "solver": solver.name, **moves})
         if max_move or description.switching:
             self._warn_of_an_earlier_start(typical.point)
 

@@ -39,13 +39,26 @@ class AuditTrail:
     def flush(self) -> None:
         """Returns once every event is on the disk."""
         if self._database and self._unstored:
-            self._database.write_events(self._unstored)
+            self._database.write(events=self._unstored)
             self._unstored = []
 
     def last(self, kind: str) -> Event | None:
         if kind not in self._last:
             self._last[kind] = self._database.last_event(kind) if self._database else None
         return self._last[kind]
+
+    @property
+    def is_stored(self) -> bool:
+        return self._database is not None
+
+    def digest(self, part: str) -> Event:
+        return self._database.digest(part) if self._database else {}
+
+    def show(self, **parts: Event) -> None:
+        """Replaces parts of what the page shows. They are no history, so a failure loses only them."""
+        if self._database:
+            with suppress(JournalError):
+                self._database.write(digest=parts)
 
     def settings(self, kind: str) -> dict[str, Any]:
         """As last given to `update`."""

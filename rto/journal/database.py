@@ -8,7 +8,7 @@ import logging
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePath
@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 from arteo.rto.journal.schema import APPLICATION_ID, FORMAT_VERSION, migrate, version_of
 
 logger = logging.getLogger(__name__)
+
+Entry = tuple[str, dict[str, Any]]  # a kind, and a body
 
 _INSERT = "INSERT INTO records VALUES (?, ?, ?, ?)"
 _FIRST_WITH_EVENTS = 2  # format version
@@ -134,6 +136,15 @@ def events_in(
         yield kind, checked_body("event", number, kind, body, checksum)
 
 
+def digest_in(connection: sqlite3.Connection) -> dict[str, Any]:
+    """What is kept for the page alone, by part. No decision rests on it, so a damaged part is left out."""
+    parts = {}
+    for part, body in connection.execute("SELECT part, body FROM digest") if has_events(connection) else ():
+        with suppress(ValueError, TypeError):
+            parts[part] = json.loads(body)
+    return parts
+
+
 def checked_body(what: str, number: int, kind: str, body: bytes, checksum: int) -> dict[str, Any]:
     if checksum != _checksum(number, kind, body or b""):
         raise sqlite3.DatabaseError(f"{what} {number} fails its checksum")
@@ -207,7 +218,7 @@ class Database:
             )
         return None
 
-    def create(self, records: Iterable[tuple[str, dict[str, Any]]]) -> None:
+    def create(self, records: Iterable[Entry]) -> None:
         """Built aside and then renamed, so that a crash leaves a whole journal or none."""
         draft = _beside(self.path, ".new")
         with _failing_as(f"cannot create the journal {self.path}"):
@@ -231,22 +242,34 @@ class Database:
             migrate(self._connection)
             self._identity, self.count = self.path.stat(), count
 
-    def write(self, record: tuple[str, dict[str, Any]] | None, snapshot: Snapshot | None = None) -> None:
-        """Returns once both are on the disk, or stores neither."""
+    def write(
+        self,
+        records: Sequence[Entry] = (),
+        snapshot: Snapshot | None = None,
+        *,
+        events: Sequence[Entry] = (),
+        digest: Mapping[str, object] | None = None,
+    ) -> None:
+        """Returns once all are on the disk, or stores none. `digest` has the parts to replace."""
         with self._transaction() as connection:
-            if record:
-                connection.execute(_INSERT, _row(self.count, *record))
+            connection.executemany(
+                _INSERT, (_row(i, *record) for i, record in enumerate(records, self.count))
+            )
             if snapshot:
                 row = snapshot.id, snapshot.fingerprint, snapshot.data
                 connection.execute("DELETE FROM snapshot")
                 connection.execute("INSERT INTO snapshot VALUES (?, ?, ?, ?)", (*row, _checksum(*row)))
-        self.count += bool(record)
+            if events:
+                [first] = connection.execute("SELECT coalesce(max(id) + 1, 0) FROM events").fetchone()
+                rows = (_row(number, *event) for number, event in enumerate(events, first))
+                connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?)", rows)
+            for part, body in (digest or {}).items():
+                connection.execute("REPLACE INTO digest VALUES (?, ?)", (part, json.dumps(body)))
+        self.count += len(records)
 
-    def write_events(self, events: Iterable[tuple[str, dict[str, Any]]]) -> None:
-        with self._transaction() as connection:
-            [first] = connection.execute("SELECT coalesce(max(id) + 1, 0) FROM events").fetchone()
-            rows = (_row(number, *event) for number, event in enumerate(events, first))
-            connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?)", rows)
+    def digest(self, part: str) -> dict[str, Any]:
+        with _failing_as(f"the journal {self.path} is damaged"):
+            return digest_in(self._opened()).get(part, {})
 
     def last_event(self, kind: str) -> dict[str, Any] | None:
         with _failing_as(f"the journal {self.path} is damaged"):

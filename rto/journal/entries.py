@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 import time as clock
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from arteo.rto.decision import Decision, Prediction
-from arteo.rto.errors import listed
 from arteo.rto.learning.clocks import Clocks
 from arteo.rto.learning.observation import Observation
 from arteo.rto.learning.seeds import Seeds
@@ -22,12 +21,16 @@ from arteo.rto.state import State
 
 Body = dict[str, Any]
 _STORED_APART = ("setpoints", "predictions", "safe", "retreat", "gain_left")
+_NO_BAND = (math.nan,) * 4  # of an unknown that was added later
 _AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in _STORED_APART]
 
 
 class Entries:
-    def __init__(self, description: Description) -> None:
+    """`stand_ins` are for the decisions and inputs that early records lack."""
+
+    def __init__(self, description: Description, stand_ins: Mapping[str, float] | None = None) -> None:
         self._description = description
+        self._stand_ins = dict(stand_ins or {})
 
     def problem(self) -> Body:
         description = self._description
@@ -37,18 +40,6 @@ class Entries:
             "inputs": list(description.inputs),
             "unknowns": unknowns,
         }
-
-    def difference(self, stored: Body) -> str | None:
-        """How a stored problem differs in what its measurements mean."""
-        own = self.problem()
-        for kind in own:
-            if set(stored[kind]) != set(own[kind]):
-                odd = listed(sorted(set(stored[kind]) ^ set(own[kind])))
-                return f"its {kind} differ from this problem's in {odd}"
-        for name, of in own["unknowns"].items():
-            if set(stored["unknowns"][name]) != set(of):
-                return f"its {name} depends on {listed(stored['unknowns'][name])}, not on {listed(of)}"
-        return None
 
     def _head(self, point: np.ndarray, time: float | None) -> Body:
         named = dict(zip(self._description.point_names, point.tolist(), strict=True))
@@ -98,7 +89,8 @@ class Entries:
         )
 
     def point(self, body: Body) -> np.ndarray:
-        return np.array([body["point"][name] for name in self._description.point_names])
+        point = self._stand_ins | body["point"]
+        return np.array([point[name] for name in self._description.point_names])
 
     def time(self, body: Body) -> float | None:
         """The clock's time stands in where drift was declared only later."""
@@ -136,7 +128,8 @@ class Entries:
         )
 
     def decision(self, body: Body) -> Decision:
-        setpoints = {name: body["point"][name] for name in self._description.decisions}
-        predictions = {name: Prediction(*body["predictions"][name]) for name in self._description.unknowns}
+        point, bands = self._stand_ins | body["point"], body["predictions"]
+        setpoints = {name: point[name] for name in self._description.decisions}
+        predictions = {name: Prediction(*bands.get(name, _NO_BAND)) for name in self._description.unknowns}
         optional = {name: body.get(name) for name in ("retreat", "gain_left")}
         return Decision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])

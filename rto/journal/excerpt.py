@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import sqlite3
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from arteo.rto.journal.database import checked_body, events_in, has_events, reading
+from arteo.rto.journal.amendments import KINDS, Amendments
+from arteo.rto.journal.database import checked_body, digest_in, events_in, reading
 
 Body = dict[str, Any]
 
@@ -35,19 +35,19 @@ class Excerpt:
 def read_excerpt(path: Path, *, whole: bool = False) -> Excerpt:
     """The trend has the latest records, or with `whole` an even sample of them all."""
     with reading(path) as connection:
-        [(_, problem)] = _records(connection, "WHERE kind = 'problem' ORDER BY id DESC LIMIT 1")
+        amendments = Amendments(_records(connection, f"WHERE kind IN {KINDS} ORDER BY id"))
         [triggers] = connection.execute("SELECT count(*) FROM records WHERE kind = 'decision'").fetchone()
-        decision = dict(_records(connection, "WHERE kind = 'decision' ORDER BY id DESC LIMIT 1"))
+        last = _records(connection, "WHERE kind = 'decision' ORDER BY id DESC LIMIT 1")
         state = dict(events_in(connection, "WHERE kind = 'state' ORDER BY id DESC LIMIT 1"))
         recent = events_in(connection, "ORDER BY id DESC LIMIT ?", _EVENTS_SEARCHED)
         events = [(kind, event) for kind, event in recent if not _is_routine(kind, event)][:_EVENTS]
-        digest = connection.execute("SELECT body FROM digest").fetchone() if has_events(connection) else None
-        trend = _trend(connection, whole)
-    summary = json.loads(digest[0]) if digest else {}
-    return Excerpt(problem, triggers, trend, decision.get("decision"), state.get("state"), events, summary)
+        digest = digest_in(connection)
+        trend = [(kind, amendments.current(i, body)) for i, kind, body in _trend(connection, whole)]
+    decision = next((amendments.current(i, body) for i, _, body in last), None)
+    return Excerpt(amendments.problem, triggers, trend, decision, state.get("state"), events, digest)
 
 
-def _trend(connection: sqlite3.Connection, whole: bool) -> list[tuple[str, Body]]:
+def _trend(connection: sqlite3.Connection, whole: bool) -> list[tuple[int, str, Body]]:
     [last] = connection.execute("SELECT max(id) FROM records").fetchone()
     if whole and last > _RECORDS:
         # In runs of three, which hold both a decision and a measurement.
@@ -56,11 +56,13 @@ def _trend(connection: sqlite3.Connection, whole: bool) -> list[tuple[str, Body]
         records = _records(connection, f"WHERE id IN ({numbers}) ORDER BY id")
     else:
         records = _records(connection, f"WHERE id > {last - _RECORDS} ORDER BY id")
-    return [(kind, body) for kind, body in records if kind in ("decision", "observation")]
+    return [(i, kind, body) for i, kind, body in records if kind in ("decision", "observation")]
 
 
-def _records(connection: sqlite3.Connection, which: str) -> list[tuple[str, Body]]:
-    return [(row[1], checked_body("record", *row)) for row in connection.execute(f"{_SELECT} {which}")]
+def _records(connection: sqlite3.Connection, which: str) -> list[tuple[int, str, Body]]:
+    return [
+        (row[0], row[1], checked_body("record", *row)) for row in connection.execute(f"{_SELECT} {which}")
+    ]
 
 
 def _is_routine(kind: str, event: Body) -> bool:

@@ -13,10 +13,14 @@ import numpy as np
 from arteo.rto.decision import Decision
 from arteo.rto.errors import UsageError
 from arteo.rto.journal import snapshot
+from arteo.rto.journal.additions import Mismatch, additions
+from arteo.rto.journal.amendments import Amendments
 from arteo.rto.journal.audit import AuditTrail
-from arteo.rto.journal.database import Contents, Database, JournalError, Snapshot
+from arteo.rto.journal.database import Contents, Database, JournalError, Record, Snapshot
 from arteo.rto.journal.entries import Body, Entries
 from arteo.rto.journal.history import History
+from arteo.rto.journal.outline import outline, versions
+from arteo.rto.journal.tally import Tally
 from arteo.rto.learning.learning import Learning
 from arteo.rto.learning.observation import Observation
 from arteo.rto.learning.seeds import Seeds
@@ -41,6 +45,7 @@ class Journal:
         self._database = Database(path)
         self.audit = AuditTrail(self._database)
         self._stored: Contents | None = None
+        self._additions: list[tuple[str, Body]] = []
 
     def seeds(self, given: Seeds | None) -> Seeds:
         """The stored ones, or if there is no journal yet, those given."""
@@ -51,59 +56,79 @@ class Journal:
                 raise UsageError(f"there are no seeds, and no journal at {path} to resume")
             return given
         records = self._stored.records
-        if difference := self._entries.difference(json.loads(records[0].body)):
-            raise JournalError(f"the journal {path} belongs to another problem: {difference}")
-        seeds = self._entries.seeds([json.loads(record.body) for record in records if record.kind == "seed"])
-        if given is not None and not np.array_equal(given.values, seeds.values, equal_nan=True):
+        try:
+            self._additions = additions(Amendments.among(records).problem, self._description, given)
+        except Mismatch as error:
+            raise JournalError(f"the journal {path} belongs to another problem: {error}") from None
+        # They are stored only once the resumption has worked.
+        records += [Record(kind, json.dumps(body).encode()) for kind, body in self._additions]
+        self._amendments = Amendments.among(records)
+        unrecorded = self._amendments.problem["unrecorded"]
+        self._entries = Entries(self._description, {name: e["stand_in"] for name, e in unrecorded.items()})
+        seeds = self._entries.seeds(list(self._amendments.measurements(records, ["seed"]).values()))
+        if given is not None and not _have_the_same_values(given, seeds):
             logger.warning("resuming with the seeds in %s; the other seeds now given are not learned", path)
         return seeds
 
     def start(self, learning: Learning, history: History) -> State:
         """The stored state, with `history` filled; or that of a new journal."""
+        database = self._database
         self._fingerprint = snapshot.fingerprint(self._description, learning.blank)
         stored, self._stored = self._stored, None
         if stored:
             state = self._resumed(stored, learning, history)
-            self._database.open(len(stored.records))
-            return state
-        state = State.seeded(learning, must_be_safe=True)
-        seeds = (("seed", body) for body in self._entries.of_seeds(learning.seeds))
-        self._database.create(chain([("problem", self._entries.problem())], seeds))
+            database.open(len(stored.records) - len(self._additions))
+            database.write(self._additions)
+        else:
+            state = State.seeded(learning, must_be_safe=True)
+            seeds = (("seed", body) for body in self._entries.of_seeds(learning.seeds))
+            database.create(chain([("problem", self._entries.problem())], seeds))
+        stated = outline(self._description)
+        self.audit.update("version", versions())
+        self.audit.update("problem", stated)
+        self._tally = Tally(learning, stated, database.digest("limits"), database.count)
+        self.audit.show(limits=self._tally.counts)
         return state
 
     def add_decision(self, after: State, decision: Decision) -> None:
-        self._add("decision", self._entries.of_decision(after, decision), after)
+        self._add("decision", self._entries.of_decision(after, decision), after, {})
 
     def add_observation(self, after: State, seen: Observation, flags: list[str]) -> None:
-        self._add("observation", self._entries.of_observation(seen, flags), after)
+        body = self._entries.of_observation(seen, flags)
+        broken, counts = self._tally.after(after, seen)
+        self._add("observation", body | {"broken": broken}, after, {"limits": counts} if broken else {})
+        self._tally.counts = counts
 
     def close(self) -> None:
         self._database.close()
 
-    def _add(self, kind: str, body: Body, after: State) -> None:
+    def _add(self, kind: str, body: Body, after: State, digest: Body) -> None:
         number = self._database.count
         if number < self._snapshot_at + _SNAPSHOT_EVERY:
-            self._database.write((kind, body))
+            self._database.write([(kind, body)], digest=digest)
             return
         learned = snapshot.Knowledge(after.learners, self._description.setpoints(after.first_safe_x))
-        self._database.write((kind, body), Snapshot(number, self._fingerprint, snapshot.pack(learned)))
+        packed = Snapshot(number, self._fingerprint, snapshot.pack(learned))
+        self._database.write([(kind, body)], packed, digest=digest)
         self._snapshot_at = number
 
     def _resumed(self, stored: Contents, learning: Learning, history: History) -> State:
         entries, records = self._entries, stored.records
-        state = self._at_snapshot(stored.snapshot, learning)
-        after_seeds = 1 + len(learning.seeds.points)
+        is_amended = stored.snapshot and stored.snapshot.id < self._amendments.last
+        state = self._at_snapshot(None if is_amended else stored.snapshot, learning)
         decisions = [i for i, record in enumerate(records) if record.kind == "decision"]
         # A decision sets all of the state but what was learned, so earlier records serve only the history.
-        replay_from = max((i for i in decisions if i <= self._snapshot_at), default=after_seeds)
-        read_from = after_seeds
+        replay_from = max((i for i in decisions if i <= self._snapshot_at), default=0)
+        read_from = 0
         if history.limit is not None and len(decisions) > history.limit + 1:
-            trail_from = max(len(records) - TRAIL_LENGTH, after_seeds)
+            trail_from = max(len(records) - TRAIL_LENGTH, 0)
             read_from = min(replay_from, decisions[-history.limit - 1], trail_from)
 
         step = sum(i < read_from for i in decisions)
         for number in range(read_from, len(records)):
-            body = json.loads(records[number].body.decode())
+            if records[number].kind not in ("decision", "observation"):
+                continue
+            body = self._amendments.current(number, json.loads(records[number].body.decode()))
             if records[number].kind == "decision":
                 step += 1
                 decision, point = entries.decision(body), entries.point(body)
@@ -151,3 +176,8 @@ class Journal:
             except UsageError as error:
                 logger.warning("record %d of the journal is kept but not learned: %s", number, error)
         return state.observed(self._description, seen, learners)
+
+
+def _have_the_same_values(one: Seeds, other: Seeds) -> bool:
+    pairs = zip(one.values.T, other.values.T, strict=True)
+    return all(np.array_equal(a[~np.isnan(a)], b[~np.isnan(b)]) for a, b in pairs)

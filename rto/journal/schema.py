@@ -17,7 +17,7 @@ _STEPS = (
         "CREATE TABLE events (id INTEGER PRIMARY KEY, kind TEXT, body TEXT, checksum INTEGER)",
         "CREATE INDEX events_by_kind ON events (kind)",
         "CREATE INDEX records_by_kind ON records (kind)",
-        "CREATE TABLE digest (body TEXT)",
+        "CREATE TABLE digest (part TEXT PRIMARY KEY, body TEXT)",
     ),
 )
 FORMAT_VERSION = len(_STEPS)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from arteo.rto.journal.amendments import Amendments
 from arteo.rto.journal.database import read
 
 
@@ -20,8 +20,11 @@ def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
     numbers are a column `time`. The journal may be in use, and is not changed.
     """
     records = read(Path(path)).records
-    problem = json.loads(records[0].body)
-    bodies = [json.loads(body) for kind, body in records if kind in ("seed", "observation")]
+    amendments = Amendments.among(records)
+    problem = amendments.problem
+    bodies = [
+        body for kind in ("seed", "observation") for body in amendments.measurements(records, [kind]).values()
+    ]
     bodies = [body for body in bodies if body["values"]]
     bodies = _with_late_ones_in_place(bodies)
     names = [*problem["decisions"], *problem["inputs"], *problem["unknowns"]]

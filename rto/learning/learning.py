@@ -259,10 +259,13 @@ class Learning:
             self._algebra.load(x, seen.point)
         return x, band
 
-    def _breaks_a_limit(self, learners: Learners, seen: Observation, x: np.ndarray) -> bool:
-        """On the measured values. One that is missing is its mean."""
+    def margins_as_measured(self, learners: Learners, seen: Observation, x: np.ndarray) -> list[float]:
+        """The room that the measured values leave in each limit's end. One that is missing is its mean."""
         values = _filled(seen.values, self._as_measured(learners, seen, x)[1].mean)
-        return any(margin < 0 for margin in self._algebra.margins(values, values))
+        return self._algebra.margins(values, values)
+
+    def _breaks_a_limit(self, learners: Learners, seen: Observation, x: np.ndarray) -> bool:
+        return any(margin < 0 for margin in self.margins_as_measured(learners, seen, x))
 
     def _faults(self, learners: Learners, seen: Observation) -> list[str]:
         """The limits and bounds that a row is not known to keep. A missing value is its worse bound."""

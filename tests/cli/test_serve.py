@@ -9,6 +9,7 @@ from urllib.error import URLError
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
+import typer.main
 from typer.testing import CliRunner
 
 from arteo.cli.app import app
@@ -76,7 +77,7 @@ def test_a_misspelt_key_is_an_error_without_a_traceback(tmp_path):
     assert result.stderr == "error: site.toml: jurnal is not a key; did you mean journal?\n"
 
 
-@pytest.mark.parametrize("command", [command.callback.__name__ for command in app.registered_commands])
+@pytest.mark.parametrize("command", typer.main.get_command(app).commands)
 def test_each_command_has_its_help(command):
     result = CliRunner().invoke(app, [command, "--help"], catch_exceptions=False)
     assert result.exit_code == 0 and "Usage" in result.output

@@ -13,13 +13,13 @@ SEEDS = pd.DataFrame(
 )
 
 
-def problem(limit=LIMIT, most_torque=38, prior=None):
+def problem(limit=LIMIT, most_torque=38, prior=None, names=("current_1", "current_2")):
     m = pyo.ConcreteModel()
     m.torque = pyo.Var([1, 2], bounds=(0, most_torque))
     m.reference = pyo.Param(mutable=True, initialize=0.0)
     problem = Problem(m, decisions=[m.torque], inputs=[m.reference])
     prior = prior or GaussianProcess(SquaredExponential(215, 1000), noise=1.0, rkhs_bound=1.5)
-    total = sum(problem.unknown(f"current_{i}", of=[m.torque[i]], prior=prior) for i in (1, 2))
+    total = sum(problem.unknown(name, of=[m.torque[i]], prior=prior) for i, name in enumerate(names, 1))
     problem.minimize((m.reference - total) ** 2)
     problem.limit("max_current", total <= limit)
     return problem
@@ -27,7 +27,9 @@ def problem(limit=LIMIT, most_torque=38, prior=None):
 
 def controller(stated=None, seeds=SEEDS, weight=25, **options):
     stated = stated or problem()
-    rule = ExploreOnTarget(stated.model.reference, stated["current_1"] + stated["current_2"], 5, weight)
+    rule = ExploreOnTarget(
+        stated.model.reference, sum(stated[name] for name in stated.unknowns[:2]), 5, weight
+    )
     return Controller(stated, seeds, **{"exploration": rule} | options)
 
 

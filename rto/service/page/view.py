@@ -178,7 +178,8 @@ class _Trends:
         return Series(name, line, lower, upper, dots, self._levels(name), x_label=label)
 
     def _levels(self, name: str) -> list[tuple[str, float]]:
-        return [(limit, value) for limit, value in self._excerpt.digest.get("levels", {}).get(name, ())]
+        limits = self._excerpt.digest.get("limits", {}).items()
+        return [(limit, level) for limit, entry in limits for of, level in entry["levels"] if of == name]
 
     def _time(self, body: Body) -> float:
         if not self._given:

@@ -61,9 +61,8 @@ def test_a_journal_that_cannot_be_trusted_is_refused_and_untouched(path, change,
 
 
 def test_a_journal_of_another_problem_is_refused_and_stays_usable(path):
-    other = motors.problem()
-    other.unknown("extra", [other.model.torque[1]], other.declared.unknowns["current_1"].prior)
-    refused(path, "another problem: its unknowns differ.*extra", other)
+    other = motors.problem(names=("current_1", "extra"))
+    refused(path, "another problem: its unknowns differ.*current_2.*--rename", other)
     with motors.controller(journal=path) as controller:
         assert len(controller.history) == 20
 
