@@ -114,6 +114,20 @@ def test_a_week_keeps_the_cap_and_takes_most_of_the_saving():
     assert found["percent_saved_by_the_true_optimum"] == pytest.approx(1.7, abs=0.05)
 
 
+def test_under_a_shared_disturbance_a_stated_risk_keeps_the_cap_and_shows_its_price(tmp_path):
+    study = ["run", "chillers", "--disturbance", "slow+shared", "--steps", "96", "--out", str(tmp_path)]
+    over, cooling = [], []
+    for risk in ([], ["--risk", "0.01"]):
+        assert CliRunner().invoke(app, study + risk).exit_code == 0
+        steps = pd.read_csv(tmp_path / "steps.csv")
+        over.append((steps[list(POWERS)].sum(axis=1) > 900).sum())
+        cooling.append(steps[LOADS].to_numpy().sum())
+    assert over[0] >= 4 and over[1] <= 1 and cooling[1] > 0.97 * cooling[0]
+    cap = json.loads((tmp_path / "summary.json").read_text())["limits"]["max_power"]
+    assert cap["passed"] == over[1] and cap["cost"] > 0
+    assert "Risk, and what it costs" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_under_fouling_only_the_drift_model_keeps_its_bands(tmp_path):
     result = CliRunner().invoke(app, ["run", "chillers", "--fouling", "--seed", "20", "--out", str(tmp_path)])
     assert result.exit_code == 0 and "Without drift" in result.output
