@@ -88,7 +88,9 @@ def controller_of(m, grey):
     b = m.y["b", 1]
     if grey:
         m.activity.unfix()
-        m.catalyst = pyo.Constraint(expr=m.activity == problem.unknown("measured", [m.residence, m.wall], prior, 1))
+        m.catalyst = pyo.Constraint(
+            expr=m.activity == problem.unknown("measured", [m.residence, m.wall], prior, 1)
+        )
     else:
         b = problem.unknown("measured", [m.residence, m.wall], prior, nominal=b)
     problem.maximize(b - 0.05 * m.residence)

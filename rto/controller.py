@@ -103,6 +103,7 @@ class Controller:
         self.time_limit = time_limit or math.inf
         self._algebra = Algebra(description)
         self._explorer = Explorer(exploration, self._algebra) if callable(exploration) else None
+        self._respelt = description.spellings.respelt
         self._observable = set(description.full_position)
         self._risks = Risks(self._algebra)
         self._doubts = Doubts(description)
@@ -182,7 +183,7 @@ class Controller:
         `applied=False` says that the last decision was only advice, so its starts begin no minimum time.
         """
         state = self.state
-        given = numbers(values, self._observable, "an unknown, decision or input")
+        given = numbers(self._respelt(values), self._observable, "an unknown, decision or input")
         when = state.time if time is None and state.time is not None else self._checked_time(time)
         seen = self._observation(given, when)
         seen = seen if applied else replace(seen, applied=False)
@@ -220,7 +221,9 @@ class Controller:
         description, optimizer = self.description, self.optimizer
         present = self._present_point_with(inputs)
         point = present.copy()
-        point[: len(description.decisions)] = required(setpoints, description.decisions, "decision")
+        point[: len(description.decisions)] = required(
+            self._respelt(setpoints), description.decisions, "decision"
+        )
         x = description.x_at(point, states_from=self.state.x)
         situation = self._situation_at(x, point, Moment.of(self._checked_time(time), self.state.step))
         situation = replace(situation, point=present, allowed=Allowed(unavailable(description)))
@@ -244,7 +247,7 @@ class Controller:
         description, state = self.description, self.state
         if name not in description.unknowns:
             raise not_one_of(name, description.unknowns, "an unknown")
-        frame = pd.DataFrame(frame)
+        frame = self._respelt(pd.DataFrame(frame))
         what = "the rows to predict"
         known = {
             inner: column(frame, inner, what) for inner in description.inner_arguments(name) if inner in frame
@@ -300,7 +303,7 @@ class Controller:
     def _present_point_with(self, inputs: Mapping[str, float] | None) -> np.ndarray:
         description = self.description
         point = self.state.point.copy()
-        point[len(description.decisions) :] = required(inputs, description.inputs, "input")
+        point[len(description.decisions) :] = required(self._respelt(inputs), description.inputs, "input")
         self._algebra.load_inputs(point)  # which refuses one outside its domain
         return point
 

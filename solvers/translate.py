@@ -1,8 +1,7 @@
 """Pyomo expressions as CasADi expressions, which give exact sparse derivatives."""
 
-import operator
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 
 import casadi as ca
 import pyomo.environ as pyo
@@ -19,15 +18,17 @@ from arteo.solvers.components import Expression, Leaf
 from arteo.solvers.expansion import Site, kernel_coefficients
 from arteo.solvers.matrix_sum import SumNode
 
-_SMOOTH_NAMES = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan")
-_SMOOTH = {name: getattr(ca, name) for name in (*_SMOOTH_NAMES, "sinh", "cosh", "tanh", "asinh", "acosh")}
-_SMOOTH["atanh"] = ca.atanh
+_SMOOTH_NAMES = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
+# Python's operators and CasADi's functions are far slower than these, in finding their arguments' types.
+_SMOOTH = {name: partial(ca.SX.unary, getattr(ca, f"OP_{name.upper()}")) for name in _SMOOTH_NAMES.split()}
+_SMOOTH["log10"] = ca.log10
+_PLUS = partial(ca.SX.binary, ca.OP_ADD)
 _ARITHMETIC: tuple[tuple[type, Callable[..., ca.SX]], ...] = (
-    (nodes.ProductExpression, operator.mul),
-    (nodes.SumExpression, lambda *terms: reduce(operator.add, terms, 0.0)),
-    (nodes.NegationExpression, operator.neg),
-    (nodes.DivisionExpression, lambda a, b: ca.SX(a) / b),
-    (nodes.PowExpression, lambda a, b: ca.SX(a) ** b),
+    (nodes.ProductExpression, partial(ca.SX.binary, ca.OP_MUL)),
+    (nodes.SumExpression, lambda *terms: reduce(_PLUS, terms) if terms else ca.SX(0.0)),
+    (nodes.NegationExpression, partial(ca.SX.unary, ca.OP_NEG)),
+    (nodes.DivisionExpression, partial(ca.SX.binary, ca.OP_DIV)),
+    (nodes.PowExpression, partial(ca.SX.binary, ca.OP_POW)),
 )
 # Allowed where no variable enters them, since they are then constants of a solve.
 _NONSMOOTH: dict[str, Callable[..., ca.SX]] = {
@@ -51,9 +52,9 @@ def refuse_unsupported_parts(model: BlockData) -> None:
     for component in model.component_objects(active=True):
         known = component.ctype in (pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix)
         if isinstance(component, ActiveComponent) and not known:
-            raise UnsupportedModel(
-                f"{component.name} is a {component.ctype.__name__}, which is not supported"
-            )
+            kind = component.ctype.__name__
+            advice = "; apply the transformation network.expand_arcs first" if kind == "Arc" else ""
+            raise UnsupportedModel(f"{component.name} is a {kind}, which is not supported{advice}")
     for variable in model.component_data_objects(pyo.Var, active=True):
         if not variable.fixed and not variable.is_continuous():
             raise UnsupportedModel(f"{variable.name} is an integer variable; fix it or make it continuous")
@@ -81,7 +82,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
 
     def __call__(self, expression: Expression, where: str) -> ca.SX:
         self._where = where
-        return ca.SX(self.walk_expression(expression))
+        return self.walk_expression(expression)
 
     def initializeWalker(self, expression: Expression) -> tuple[bool, ca.SX]:
         descend, result = self.beforeChild(None, expression, 0)
@@ -89,7 +90,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
 
     def beforeChild(self, _parent: object, node: NumericValue, _index: int) -> tuple[bool, ca.SX]:
         if type(node) in native_numeric_types or isinstance(node, bool):
-            return False, float(node)
+            return False, ca.SX(float(node))
         if node is None:
             raise UnsupportedModel(f"{self._where} uses an Expression that was never given a value")
         key = id(node)
@@ -107,7 +108,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
             return False, self._known.setdefault(key, self.p[self._slots[key]])
         if node.is_variable_type() or (node.is_parameter_type() and not node.is_constant()):
             raise UnsupportedModel(f"{self._where} uses {node.name}, which is not part of the model")
-        return False, float(pyo.value(node))  # a constant or a unit
+        return False, ca.SX(float(pyo.value(node)))  # a constant or a unit
 
     def _weighted_sum(self, node: NumericValue) -> ca.SX | None:
         """Σ parameter × known term in one call. Kernel sums are mostly this, by the thousand."""
@@ -127,7 +128,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         if node.is_named_expression_type():
             return self._known.setdefault(id(node), args[0])
         if isinstance(node, SumNode):
-            return self._site(node, ca.vertcat(*map(ca.SX, args))).polynomials[node.index]
+            return self._site(node, ca.vertcat(*args)).polynomials[node.index]
         for kind, operation in _ARITHMETIC:
             if isinstance(node, kind):
                 return operation(*args)
@@ -139,11 +140,11 @@ class Translator(nodes.StreamBasedExpressionVisitor):
             )
         name = _name(node)
         if name in _SMOOTH:
-            return _SMOOTH[name](ca.SX(args[0]))
-        if name in _NONSMOOTH and name == "Expr_if" and not ca.depends_on(ca.SX(args[0]), self.x):
-            return ca.if_else(*map(ca.SX, args))
-        if name in _NONSMOOTH and not ca.depends_on(ca.vertcat(*map(ca.SX, args)), self.x):
-            return _NONSMOOTH[name](*map(ca.SX, args))
+            return _SMOOTH[name](args[0])
+        if name in _NONSMOOTH and name == "Expr_if" and not ca.depends_on(args[0], self.x):
+            return ca.if_else(*args)
+        if name in _NONSMOOTH and not ca.depends_on(ca.vertcat(*args), self.x):
+            return _NONSMOOTH[name](*args)
         what = "Expr_if or a comparison" if name in ("==", "<", "<=") else name
         raise UnsupportedModel(f"{self._where} applies {what} to a variable, which is not smooth algebra")
 

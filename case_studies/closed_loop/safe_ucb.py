@@ -10,7 +10,6 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.closed_loop.scoring import Scorer
@@ -109,9 +108,7 @@ class SafeUcb:
         description = self._description
         names = set(description.decisions)
         for expression in expressions:
-            names |= {
-                v.name for v in (*identify_variables(expression), *identify_mutable_parameters(expression))
-            }
+            names |= description.point_names_in(expression)
             for symbol in description.symbols_in(expression):
                 names |= description.causes_of(symbol.index())
         return [i for i, name in enumerate(description.point_names) if name in names]

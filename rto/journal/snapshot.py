@@ -32,7 +32,8 @@ def fingerprint(description: Description, blank: Learners) -> str:
     if any(description.states_of(name) for name in description.unknowns):
         expressions += [description.rows[i].expression for i in description.states.balances]
     fixed = [leaf for expression in expressions for leaf in leaves(expression) if leaf.is_fixed()]
-    constants = {leaf.name: evaluate(leaf) for leaf in fixed if leaf.name not in description.position}
+    given = description.point_name_of
+    constants = {leaf.name: evaluate(leaf) for leaf in fixed if id(leaf) not in given}
     priors = {learner.name: learner.stated for learner in blank}  # a fitted one changes with the bounds
     declared = description.unknowns.values()
     unknowns = [(u.name, u.process, u.of, priors[u.process], u.nominal is None) for u in declared]

@@ -70,6 +70,7 @@ def read_seeds(description: Description, seeds: object) -> Seeds:
         raise UsageError(f"seeds must be a DataFrame, not {type(seeds).__name__}") from None
     if not len(frame):
         raise UsageError("there are no seeds: give at least one measured row that is within the limits")
+    frame = description.spellings.respelt(frame)
     _refuse_misspelt_inputs(description, frame)
     points, values = _points_and_values(description, frame)
     times = _times(description, frame)
@@ -131,11 +132,10 @@ def _times(description: Description, frame: pd.DataFrame) -> list[float | None]:
 def _with_stand_ins(description: Description, points: np.ndarray) -> np.ndarray:
     """Some value for each input that has none yet. No unknown depends on these."""
     for i in np.flatnonzero(np.isnan(points).any(axis=0)):
-        item = description.inputs[description.point_names[i]]
+        name = description.point_names[i]
+        item = description.inputs[name]
         if any(leaf is item for limit in description.limits for leaf in leaves(limit.excess)):
-            raise UsageError(
-                f"the seeds need a value of {item.name} in each row, since a limit depends on it"
-            )
+            raise UsageError(f"the seeds need a value of {name} in each row, since a limit depends on it")
         low, high = domain_bounds(item)
         points[np.isnan(points[:, i]), i] = np.clip(1.0, low, high) if (low, high) != (None, None) else 1.0
     return points

@@ -84,7 +84,7 @@ class Formulation:
         self._add_objective()
         for component in users_expressions:
             used = [] if component.expr is None else leaves(component.expr)
-            if any(leaf.model() is own.symbols for leaf in used):
+            if any(id(leaf) in self._means for leaf in used):
                 component.set_value(replace_expressions(component.expr, self._means))
 
     @property

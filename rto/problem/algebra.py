@@ -52,7 +52,9 @@ class Algebra:
                 item.set_value(value)
             except ValueError:
                 domain = "0 (off) and 1 (on)" if i in self._switches else "its domain in the model"
-                raise UsageError(f"input {item.name} is {value:g}, outside {domain}") from None
+                raise UsageError(
+                    f"input {list(self.description.inputs)[i]} is {value:g}, outside {domain}"
+                ) from None
             self._loaded_inputs[i] = value
 
     def load(self, x: np.ndarray, point: np.ndarray, previous: np.ndarray | None = None) -> None:

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.units_container import UnitsError
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
+from pyomo.util.check_units import check_units_equivalent
 
 from arteo.rto.errors import UsageError
 from arteo.rto.problem.declaration import Declaration
-from arteo.solvers.components import Expression, Leaf
+from arteo.rto.problem.names import names_of_members
+from arteo.solvers.components import Expression, Leaf, leaves
+
+Items: TypeAlias = Leaf | Iterable[Leaf] | Mapping[str, Leaf]
 
 
 class Argument(NamedTuple):
@@ -28,38 +34,58 @@ def _as_list(items: Leaf | Iterable[Leaf]) -> list[Leaf]:
 
 
 def arguments_of(declared: Declaration, of: Leaf | Iterable[Leaf], unknown: str) -> list[Argument]:
-    known = {id(item): name for name, item in (*declared.decisions.items(), *declared.inputs.items())}
-    known |= {id(other.symbol): name for name, other in declared.unknowns.items()}
+    known = {id(other.symbol): name for name, other in declared.unknowns.items()} | declared.point_name_of
+    states = {id(state): name for other in declared.unknowns.values() for name, state in other.states.items()}
     found = []
     for given in _as_list(of):
-        for item in [given] if id(given) in known else members(declared.model, given, f"`of` of {unknown}"):
+        if id(given) in known:
+            found.append(Argument(known[id(given)], given))
+            continue
+        for name, item in named_members(declared.model, [given], f"`of` of {unknown}").items():
             if id(item) in known:
                 found.append(Argument(known[id(item)], item))
             elif item.is_fixed():
-                raise UsageError(
-                    f"{unknown} depends on {item.name}, which is neither a decision nor an input"
-                )
+                raise UsageError(f"{unknown} depends on {name}, which is neither a decision nor an input")
             else:
-                found.append(Argument(item.name, item, is_state=True))
+                found.append(Argument(states.get(id(item), name), item, is_state=True))
     return found
 
 
 def members(model: pyo.ConcreteModel, items: Leaf | Iterable[Leaf], what: str) -> list[Leaf]:
     """The single variables and parameters in `items`, with indexed ones written out."""
-    found = []
-    for item in _as_list(items):
-        if getattr(item, "ctype", None) not in (pyo.Var, pyo.Param):
-            raise UsageError(f"{what} must hold Pyomo variables or mutable parameters, not {item!s}")
-        if item.model() is not model:
-            raise UsageError(f"{what} holds {item.name}, which is not part of the model")
-        if item.ctype is pyo.Param and not item.parent_component().mutable:
-            raise UsageError(f"{what} holds {item.name}, a Param that needs mutable=True")
-        if item.is_indexed():
-            keys = item.index_set() if item.index_set().isfinite() else item.keys()
-            found += [item[key] for key in keys]
-        else:
-            found.append(item)
+    return [member for item in _as_list(items) for member in _members_of(model, item, what).values()]
+
+
+def named_members(model: pyo.ConcreteModel, items: Items, what: str) -> dict[str, Leaf]:
+    """The same by name. A mapping states the names."""
+    is_mapping = isinstance(items, Mapping)
+    if is_mapping and not all(isinstance(name, str) and name for name in items):
+        raise UsageError(f"the names of the {what} must be text")
+    found: dict[str, Leaf] = {}
+    name_of: dict[int, str] = {}
+    for stated, item in dict(items).items() if is_mapping else ((None, item) for item in _as_list(items)):
+        own = _members_of(model, item, what)
+        for name, member in zip(names_of_members(item, own, stated), own.values(), strict=True):
+            if name_of.setdefault(id(member), name) != name:
+                raise UsageError(f"{what} holds one variable twice, as {name_of[id(member)]} and as {name}")
+            if found.setdefault(name, member) is not member:
+                raise UsageError(f"{what} holds two variables named {name}")
     return found
+
+
+def _members_of(model: pyo.ConcreteModel, item: Leaf, what: str) -> dict[Hashable, Leaf]:
+    if getattr(item, "ctype", None) not in (pyo.Var, pyo.Param):
+        raise UsageError(f"{what} must hold Pyomo variables or mutable parameters, not {item!s}")
+    is_reference = item.is_indexed() and item.is_reference()
+    if not is_reference and item.model() is not model:
+        raise UsageError(f"{what} holds {item.name}, which is not part of the model")
+    if is_reference:  # it need not be attached to the model, so its members are judged one by one
+        return {key: _members_of(model, member, what)[None] for key, member in item.items()}
+    if item.ctype is pyo.Param and not item.parent_component().mutable:
+        raise UsageError(f"{what} holds {item.name}, a Param that needs mutable=True")
+    if not item.is_indexed():
+        return {None: item}
+    return {key: item[key] for key in (item.index_set() if item.index_set().isfinite() else item.keys())}
 
 
 def check_decisions(decisions: Mapping[str, VarData]) -> None:
@@ -92,3 +118,19 @@ def check_expression(declared: Declaration, expression: Expression, what: str) -
     for variable in identify_variables(expression):
         if variable.model() not in (declared.model, declared.symbols):
             raise UsageError(f"{what} uses {variable.name}, which belongs to another model or problem")
+
+
+def check_units(declared: Declaration, sides: Sequence[Expression], what: str) -> None:
+    """Pyomo converts nothing by itself, so that `pressure <= 2 * units.bar` would be held at 2 Pa."""
+    if all(leaf.get_units() is None for side in sides for leaf in leaves(side)):
+        return
+    stated = []
+    for side in (side for side in sides if not declared.symbols_in(side)):  # an unknown has no units
+        with suppress(UnitsError):  # nor has a sum with plain numbers any that can be told
+            own = pyo.units.get_units(side)
+            if own is not None and str(own) != "dimensionless":
+                stated.append(own)
+    if len(stated) > 1 and not check_units_equivalent(*stated):
+        raise UsageError(
+            f"{what} compares {' with '.join(map(str, stated))}; put one side through pyo.units.convert"
+        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -18,15 +18,19 @@ from arteo.models import GaussianProcess
 from arteo.rto.errors import UsageError, not_one_of
 from arteo.rto.problem.arguments import (
     Argument,
+    Items,
     arguments_of,
     check_decisions,
     check_expression,
     check_inputs,
+    check_units,
     members,
+    named_members,
 )
 from arteo.rto.problem.declaration import LOWER, MAXIMIZE, MINIMIZE, UPPER, Declaration, Limit, Unknown
 from arteo.rto.problem.description import Description, describe
 from arteo.rto.problem.directions import with_worse_sides
+from arteo.rto.problem.names import name_among
 from arteo.rto.problem.numbers import checked_risk
 from arteo.rto.problem.structure import limits_with_routes
 from arteo.rto.problem.switching import checked_rules, switch_name
@@ -50,12 +54,10 @@ class _Use(NamedTuple):
 class Problem:
     """`decisions` are bounded variables of `model`; `inputs` are its mutable parameters or fixed variables.
 
-    The model itself is never changed.
+    Either may map names of your choice to them. The model itself is never changed.
     """
 
-    def __init__(
-        self, model: pyo.ConcreteModel, decisions: Sequence[VarData], inputs: Sequence[Leaf] = ()
-    ) -> None:
+    def __init__(self, model: pyo.ConcreteModel, decisions: Items, inputs: Items = ()) -> None:
         if not isinstance(model, BlockData) or model.parent_block() is not None or not model.is_constructed():
             raise UsageError("model must be a Pyomo ConcreteModel")
         symbols = pyo.ConcreteModel("unknowns")
@@ -65,8 +67,8 @@ class Problem:
         self._declared = Declaration(
             model,
             symbols,
-            decisions={item.name: item for item in members(model, decisions, "decisions")},
-            inputs={item.name: item for item in members(model, inputs, "inputs")},
+            decisions=named_members(model, decisions, "decisions"),
+            inputs=named_members(model, inputs, "inputs"),
             unknowns={},
             limits=(),
             objective=None,
@@ -152,8 +154,8 @@ class Problem:
     def previous(self, decision: VarData) -> ParamData:
         """A decision's setpoint as a trigger begins, for start costs and move penalties."""
         declared = self._declared
-        name = getattr(decision, "name", None)
-        if name not in declared.decisions or declared.decisions[name] is not decision:
+        name = name_among(declared.decisions, decision)
+        if name is None:
             raise UsageError(f"previous takes one decision of this problem, and {decision} is not one")
         declared.symbols.previous[name] = decision.value or 0.0  # each trigger sets its own
         return declared.symbols.previous[name]
@@ -225,6 +227,7 @@ class Problem:
             ends.append(Limit(name, terms[0] - terms[1], opposite))
         for end in ends:
             check_expression(self._declared, end.excess, f"limit {name}")
+        check_units(self._declared, terms, f"limit {name}")
         if isinstance(rank, bool) or not isinstance(rank, Integral):
             raise UsageError(f"the rank of limit {name} must be a whole number, not {rank!r}")
         share = None if risk is None else checked_risk(risk, f"the risk of limit {name}") / len(ends)

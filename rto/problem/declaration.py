@@ -12,7 +12,7 @@ from pyomo.core.expr import identify_variables
 
 from arteo.models import GaussianProcess
 from arteo.rto.problem.switching import Switching
-from arteo.solvers.components import Expression, Leaf
+from arteo.solvers.components import Expression, Leaf, leaves
 
 UPPER, LOWER = 1, -1  # an unknown's two confidence bounds
 EITHER = 0  # which is worse is found at each point, since equations lie between the unknown and the limit
@@ -66,6 +66,16 @@ class Declaration:
     def symbols_in(self, expression: Expression) -> list[VarData]:
         """Those of unknowns and of their standard deviations. A symbol's index is the unknown's name."""
         return [variable for variable in identify_variables(expression) if variable.model() is self.symbols]
+
+    @property
+    def point_name_of(self) -> dict[int, str]:
+        """By the id of a decision or input."""
+        return {id(item): name for name, item in (*self.decisions.items(), *self.inputs.items())}
+
+    def point_names_in(self, *expressions: Expression) -> set[str]:
+        """Those of the decisions and inputs in these expressions."""
+        names = self.point_name_of
+        return {names[id(leaf)] for each in expressions for leaf in leaves(each) if id(leaf) in names}
 
     def argument(self, unknown: Unknown, name: str) -> Leaf:
         """One of its `of`: a decision, an input, a state, or another unknown's symbol."""

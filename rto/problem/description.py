@@ -17,10 +17,11 @@ from arteo.rto.errors import UsageError
 from arteo.rto.problem.arguments import check_decisions, check_expression
 from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Declaration
 from arteo.rto.problem.directions import with_worse_sides
+from arteo.rto.problem.names import Spellings
 from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
 from arteo.rto.problem.structure import States, checked_states, limits_with_routes
 from arteo.rto.problem.units import Units, units_of
-from arteo.solvers.components import Row, active_rows, free_variables, leaves
+from arteo.solvers.components import Row, active_rows, free_variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,11 @@ class Description(Declaration):
             s.states.size + len(s.states) * (s.excess is not None) for s in self.scenarios.values()
         )
         return len(self.rows) - len(self.states.redundant) + len(self.limits) + repeated
+
+    @cached_property
+    def spellings(self) -> Spellings:
+        states = {name: self.variables[column] for name, column in self.argument_states.items()}
+        return Spellings(self.model, {**self.decisions, **self.inputs, **states}, others=self.unknowns)
 
     def full_points(self, points: np.ndarray, x: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
         return np.concatenate([points, x[..., list(self.argument_states.values())], unknowns], axis=-1)
@@ -145,7 +151,7 @@ class Description(Declaration):
             unknown = self.unknowns[waiting.pop()]
             done.add(unknown.name)
             causes |= {*unknown.of, unknown.when or ""}
-            causes |= set() if unknown.nominal is None else {leaf.name for leaf in leaves(unknown.nominal)}
+            causes |= set() if unknown.nominal is None else self.point_names_in(unknown.nominal)
             has_states |= bool(self.states_of(unknown.name, given))
             before = compress(self.unknowns, self.unknowns_before(unknown.name, given))
             waiting += set(before) - done - set(given)
@@ -153,9 +159,7 @@ class Description(Declaration):
 
     @cached_property
     def _in_balances(self) -> set[str]:
-        names = {id(item): name for name, item in (*self.decisions.items(), *self.inputs.items())}
-        used = {id(leaf) for i in self.states.balances for leaf in leaves(self.rows[i].expression)}
-        return {names[key] for key in used & names.keys()}
+        return self.point_names_in(*(self.rows[i].expression for i in self.states.balances))
 
 
 def describe(source: Declaration) -> Description:

@@ -42,7 +42,7 @@ def check_settings(
 
 def move_limits(description: Description, max_move: Mapping[str, float] | None) -> dict[str, float]:
     """The largest step of every decision."""
-    given = numbers(max_move, description.decisions, "a decision")
+    given = numbers(description.spellings.respelt(max_move), description.decisions, "a decision")
     for name, step in given.items():
         if not step >= 0:
             raise UsageError(f"max_move of {name} must be zero or positive, not {step}")
@@ -54,7 +54,7 @@ def ranges_of(
 ) -> dict[int, tuple[float, float]]:
     """By each decision's position in a point."""
     ranges = {}
-    for name, ends in (within or {}).items():
+    for name, ends in description.spellings.respelt(within or {}).items():
         if name not in description.decisions:
             raise not_one_of(name, description.decisions, "a decision")
         try:

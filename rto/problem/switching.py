@@ -10,6 +10,7 @@ from numbers import Integral
 from pyomo.core.base.var import VarData
 
 from arteo.rto.errors import UsageError
+from arteo.rto.problem.names import name_among
 from arteo.rto.problem.numbers import number
 from arteo.solvers.components import Expression, Leaf, domain_bounds, leaves
 
@@ -37,10 +38,9 @@ def is_binary(variable: VarData) -> bool:
 
 def switch_name(when: Leaf, decisions: Mapping[str, VarData], inputs: Mapping[str, Leaf], what: str) -> str:
     """The name of the binary decision, or of the input, that says whether an unknown's unit runs."""
-    name = when.name
-    if name in decisions and is_binary(when):
+    if (name := name_among(decisions, when)) and is_binary(when):
         return name
-    if name in inputs:
+    if name := name_among(inputs, when):
         low, high = domain_bounds(when)
         if (low is None or low <= 0) and (high is None or high >= 1):
             return name
@@ -59,14 +59,16 @@ def checked_rules(
 ) -> Switching:
     if not switches:
         raise UsageError("switching needs at least one binary decision")
+    named = {}
     for switch in switches:
-        if decisions.get(switch.name) is not switch or not is_binary(switch):
+        if not ((name := name_among(decisions, switch)) and is_binary(switch)):
             raise UsageError(f"switching takes binary decisions, and {switch.name} is not one")
+        named[name] = switch
     if max_switches is not None and not (isinstance(max_switches, Integral) and int(max_switches) >= 0):
         raise UsageError(f"max_switches must be a whole number, zero or more, not {max_switches!r}")
-    conditions = {} if available is None else {s.name: _condition(available, s, inputs) for s in switches}
+    conditions = {} if available is None else {n: _condition(available, s, inputs) for n, s in named.items()}
     return Switching(
-        switches=tuple(dict.fromkeys(switch.name for switch in switches)),
+        switches=tuple(named),
         min_run=_duration("min_run", min_run),
         min_rest=_duration("min_rest", min_rest),
         available=conditions,
@@ -89,7 +91,7 @@ def _condition(available: Expression, switch: VarData, inputs: Mapping[str, Leaf
         except KeyError:
             raise UsageError(f"available has no entry {switch.index()!r}, for {switch.name}") from None
     used = leaves(available) if hasattr(available, "is_expression_type") else []
-    is_input = [inputs.get(leaf.name) is leaf for leaf in used]
+    is_input = [name_among(inputs, leaf) is not None for leaf in used]
     moves = any(leaf.is_variable_type() and not known for leaf, known in zip(used, is_input, strict=True))
     if moves or not any(is_input):
         raise UsageError(f"available of {switch.name} must be an input, or an expression of inputs alone")

@@ -17,7 +17,7 @@ from arteo.rto.problem.numbers import LARGEST
 from arteo.rto.problem.times import hours
 from arteo.rto.service.connection import Connection, Reading, node_range, skew
 from arteo.rto.service.settings import LOOP_NODES, Tag, Tags
-from arteo.solvers.components import domain_bounds, leaves
+from arteo.solvers.components import domain_bounds
 
 logger = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def _is_number(value: object) -> bool:
 def _flags(problem: Declaration) -> set[str]:
     """The inputs that say whether a unit runs or may run, and any others that lie between 0 and 1."""
     conditions = [condition for rules in problem.switching for condition in rules.available.values()]
-    flags = {leaf.name for condition in conditions for leaf in leaves(condition)}
+    flags = problem.point_names_in(*conditions)
     flags |= {unknown.when for unknown in problem.unknowns.values() if unknown.when}
     return flags | {name for name, item in problem.inputs.items() if domain_bounds(item) == (0, 1)}
 

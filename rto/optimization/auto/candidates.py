@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from time import perf_counter
+
 import numpy as np
 
 from arteo.models.basis import spread_points
@@ -17,6 +19,7 @@ _HALVINGS = 6  # of the logarithm of a step, which finds the edge of the safe se
 # A ray's ends need their states solved, so a model with n states gets about this / n of each.
 _STATE_BUDGET = 60
 _FEWEST_ENDS = 4
+_SHARE_OF_TIME = 0.3  # of what is left, for those states
 _ROUNDING = 1e-9
 
 
@@ -55,13 +58,18 @@ class Candidates:
     def _rays(self, learners: Learners, optimum: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
         nlp, description = self._probe.nlp, self._probe.nlp.description
         columns, states = description.decision_columns, description.states
-        count = max(_STATE_BUDGET // len(states.columns), _FEWEST_ENDS) if len(states.columns) else _RAYS
+        to_solve = len(optimum) - len(columns)
+        count = max(_STATE_BUDGET // to_solve, _FEWEST_ENDS) if to_solve else _RAYS
         count = min(count, _RAYS)
+
+        deadline = perf_counter() + _SHARE_OF_TIME * (self._probe.deadline - perf_counter())
 
         def solved(setpoints: np.ndarray) -> np.ndarray:
             points = np.tile(optimum, (len(setpoints), 1))
             points[:, columns] = setpoints
-            return np.array([nlp.with_states_solved(bounds.clip(point), states.rows) for point in points])
+            in_time = (point for point in points if perf_counter() < deadline)
+            found = [nlp.with_states_solved(bounds.clip(point), states.rows, deadline) for point in in_time]
+            return np.array(found + [optimum] * (len(points) - len(found)))
 
         low, high = bounds.low[columns], bounds.high[columns]
         ends = solved(low + (high - low) * spread_points(count, len(columns)))

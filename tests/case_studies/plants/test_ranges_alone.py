@@ -31,8 +31,11 @@ def test_the_stated_ranges_are_the_true_ones():
     assert_ranges(concave.TRUE_RANGES, on_a_grid(concave, 49, a=(-0.5, 0.5), b=(0, 0.8))[1])
 
     points, values = on_a_grid(williams_otto, 7, feed_b=(4, 7), temperature=(70, 100))
-    model = NominalModel(Algebra(williams_otto.problem().describe()), points.to_numpy()[0])
-    assert_ranges(williams_otto.TRUE_RANGES, values - model.values(points.to_numpy(), model.initial))
+    model = NominalModel(
+        Algebra(williams_otto.problem().describe()), points.to_numpy()[0], values.to_numpy()[0]
+    )
+    nominals = model.located(points.to_numpy(), values.to_numpy(), {}, model.initial).nominals
+    assert_ranges(williams_otto.TRUE_RANGES, values - nominals)
 
     torques = dict.fromkeys(["torque[1]", "torque[2]"], (0, 38))
     assert_ranges({"current_1": motor.TRUE_RANGE}, on_a_grid(motor, 2, **torques)[1])
