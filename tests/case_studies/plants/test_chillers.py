@@ -121,7 +121,7 @@ def test_under_a_shared_disturbance_a_stated_risk_keeps_the_cap_and_shows_its_pr
         assert CliRunner().invoke(app, study + risk).exit_code == 0
         steps = pd.read_csv(tmp_path / "steps.csv")
         over.append((steps[list(POWERS)].sum(axis=1) > 900).sum())
-        cooling.append(steps[LOADS].to_numpy().sum())
+        cooling.append(steps[LOADS][true.FIRST_DAY :].to_numpy().sum())  # as the report counts it
     assert over[0] >= 4 and over[1] <= 1 and cooling[1] > 0.97 * cooling[0]
     cap = json.loads((tmp_path / "summary.json").read_text())["limits"]["max_power"]
     assert cap["passed"] == over[1] and cap["cost"] > 0
