@@ -143,8 +143,20 @@ class Optimizer:
     def _trials_beyond(
         self, situation: Situation, optimum: Trial, bounds: Bounds, deadline: float
     ) -> list[Trial]:
-        attempt = beyond(self.nlp, optimum, bounds) if perf_counter() < deadline else None
-        return [self._trial(situation, attempt, bounds, deadline)] if attempt else []
+        lead = beyond(self.nlp, optimum, bounds) if perf_counter() < deadline else None
+        if lead is None:
+            return []
+        trials = [self._trial(situation, lead.attempt, bounds, deadline)]
+        if situation.exploration_weight > 0:  # a reward for uncertainty has dips everywhere, all as good
+            return trials
+        # A solver can slide back on its way to meet the constraints, unless it is first held in the dip.
+        for dip in lead.dips:
+            held = self.solve(Attempt("held in a dip", optimum.result.x), dip.held(bounds), deadline)
+            trials.append(Trial(held, None))
+            if held.converged and self.nlp.program.sense * held.objective < optimum.merit:
+                released = Attempt("from a dip", held.x, held.multipliers)
+                trials.append(self._trial(situation, released, bounds, deadline))
+        return trials
 
     def _explored(
         self,

@@ -20,14 +20,36 @@ from arteo.solvers.program import Bounds
 _GRID = np.linspace(0.0, 1.0, 9)  # shares of a decision's range
 _ENDS = np.array([0.0, 1.0])
 _WORTH_A_SOLVE = 1e-4  # the least gain, as a share of the objective
+_MOST_DIPS = 2  # a unit on a concave part of its curve has one on each side
 _BINDING = 1e-4  # of a limit's size
 _JUMP = 0.5  # of the higher price
 _ROUTINE = 16  # triggers
 
 
+class Dip(NamedTuple):
+    """The lowest Lagrangian on one side of a decision's present value."""
+
+    gain: float
+    column: int
+    value: float
+
+    def held(self, bounds: Bounds) -> Bounds:
+        low, high = bounds.low.copy(), bounds.high.copy()
+        low[self.column] = high[self.column] = self.value
+        return Bounds(low, high)
+
+
 class Survey(NamedTuple):
     gain: float  # how much lower the Lagrangian is at `x`, if the decisions' effects add up
     x: np.ndarray
+    dips: list[Dip]  # the deepest first
+
+
+class Lead(NamedTuple):
+    """A start from which a better optimum is to be expected, and the dips that are most worth a solve."""
+
+    attempt: Attempt
+    dips: list[Dip]
 
 
 def is_due(nlp: Nlp, step: int, before: Multipliers | None, optimum: Trial) -> bool:
@@ -44,14 +66,15 @@ def is_due(nlp: Nlp, step: int, before: Multipliers | None, optimum: Trial) -> b
     return step % _ROUTINE == _ROUTINE - 1 or bool((np.abs(new - old) > _JUMP * np.maximum(new, old)).any())
 
 
-def beyond(nlp: Nlp, optimum: Trial, bounds: Bounds) -> Attempt | None:
-    """A start from which a better optimum is to be expected."""
+def beyond(nlp: Nlp, optimum: Trial, bounds: Bounds) -> Lead | None:
     x, multipliers = optimum.result.x, optimum.result.multipliers
     found = survey(nlp, x, multipliers, bounds) if multipliers else None
-    if not (multipliers and found and found.gain > _WORTH_A_SOLVE * abs(optimum.merit)):
+    least_gain = _WORTH_A_SOLVE * abs(optimum.merit)
+    if not (multipliers and found and found.gain > least_gain):
         return None
     still_valid = Multipliers(multipliers.rows, multipliers.bounds * (found.x == x))
-    return Attempt("beyond the optimum", found.x, still_valid)
+    dips = [dip for dip in found.dips[:_MOST_DIPS] if dip.gain > least_gain]
+    return Lead(Attempt("beyond the optimum", found.x, still_valid), dips)
 
 
 def survey(
@@ -70,7 +93,7 @@ def survey(
         lagrangian = objective + rows @ multipliers.rows
         gains = np.nan_to_num(lagrangian[0] - lagrangian[1:], posinf=0.0)
 
-    better = x.copy()
+    better, dips = x.copy(), []
     unit_gains: dict[int, float] = {}  # a switch and its loads are one unit
     for column, line in zip(columns, lines, strict=True):
         along, gains = gains[: len(line)], gains[len(line) :]
@@ -78,7 +101,13 @@ def survey(
         unit_gains[unit] = max(unit_gains.get(unit, 0.0), along.max())
         if along.max() > 0:
             better[column] = line[along.argmax(), column]
-    return Survey(sum(unit_gains.values()), better)
+            dips += _dips(column, line[:, column], along, x[column])
+    return Survey(sum(unit_gains.values()), better, sorted(dips, reverse=True))
+
+
+def _dips(column: int, values: np.ndarray, gains: np.ndarray, present: float) -> list[Dip]:
+    sides = (gains * (values < present), gains * (values > present))
+    return [Dip(side.max(), column, values[side.argmax()]) for side in sides if side.max() > 0]
 
 
 def _line(x: np.ndarray, column: int, bounds: Bounds, switches: Mapping[int, int]) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
+from arteo.case_studies.comparison.enumeration import enumerated
 from arteo.case_studies.plants.random_units import random_units
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem
@@ -49,6 +50,14 @@ def test_no_point_of_a_grid_over_the_posteriors_is_better(seed):
     allowed = (upper <= plant.inputs["cap"]) & (made <= plant.inputs["demand"])
     on_the_grid = (mean + 5 * (plant.inputs["demand"] - made))[allowed].min()
     assert 0.9 * on_the_grid < decision.objective < 1.0002 * on_the_grid
+
+
+@pytest.mark.parametrize(("seed", "count"), [(77, 2), (1, 4), (3, 5)])
+def test_it_is_as_good_as_enumeration_also_where_costs_are_concave(seed, count):
+    plant = random_units(seed, count)
+    controller = Controller(plant.problem, plant.seeds)
+    objective = controller.decide(plant.inputs).objective
+    assert objective == pytest.approx(enumerated(controller, starts=2), rel=1e-3)
 
 
 def test_units_do_not_take_turns_where_each_meets_the_target():
