@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import sqlite3
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ Body = dict[str, Any]
 
 _RECORDS = 600  # in a trend
 _EVENTS = 40
+_WRITES = 5  # of those that went well, which would crowd out the rest
 _ROUTINE = ("settling", "advising", "controlling", "moving", "inputs_moved")
 _EVENTS_SEARCHED = 2000
 _SELECT = "SELECT id, kind, CAST(body AS BLOB), checksum FROM records"
@@ -40,7 +43,7 @@ def read_excerpt(path: Path, *, whole: bool = False) -> Excerpt:
         last = _records(connection, "WHERE kind = 'decision' ORDER BY id DESC LIMIT 1")
         state = dict(events_in(connection, "WHERE kind = 'state' ORDER BY id DESC LIMIT 1"))
         recent = events_in(connection, "ORDER BY id DESC LIMIT ?", _EVENTS_SEARCHED)
-        events = [(kind, event) for kind, event in recent if not _is_routine(kind, event)][:_EVENTS]
+        events = list(islice(_notable(recent), _EVENTS))
         digest = digest_in(connection)
         trend = [(kind, amendments.current(i, body)) for i, kind, body in _trend(connection, whole)]
     decision = next((amendments.current(i, body) for i, _, body in last), None)
@@ -65,7 +68,10 @@ def _records(connection: sqlite3.Connection, which: str) -> list[tuple[int, str,
     ]
 
 
-def _is_routine(kind: str, event: Body) -> bool:
-    if kind == "state":
-        return event["new"] in _ROUTINE and event["old"] in _ROUTINE
-    return kind == "request"
+def _notable(events: Iterable[tuple[str, Body]]) -> Iterator[tuple[str, Body]]:
+    writes = count()
+    for kind, event in events:
+        if kind == "request" or (kind == "state" and event["new"] in _ROUTINE and event["old"] in _ROUTINE):
+            continue
+        if kind != "write" or event["result"] != "confirmed" or next(writes) < _WRITES:
+            yield kind, event

@@ -14,6 +14,7 @@ from arteo.rto.service.connection import Connection, data_type, max_write
 from arteo.rto.service.loops import Loops
 from arteo.rto.service.present import present_time
 from arteo.rto.service.quality import Sample
+from arteo.rto.service.reasons import Reasons
 from arteo.rto.service.rounding import Grid, rounded
 from arteo.rto.service.settings import Tags
 from arteo.rto.service.steps import of_limits, safe_steps, worsened
@@ -40,6 +41,8 @@ class Adviser:
         self._controller = controller
         self._tags = tags
         self._loops = loops
+        self._reasons = Reasons(controller)
+        self.why: Mapping[str, str] = {}  # for each setpoint of the last decision
         self._inside: dict[str, float] = {}  # each setpoint, as last seen within its bounds
 
     def faults(self, values: Values, time: datetime | None = None) -> list[str]:
@@ -73,6 +76,7 @@ class Adviser:
             controller.observe(present | inputs, time=present_time(controller))
         ranges = {**sample.ranges, **{name: (present[name],) * 2 for name in self._pinned()}}
         decision = controller.decide(inputs, time=now, within=ranges)
+        self.why = self._reasons.of(decision, present, ranges, self._loops.held)
         target = decision.setpoints if decision.safe else decision.retreat
         if target is None:
             return Advice(False, decision.reason, {}, [])

@@ -12,6 +12,7 @@ from arteo.rto import Controller, JournalError, UsageError
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.service.adviser import Advice, Adviser
 from arteo.rto.service.connection import Connection
+from arteo.rto.service.digest import Digest
 from arteo.rto.service.loops import Loops
 from arteo.rto.service.quality import Monitor, Sample
 from arteo.rto.service.screen import Screen
@@ -60,6 +61,7 @@ class Cycle:
         self._loops = Loops(tags, timing, {name: controller.bounds_of(name) for name in tags.decisions})
         self._screen = Screen(controller, tags, self._loops, audit, policy)
         self._adviser = Adviser(controller, tags, self._loops)
+        self.digest = Digest(controller)
         self.writer = Writer(tags, timing, self._adviser.faults, audit, clock)
         self.advice: dict[str, float] = {}
         self._outcome = Status("stopped")  # how the last trigger ended
@@ -169,6 +171,7 @@ class Cycle:
             self._waiting_since = math.inf
             settling.take()
             self._host.compute(lambda: self._screen.learn(sample.values))
+            self.digest.sample = self._loops.standing(sample.values)
             due |= self._loops.update(sample, now)
         # Setpoints that have ceased to be safe cannot wait for steady state, nor for the timer.
         urgent = (event or learning) and not self._monitor.unproven and self._adviser.faults(sample.values)
@@ -188,6 +191,7 @@ class Cycle:
         tags = self._tags
         basis = {name: sample.values[name] for name in (*tags.decisions, *tags.inputs)}
         advice = self._host.compute(lambda: self._adviser.advise(sample, connection))
+        self.digest.why = self._adviser.why
 
         latest = self._read(connection)  # the solve took time
         if latest.faults:

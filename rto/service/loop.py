@@ -80,6 +80,8 @@ class Service:
                 self._publisher.publish(connection, self.status, cycle.advice)
                 cycle.advice = {}
                 self._link.worked()
+                if cycle.digest.is_due:
+                    self.compute(cycle.digest.write)
         except OSError as error:
             self._link.failed()
             cycle.interrupt()

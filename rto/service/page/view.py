@@ -77,7 +77,7 @@ def _facts(excerpt: Excerpt) -> list[tuple[str, str]]:
 def _benefit(digest: Body) -> str:
     benefit = digest.get("benefit")
     if not benefit:
-        return "This journal holds no count of it yet. A controller starts one when it opens the journal."
+        return "The service counts it from its first steady sample on. This journal holds no such count."
     baseline = listed(f"{name} = {_shown(value)}" for name, value in benefit["baseline"].items())
     if not benefit["compared"]:
         return (
@@ -88,7 +88,7 @@ def _benefit(digest: Body) -> str:
         f"The objective is {_shown(abs(mean))} {'better' if mean >= 0 else 'worse'} on average, and "
         f"{_shown(abs(benefit['total']))} in sum, than at the first setpoints ({baseline}). That is by the "
         f"learned model, at the {benefit['compared']:,} of {benefit['measured']:,} measurements at which "
-        "those setpoints would have met the constraints and limits."
+        "those setpoints, moved no more than it takes to follow the constraints, would have kept the limits."
     )
 
 
@@ -96,7 +96,7 @@ def _setpoints(excerpt: Excerpt) -> list[tuple[str, ...]]:
     if excerpt.decision is None:
         return []
     decision, point = excerpt.decision["decision"], excerpt.decision["point"]
-    general = f"limits that bind: {listed(decision['active']) or 'none'}"
+    general = f"{decision['status']}; limits that bind: {listed(decision['active']) or 'none'}"
     why = excerpt.digest.get("why", {})
     return [(n, _shown(point.get(n)), why.get(n, general)) for n in excerpt.problem["decisions"]]
 
@@ -114,8 +114,9 @@ def _limits(excerpt: Excerpt) -> list[tuple[str, ...]]:
         if limit.get("measured"):
             share = _percent(limit["broken"] / limit["measured"])
             seen = f"{share} ({limit['broken']:,} of {limit['measured']:,})"
-        numbers = (decision.get(key, {}).get(name) for key in ("margins", "backoffs", "shadow_prices"))
-        rows.append((name, *map(_shown, numbers), stated, seen))
+        room, *numbers = (decision.get(key, {}).get(name) for key in ("margins", "backoffs", "shadow_prices"))
+        binds = name in decision.get("active", ()) and room is not None and room >= 0
+        rows.append((name, "none: it binds" if binds else _shown(room), *map(_shown, numbers), stated, seen))
     return rows
 
 
@@ -157,9 +158,9 @@ class _Trends:
         """Without a stored curve, the bands of past decisions trace one."""
         curve = self._excerpt.digest.get("curves", {}).get(name)
         arguments = self._excerpt.problem["unknowns"][name]
-        argument = curve["argument"] if curve else arguments[0]
+        argument = curve["argument"] if curve else next(iter(arguments), "")
         dots: list[Point] = []
-        if len(arguments) == 1 or not curve:  # else they were taken off this slice
+        if arguments == [argument] or not curve:  # else they were taken off this slice
             bodies = (body for _, body in self._observations)
             dots = [(b["point"].get(argument, math.nan), b["values"].get(name, math.nan)) for b in bodies]
         if curve:
@@ -174,7 +175,7 @@ class _Trends:
                 (body["point"].get(argument, math.nan), body["predictions"][name]) for body in bodies
             )
             line, lower, upper = ([(x, band[i]) for x, band in bands] for i in (_MEAN, _LOWER, _UPPER))
-        label = argument + (", the others as they are now" if curve and len(arguments) > 1 else "")
+        label = argument + (", the others as they are now" if curve and arguments != [argument] else "")
         return Series(name, line, lower, upper, dots, self._levels(name), x_label=label)
 
     def _levels(self, name: str) -> list[tuple[str, float]]:

@@ -1,23 +1,16 @@
 """Names from a file stay text, in a real browser and in written tables."""
 
 import csv
-import os
-import shutil
-import subprocess
-from html.parser import HTMLParser
 
 import pytest
 from typer.testing import CliRunner
 
 from arteo.cli.app import app
 from arteo.rto.data import read_table
+from support import browser
 from support.histories import plant_file, records
 
 NAMES = ["<script>document.title='ran'</script>", "=1+1"]
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --dump-dom"
-)
 
 
 @pytest.fixture(scope="module", params=["fit", "replay"])
@@ -38,34 +31,8 @@ def out(request, tmp_path_factory):
     return folder / "out"
 
 
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(html)
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append(tag)
-
-    def handle_data(self, data):
-        self.text += data
-
-
 def test_a_browser_shows_the_names_as_text(out, tmp_path):
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if browser is None:
-        pytest.skip("there is no Chromium on PATH")
-    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    command = [
-        browser,
-        *FLAGS.split(),
-        *as_root,
-        f"--user-data-dir={tmp_path}",
-        (out / "report.html").as_uri(),
-    ]
-    page = Page(
-        subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180, check=True).stdout
-    )
+    page = browser.opened((out / "report.html").as_uri(), tmp_path)
     assert "script" not in page.tags and page.tags.count("img") >= 2
     assert all(name in page.text for name in NAMES)
 
