@@ -41,7 +41,11 @@ from arteo.rto.optimization.outcome import Outcome
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.builder import Problem, description_of
-from arteo.rto.problem.cautions import UnseenChanges, warn_of_limits_on_nominals
+from arteo.rto.problem.cautions import (
+    UnseenChanges,
+    warn_of_inequalities_behind_unknowns,
+    warn_of_limits_on_nominals,
+)
 from arteo.rto.problem.numbers import checked_risk, column, numbers, required
 from arteo.rto.problem.settings import AUTO, check_settings, move_limits, ranges_of
 from arteo.rto.problem.times import Dated, hours
@@ -112,6 +116,7 @@ class Controller:
         self.last_solved: Solved | None = None
         self._model: pyo.ConcreteModel | None = None
         warn_of_limits_on_nominals(description)
+        warn_of_inequalities_behind_unknowns(description)
 
         given = None if seeds is None and journal is not None else read_seeds(description, seeds)
         self._journal = None if journal is None else Journal(journal, description)

@@ -80,7 +80,9 @@ class Explorer:
         self._algebra = algebra
         self._description = description = algebra.description
         self._originals = _leaves_of(description.source)  # kept alive, since their ids are the keys
-        self._copies = dict(zip(map(id, self._originals), _leaves_of(description), strict=True))
+        added = {id(variable) for variable in description.scenario_variables}
+        copies = [leaf for leaf in _leaves_of(description) if id(leaf) not in added]
+        self._copies = dict(zip(map(id, self._originals), copies, strict=True))
         self._restated: dict[int, _Restated] = {}
         if isinstance(rule, ExploreOnTarget):  # refuse another problem's now, not at the second trigger
             self._evaluator(rule.target - rule.output)

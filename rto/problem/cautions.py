@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+from itertools import compress
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 
@@ -66,3 +68,19 @@ def warn_of_limits_on_nominals(description: Description) -> None:
                     state.name,
                     with_nominal[id(state)].name,
                 )
+
+
+def warn_of_inequalities_behind_unknowns(description: Description) -> None:
+    states = description.states
+    held_at_means: dict[str, None] = {}
+    unknowns = np.zeros(len(description.unknowns), dtype=bool)
+    for row in (description.rows[i] for i in states.rows):
+        if not row.equality and (before := states.behind[:, states.within(row.expression)].any(axis=1)).any():
+            held_at_means[row.constraint.name] = None
+            unknowns |= before
+    if held_at_means:
+        logger.warning(
+            "constraint %s holds only at the mean of %s; to hold on the plant, state it with problem.limit",
+            listed(held_at_means),
+            listed(compress(description.unknowns, unknowns)),
+        )

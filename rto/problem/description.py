@@ -74,6 +74,11 @@ class Description(Declaration):
         return bool(len(self.states.rows) or self.scenarios)
 
     @property
+    def scenario_variables(self) -> tuple[VarData, ...]:
+        """Those that the user's model lacks."""
+        return self.variables[len(self.decisions) + len(self.states.columns) :]
+
+    @property
     def row_count(self) -> int:
         """Of the NLP."""
         repeated = sum(

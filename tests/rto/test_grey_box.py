@@ -13,6 +13,8 @@ from scipy.optimize import brentq
 
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem, UsageError
+from arteo.rto.optimization import optimizer
+from arteo.rto.optimization.check import check
 from arteo.rto.optimization.scenario_terms import ScenarioTerms
 from arteo.solvers import solve
 
@@ -321,3 +323,20 @@ def test_no_safe_decision_breaks_its_limit_within_the_bands(seed):
             assert margin >= -1e-7
             assert decision.margins["cap"] == pytest.approx(margin, abs=0.02)  # nor is it too cautious
         controller.observe(box.measured(x)[0])
+
+
+def test_an_inequality_of_the_model_behind_an_unknown_draws_a_warning(caplog):
+    problem = heater()
+    problem.model.rating = pyo.Constraint(expr=problem.model.T <= 30)
+    Controller(problem, HEATER_SEEDS)
+    assert "constraint rating holds only at the mean of duty" in caplog.text
+
+
+@pytest.mark.parametrize("exploration", ["auto", lambda trigger: 1.0])
+def test_with_no_time_left_only_the_present_point_is_checked(monkeypatch, exploration):
+    controller = Controller(recycle(), recycle_seeds("heat"), exploration=exploration, time_limit=1e-9)
+    checked = []
+    monkeypatch.setattr(optimizer, "check", lambda *given: checked.append(given) or check(*given))
+    decision = controller.decide()
+    assert (decision.status, decision.iterations, len(checked)) == ("held", 0, 1)
+    assert "time limit" in decision.reason
