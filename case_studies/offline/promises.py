@@ -40,6 +40,8 @@ class Promises:
         values = {name: mean if name in missing else row[name] for name, mean in means}
         _, measured = self._scorer.at_each_end(row, values)
 
+        switches = {name: controller.description.unknowns[name].when for name in missing}
+        missing -= {name for name, when in switches.items() if when and row[when] == 0}  # known to be zero
         unmeasured = {end.name for end in ends if missing & end.worse.keys()}
         margins = zip(ends, measured, verdict.margins, strict=True)
         passed = {end.name for end, found, promised in margins if found < promised}
@@ -59,7 +61,8 @@ def within_tracked_bands(
     """Whether each measured unknown whose disturbance is followed lies in its 95 % band."""
     description, within = controller.description, {}
     for name in description.unknowns:
-        if description.processes[description.place_of(name).process].tracked and not math.isnan(row[name]):
+        lacks_a_value = any(math.isnan(row.get(each, 0.0)) for each in (name, *description.unknowns[name].of))
+        if description.processes[description.place_of(name).process].tracked and not lacks_a_value:
             band = controller.predict(name, pd.DataFrame([row]), risk=(1 - LEVEL) / 2, time=time).iloc[0]
             within[name] = bool(band["lower"] <= row[name] <= band["upper"])
     return within

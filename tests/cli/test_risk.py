@@ -126,3 +126,15 @@ def test_fit_supports_no_smaller_risk_than_its_rows_can_show():
 @pytest.mark.parametrize("risk", ["0", "1", "nan", "5"])
 def test_a_risk_that_is_no_small_share_is_refused(risk):
     run("run", "plant.py", "--risk", risk, code=2)
+
+
+def test_replay_passes_over_a_row_that_lacks_an_unknown_s_measured_argument(tmp_path):
+    plant = plant_file(tmp_path)
+    chained = '    problem.limit("most", problem["product"] <= 90)\n    return problem'
+    text = plant.read_text().replace('"product", of=[m.feed]', '"product", of=[heat]')
+    plant.write_text(text.replace("    return problem", chained))
+    frame = records(count=10)
+    frame.loc[frame.index[7], "heat"] = np.nan
+    frame.to_csv("h.csv")
+    run("replay", *HISTORY, "--risk", "0.05", "--out", "out")
+    assert summary()["advised"] == 5 and summary()["risks"]["hot"]["readings"] == 4

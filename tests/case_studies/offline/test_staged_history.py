@@ -62,3 +62,14 @@ def test_replay_counts_minimum_times_from_what_was_done_and_not_from_its_own_adv
     assert table["on[0]_advised"].tolist() == [0, 0, 1, 1, 1]
     assert table["benefit"].tolist() == pytest.approx([0, 0, 10, 10, 10], abs=0.1)
     assert (table["fuel[0]_done_mean"] == 0).all() and table["done_within_limits"].all()
+
+
+@pytest.mark.parametrize("at_rest", [0.3, np.nan])
+def test_a_resting_unit_s_meter_neither_fails_its_band_nor_keeps_a_risk_untested(tmp_path, at_rest):
+    frame = pd.DataFrame([row(30, 30, 30)] * 6 + [row(0, 30, 30)] * 6).assign(**inputs(50))
+    frame.loc[6:, "fuel[0]"] = at_rest
+    frame.to_csv(tmp_path / "site.csv", index=False)
+    problem = boilers(risk=0.05)
+    rows = history_rows(problem, read_table(tmp_path / "site.csv"), Selection())
+    summary = replay(problem, rows, {}).summary
+    assert summary["forward"]["fuel[0]"]["coverage"] == 1 and summary["risks"]["fuel"]["readings"] == 7
