@@ -8,7 +8,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import NamedTuple
+from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
 
@@ -25,7 +25,8 @@ _NOISE_WIDTH = 5.0  # standard deviations within which a sensor still reads what
 _A_MOMENT = 1e-9  # hours
 
 
-class Doubt(NamedTuple):
+@dataclass(frozen=True)
+class Doubt:
     """A measurement that would give more room. It is `confirmed` once another has come like it."""
 
     reads: float
@@ -77,14 +78,14 @@ class Changes:
         earlier, value = self.doubts.get(name), values[name]
         if not flag:
             stuck = earlier and self._is_stuck(name, earlier, value)
-            return earlier._replace(confirmed=True) if earlier and stuck else None
+            return replace(earlier, confirmed=True) if earlier and stuck else None
         expected = self._controller.predict(name, pd.DataFrame([values]))["mean"].item()
         # A breach counts at once, unless it can only be another unknown's doing.
         is_a_breach = flag == "breach" and self._gives_room(name, expected - value)
         if is_a_breach or not self._gives_room(name, value - expected):
             return None
         if earlier:
-            return earlier._replace(confirmed=True)
+            return replace(earlier, confirmed=True)
         if self._tracker(name):  # which would take a second such reading for a disturbance
             return Doubt(value, expected, confirmed=False)
         # A first surprise only widens a fixed curve's band, toward both the old and the new.
@@ -115,7 +116,7 @@ class Changes:
 
     def _declare(self, doubts: dict[str, Doubt]) -> None:
         self.doubts = dict(sorted(doubts.items()))
-        self._audit.update("doubt", {name: doubt._asdict() for name, doubt in self.doubts.items()})
+        self._audit.update("doubt", {name: asdict(doubt) for name, doubt in self.doubts.items()})
 
 
 @contextmanager

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from arteo.rto.controller import Controller
-from arteo.rto.errors import UsageError
 from arteo.rto.service.benefit import Benefit
 
 logger = logging.getLogger(__name__)
@@ -45,8 +44,8 @@ class Digest:
             if (began := time.monotonic()) >= self._next_curves:
                 parts["curves"] = self._curves()
                 self._next_curves = began + (time.monotonic() - began) / _SHARE_OF_TIME
-        except UsageError as error:  # which is no reason to stop controlling
-            logger.debug("the page is not brought up to date: %s", error)
+        except (ValueError, ArithmeticError) as error:  # which is no reason to stop controlling
+            logger.warning("the page is not brought up to date: %s", error)
         self._controller.audit.show(**parts)
 
     def _curves(self) -> dict[str, dict[str, object]]:
