@@ -13,7 +13,7 @@ import pandas as pd
 
 from arteo.rto.data.conditions import rows_where
 from arteo.rto.data.names import find_column, map_tags
-from arteo.rto.data.steady import steady_rows
+from arteo.rto.data.steady import settled_cells
 from arteo.rto.data.table import Table, TableError
 from arteo.rto.errors import listed
 from arteo.rto.problem.numbers import LARGEST
@@ -89,7 +89,7 @@ def select_rows(
     rows = rows.without(gaps.any(axis=1).to_numpy(), f"lack a value of {lacking}")
     if measured:
         rows = rows.without(frame[list(measured)].isna().all(axis=1).to_numpy(), "have no measurement")
-    settled = _settled(table, frame[[*arguments, *measured]], rows.usable, selection)
+    settled = _settled(table, frame[[*arguments, *measured]], arguments, rows.usable, selection)
     rows = replace(rows, steady_test=settled.verdict).without(~settled.rows, "had not settled")
     if not rows.usable.any():
         hint = "; if tags have times of their own, --hold carries values forward" * bool(lacking)
@@ -118,7 +118,9 @@ class _Settled:
     verdict: str  # how that is known
 
 
-def _settled(table: Table, frame: pd.DataFrame, usable: np.ndarray, selection: Selection) -> _Settled:
+def _settled(
+    table: Table, frame: pd.DataFrame, arguments: Sequence[str], usable: np.ndarray, selection: Selection
+) -> _Settled:
     """The test sees every row, so also a start-up."""
     every_row = np.ones(len(frame), dtype=bool)
     asked = selection.steady or selection.test
@@ -137,15 +139,15 @@ def _settled(table: Table, frame: pd.DataFrame, usable: np.ndarray, selection: S
 
     test = dict(selection.test)
     tolerance = {find_column(name, frame.columns): size for name, size in test.pop("tolerance", {}).items()}
-    passed = {}
     # A sample from the laboratory beside fast tags is too rare to test, and a gap says nothing either way.
-    for name in trends or frame.columns:
-        own = {name: tolerance.get(name, 0.0)}
-        passed[name] = (steady_rows(frame[[name]], tolerance=own, **test) | frame[name].isna()).to_numpy()
-    settled = np.all(list(passed.values()), axis=0)
+    tested = frame[trends or frame.columns]
+    test["tolerance"] = {name: size for name, size in tolerance.items() if name in tested}
+    passed = settled_cells(tested, arguments=[name for name in arguments if name in tested], **test)
+    passed |= tested.isna()
+    settled = passed.all(axis="columns").to_numpy()
     kept, count = int((settled & usable).sum()), int(usable.sum())
     if asked or kept >= _LEAST_SHARE * count:
-        verdict = f"Cao and Rhinehart's, passed by {kept:,} of {count:,} rows; --no-steady skips it"
+        verdict = f"passed by {kept:,} of {count:,} rows; --no-steady skips it"
         return _Settled(settled, verdict)
     worst = min(passed, key=lambda name: passed[name][usable].sum())
     verdict = (

@@ -1,60 +1,26 @@
-"""Steady-state detection by the variance-ratio test of Cao and Rhinehart (1995)."""
+"""Steady-state detection: has the plant caught up with what moves it?"""
 
 import math
-from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
-# The filter factors usual for the test: for the mean, and for the two variances.
-_MEAN_FACTOR = 0.2
-_VARIANCE_FACTOR = 0.1
-# On the very sample of a step the ratio is at most 2 − 0.2, so steps need a test of their own.
-_JUMP_SIGMAS = 4.0
+from arteo.rto.data.steadiness.signal import Signal
+from arteo.rto.data.steadiness.watch import Watch
+
 _GAP_STEPS = 3
 
 
-class _Signal:
-    """Compares a signal's variance about its filtered mean with that of its successive differences."""
-
-    def __init__(self, threshold: float, window: int, tolerance: float) -> None:
-        self._threshold, self._tolerance = threshold, tolerance
-        self._recent: deque[float] = deque(maxlen=window)
-        self._time = self._mean = self._deviation = self._difference = 0.0
-
-    def update(self, value: float, time: float, max_gap: float) -> bool:
-        if not math.isfinite(value):
-            return False
-        recent = self._recent
-        gap, self._time = time - self._time, time
-        if not recent or not 0 <= gap <= max_gap:
-            recent.clear()
-            recent.append(value)
-            self._mean, self._deviation, self._difference = value, 0.0, 0.0
-            return False
-
-        step, error = value - recent[-1], value - self._mean
-        jumped = step * step > _JUMP_SIGMAS**2 * self._difference
-        self._deviation += _VARIANCE_FACTOR * (error * error - self._deviation)
-        self._difference += _VARIANCE_FACTOR * (step * step - self._difference)
-        self._mean += _MEAN_FACTOR * error
-        recent.append(value)
-        if not math.isfinite(self._deviation + self._difference):  # an overflow would never decay
-            recent.clear()
-        if len(recent) != recent.maxlen:
-            return False
-        if not jumped and (2 - _MEAN_FACTOR) * self._deviation < self._threshold * self._difference:
-            return True
-        # Without noise both variances decay together, and their ratio never forgets the last move.
-        return max(recent) - min(recent) <= self._tolerance * (1 + 1e-9) + 1e-12 * abs(value)
-
-
-def _signals(
-    names: Iterable[str], threshold: float, window: int, tolerance: Mapping[str, float] | None
-) -> dict[str, _Signal]:
-    names, tolerance = list(names), tolerance or {}
+def _watch(
+    gaps: Mapping[str, float],
+    threshold: float,
+    window: int,
+    tolerance: Mapping[str, float] | None,
+    arguments: Collection[str] | None,
+) -> Watch:
+    names, tolerance = list(gaps), tolerance or {}
     if not 1 < threshold < math.inf:
         raise ValueError(f"threshold must be above 1, the ratio of a steady signal, not {threshold}")
     if window < 2:
@@ -64,7 +30,15 @@ def _signals(
             raise ValueError(f"a tolerance is given for {name!r}, which is not among {names}")
         if not value >= 0:
             raise ValueError(f"the tolerance of {name!r} must not be negative, but is {value}")
-    return {name: _Signal(threshold, window, tolerance.get(name, 0.0)) for name in names}
+    if unknown := [name for name in arguments or () if name not in names]:
+        raise ValueError(f"arguments holds {unknown[0]!r}, which is not among {names}")
+    signals = {
+        name: Signal(
+            threshold, window, tolerance.get(name, 0.0), gaps[name], responds=name not in (arguments or ())
+        )
+        for name in names
+    }
+    return Watch(signals, arguments, window)
 
 
 def _seconds(max_gap: timedelta) -> float:
@@ -76,9 +50,12 @@ def _seconds(max_gap: timedelta) -> float:
 class SteadyStateDetector:
     """Says, one sample at a time, whether all the named signals have settled.
 
-    A signal has settled when its variance ratio is under `threshold`, or when its last `window` samples
-    lie within its `tolerance` of each other (a name → range mapping; 0 if not given). It starts afresh,
-    and needs `window` samples again, after a gap of over `max_gap`, or else of over two missing samples.
+    Slow movement passes. After a step, a bend or a start, a signal has not settled for `window` samples, nor
+    until every response to it has died out. A signal moves too fast if its variance ratio is over `threshold`
+    and no slow trend explains that. It has settled in any case when its last `window` samples lie within its
+    `tolerance` of each other (a name → range mapping; 0 if not given). It starts afresh after a gap of over
+    `max_gap`, or else of over two missing samples. `arguments` names the signals that move the others;
+    without it, each may be either.
     """
 
     def __init__(
@@ -89,11 +66,14 @@ class SteadyStateDetector:
         window: int = 10,
         tolerance: Mapping[str, float] | None = None,
         max_gap: timedelta | None = None,
+        arguments: Collection[str] | None = None,
     ) -> None:
-        self._signals = _signals(names, threshold, window, tolerance)
-        self._max_gap = None if max_gap is None else _seconds(max_gap)
+        gaps = dict.fromkeys(names, _GAP_STEPS if max_gap is None else _seconds(max_gap))
+        self._names = tuple(gaps)
+        self._watch = _watch(gaps, threshold, window, tolerance, arguments)
+        self._timed = max_gap is not None
         self._samples = 0
-        self._unsettled = tuple(self._signals)
+        self._unsettled = self._names
 
     @property
     def unsettled(self) -> tuple[str, ...]:
@@ -102,17 +82,16 @@ class SteadyStateDetector:
 
     def update(self, values: Mapping[str, float | None], time: datetime | None = None) -> bool:
         """Take the next sample. A signal that is absent, None or NaN has not settled."""
-        if self._max_gap is None:
-            now, max_gap = float(self._samples), float(_GAP_STEPS)
+        if not self._timed:
+            now = float(self._samples)
         elif time is None:
             raise ValueError("a detector with max_gap needs each sample's time")
         else:
-            now, max_gap = pd.Timestamp(time).timestamp(), self._max_gap
-        sample = {name: math.nan if (x := values.get(name)) is None else float(x) for name in self._signals}
+            now = pd.Timestamp(time).timestamp()
+        sample = [math.nan if (x := values.get(name)) is None else float(x) for name in self._names]
         self._samples += 1
-        self._unsettled = tuple(
-            name for name, signal in self._signals.items() if not signal.update(sample[name], now, max_gap)
-        )
+        settled = self._watch.update(sample, now)
+        self._unsettled = tuple(name for name, ok in zip(self._names, settled, strict=True) if not ok)
         return not self._unsettled
 
 
@@ -123,25 +102,43 @@ def steady_rows(
     window: int = 10,
     tolerance: Mapping[str, float] | None = None,
     max_gap: timedelta | None = None,
+    arguments: Collection[str] | None = None,
 ) -> pd.Series:
     """For each row, whether every column has settled, as `SteadyStateDetector` would have said then.
 
     With times and no `max_gap`, a gap is over three times a column's median step.
     """
+    settled = settled_cells(
+        frame, threshold=threshold, window=window, tolerance=tolerance, max_gap=max_gap, arguments=arguments
+    )
+    return settled.all(axis="columns")
+
+
+def settled_cells(
+    frame: pd.DataFrame,
+    *,
+    threshold: float = 2.0,
+    window: int = 10,
+    tolerance: Mapping[str, float] | None = None,
+    max_gap: timedelta | None = None,
+    arguments: Collection[str] | None = None,
+) -> pd.DataFrame:
+    """As `steady_rows`, for each column."""
     timed = isinstance(frame.index, pd.DatetimeIndex)
     if timed and not frame.index.is_monotonic_increasing:
         raise ValueError("steady-state detection needs the rows in order of time")
     if max_gap is not None and not timed:
         raise ValueError("max_gap needs a table with times")
     times = frame.index.as_unit("us").asi8 / 1e6 if timed else np.arange(len(frame), dtype=float)
-    steady = np.ones(len(frame), dtype=bool)
-    for name, signal in _signals(frame.columns, threshold, window, tolerance).items():
-        if not pd.api.types.is_numeric_dtype(frame[name]):
+    gaps = {}
+    for name, column in frame.items():
+        if not pd.api.types.is_numeric_dtype(column):
             raise ValueError(f"{name!r} holds text, which cannot be tested for steady state")
-        values = frame[name].to_numpy(dtype=float, na_value=np.nan)
-        steps = np.diff(times[np.isfinite(values)])
+        steps = np.diff(times[column.notna()])
         usual = float(np.median(steps)) if timed and len(steps) else 1.0
-        limit = _GAP_STEPS * usual if max_gap is None else _seconds(max_gap)
-        samples = zip(values.tolist(), times.tolist(), strict=True)
-        steady &= np.array([signal.update(value, time, limit) for value, time in samples], dtype=bool)
-    return pd.Series(steady, index=frame.index)
+        gaps[name] = _GAP_STEPS * usual if max_gap is None else _seconds(max_gap)
+    watch = _watch(gaps, threshold, window, tolerance, arguments)
+    settled = np.zeros(frame.shape, dtype=bool)
+    for i, values in enumerate(frame.to_numpy(dtype=float, na_value=np.nan)):
+        settled[i] = watch.update(values.tolist(), float(times[i]))
+    return pd.DataFrame(settled, frame.index, frame.columns)

@@ -45,12 +45,17 @@ def test_what_is_no_trend_is_kept_whole_unless_the_test_is_asked_for(frame, sett
     assert not select(frame, settled, steady=True).usable.all()
 
 
-def test_settled_points_along_a_sweep_are_kept_with_a_warning(caplog):
-    frame = trend().assign(valve=np.linspace(0, 1, 300))
-    assert select(frame).usable.all() and "only 0 of 300 rows pass ('valve' moves most)" in caplog.text
+def test_rows_that_nearly_all_fail_are_kept_with_a_warning(caplog):
+    frame = trend().assign(valve=1.0, flow=np.linspace(0, 30, 300))
+    assert select(frame).usable.all() and "only 0 of 300 rows pass ('flow' moves most)" in caplog.text
     with pytest.raises(TableError, match="300 had not settled"):
         select(frame, steady=True)
-    assert select(frame, test={"tolerance": {"Valve": 0.05}}).usable[200:].mean() > 0.9
+    assert select(frame, test={"tolerance": {"Flow": 1}}).usable[9:].all()
+
+
+def test_a_slow_argument_passes_but_not_the_response_to_a_cause_that_is_not_logged():
+    usable = select(trend().assign(valve=np.linspace(0, 1, 300))).usable
+    assert usable[40:100].all() and not usable[101:117].any() and usable[200:].mean() > 0.9
 
 
 def test_rare_laboratory_samples_do_not_hold_up_the_test():

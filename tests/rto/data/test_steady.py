@@ -74,7 +74,14 @@ def test_sample_by_sample_gives_the_same_as_the_frame(max_gap):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"threshold": 1}, {"window": 1}, {"tolerance": {"y": 1}}, {"max_gap": timedelta(0)}]
+    "settings",
+    [
+        {"threshold": 1},
+        {"window": 1},
+        {"tolerance": {"y": 1}},
+        {"max_gap": timedelta(0)},
+        {"arguments": ["y"]},
+    ],
 )
 def test_a_wrong_setting_is_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):

@@ -1,0 +1,1 @@
+"""The parts of the steady-state test, which `steady` puts together. Nothing here is public."""
