@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 
 from arteo.rto.data import SteadyStateDetector
 from arteo.rto.service.quality import Sample
 from arteo.rto.service.settings import Tags, Timing
+from arteo.rto.service.slow_inputs import SlowInputs
 
 # The default tolerance, in standard deviations. Ten readings of pure noise span about three.
 _NOISE_RANGE = 4
@@ -15,7 +17,8 @@ _NOISE_RANGE = 4
 class Settling:
     """At rest means that no cause has moved for `settle` seconds, and the measurements since then are steady.
 
-    The wait covers dead time, in which a plant looks steady at its old values.
+    The wait covers dead time, in which a plant looks steady at its old values. An input that moves
+    slowly does not start it again, but the measurements must then keep up with it.
     """
 
     def __init__(self, tags: Tags, timing: Timing, causes: Collection[str], noise: Mapping[str, float]):
@@ -26,6 +29,13 @@ class Settling:
             name: _NOISE_RANGE * noise[name] if tag.tolerance is None else tag.tolerance
             for name, tag in tags.unknowns.items()
         }
+        # A deadband reaches to either side.
+        self._bands = {name: 2 * (tag.deadband or 0) for name, tag in tags.inputs.items() if name in causes}
+        ranges = {name: max(size, _NOISE_RANGE * noise[name]) for name, size in self._tolerance.items()}
+        self._slow = SlowInputs(self._bands, ranges, timing.settle, timing.window)
+        self._drifted_at = -math.inf  # when an input last left its deadband slowly
+        self._detectors: dict[str, SteadyStateDetector] = {}
+        self._trailing: list[str] = []
         self.restart()
 
     def restart(self) -> None:
@@ -45,7 +55,11 @@ class Settling:
     def update(self, sample: Sample, now: float) -> bool:
         """Whether the plant is at rest."""
         moved = self._tags.moved(sample.values, self._rest)
-        if moved or not self._rest:
+        self._slow.add(sample.values, now)
+        if moved and all(self._slow.is_slow(name) for name in moved):
+            self._rest |= {name: sample.values[name] for name in moved}
+            self._drifted_at = now
+        elif moved or not self._rest:
             self.restart()
             self._moved = moved
             if all(name in sample.values for name in self._causes):
@@ -58,7 +72,10 @@ class Settling:
         # Each has its own detector, since a slow analyser repeats its value between samples.
         for name in sample.new & self._detectors.keys():
             self._steady[name] = self._detectors[name].update(sample.values)
-        return all(self._steady.values())
+        drifting = now - self._drifted_at < self._timing.settle
+        measured = [name for name in self._tolerance if name in sample.values]
+        self._trailing = [name for name in measured if drifting and not self._slow.keeps_up(name)]
+        return all(self._steady.values()) and not self._trailing
 
     @property
     def waiting_for(self) -> str:
@@ -66,12 +83,20 @@ class Settling:
             return f"waiting for {', '.join(self._moved)} to stay within the deadband"
         if self._moving:
             return "waiting for the settling time to pass"
+        if self._trailing:
+            return f"waiting for {', '.join(self._trailing)} to catch up with the moving inputs"
         unsteady = [name for name, steady in self._steady.items() if not steady]
         return f"waiting for steady values of {', '.join(unsteady)}"
 
     def _clear(self) -> None:
         self._steady = dict.fromkeys(self._tolerance, False)
+        self._trailing = []
         self._detectors = {
-            name: SteadyStateDetector([name], window=self._timing.window, tolerance={name: tolerance})
+            name: SteadyStateDetector(
+                [*self._bands, name],
+                window=self._timing.window,
+                tolerance={**self._bands, name: tolerance},
+                arguments=self._bands,
+            )
             for name, tolerance in self._tolerance.items()
         }
