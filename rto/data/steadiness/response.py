@@ -103,6 +103,12 @@ def direction(times: np.ndarray, values: np.ndarray) -> int:
     return int(np.sign(correlation)) if share * (len(values) - 2) > _SLOPE_SIGMAS**2 * (1 - share) else 0
 
 
+def is_level(times: np.ndarray, values: np.ndarray) -> bool:
+    """Whether neither the whole nor either half has a slope."""
+    half = len(values) // 2
+    return not any(direction(times[part], values[part]) for part in np.s_[:, :half, half:])
+
+
 def has_turned(times: np.ndarray, values: np.ndarray) -> bool:
     """Whether it has both risen and fallen, as a lag never does."""
     parts = np.array_split(np.arange(len(values)), _TURN_PARTS)

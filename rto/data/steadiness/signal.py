@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arteo.rto.data.steadiness.movement import Change, Movement
-from arteo.rto.data.steadiness.response import Event, Response, direction, has_turned, judge
+from arteo.rto.data.steadiness.response import Event, Response, direction, has_turned, is_level, judge
 
 _REMEMBERED = 1500  # samples, which bounds the longest time constant at some 300
 _EVENTS = 4  # whose responses are fitted together
@@ -130,6 +130,10 @@ class Signal:
         # What it was doing slowly may go on, or may have ended with the jump.
         slopes = (0.0, before.mean()) if len(before) else (0.0,)
         return any(abs(after[0] - slope) > _STEP_RATIO * abs((after[1:] - slope).sum()) for slope in slopes)
+
+    @property
+    def is_level(self) -> bool:
+        return is_level(*self._last(self._since))
 
     @property
     def is_sloping(self) -> bool:

@@ -64,7 +64,9 @@ class Watch:
         for signal in due:
             # One that has stepped by itself is no response to an earlier step of another.
             steps = (just_stepped if signal in just_stepped else self._stepped) - {signal}
-            if signal.response is Response.RAMP:
+            if self._age >= _SILENT_WINDOWS * self._window and signal.is_level:
+                signal.waiting = False  # whatever is left lies under the noise
+            elif signal.response is Response.RAMP:
                 driven = bool(sloping - {signal}) and not steps
                 signal.waiting = not driven or self._age < _RAMP_WINDOWS * self._window
             elif signal.response is Response.NONE:

@@ -84,3 +84,10 @@ def test_fit_keeps_the_calm_rows_by_default(tmp_path):
     assert CliRunner().invoke(app, [*words, "--test-share=0.7"]).exit_code == 0
     used = frame.index.isin(pd.to_datetime(pd.read_csv(tmp_path / "fit/forward.csv")["time"]))
     assert used[age >= 5].mean() >= 0.8 and not used[age <= 2].any()
+
+
+def test_a_change_of_trend_under_the_noise_holds_nothing_up_for_long():
+    random, rows = np.random.default_rng(1), np.arange(600)
+    power = 0.3 * np.minimum(rows, 300) + 6 * (-1) ** rows + random.normal(0, 2, 600)
+    frame = pd.DataFrame({"valve": 1.0 * (rows >= 300), "power": power})
+    assert steady_rows(frame, arguments=["valve"])[350:].mean() > 0.95
