@@ -13,7 +13,7 @@ from arteo.rto.data.reading.labels import Labels, join_blocks
 from arteo.rto.data.reading.layout import Layout, distinct_names
 from arteo.rto.data.reading.losses import Words, warn_of_quality
 from arteo.rto.data.reading.notes import Notes
-from arteo.rto.data.reading.numbers import NumberReader, holds_text
+from arteo.rto.data.reading.numbers import NumberReader, holds_text, without_unit
 from arteo.rto.data.reading.status_columns import assign_flags
 from arteo.rto.data.table import ReadOptions
 
@@ -46,6 +46,7 @@ def gather_wide(
     times, rows, count = [], [], 0
 
     def read(i: int, cells: np.ndarray, at: np.ndarray) -> np.ndarray:
+        cells = without_unit(cells, layout.units.get(i, ""))
         values = numbers.read(cells, at, names[i])
         words[i].add(cells[np.isnan(values)])
         return values

@@ -70,7 +70,8 @@ def _guess_code_page(words: list[bytes], notes: Notes) -> str:
     # Text in a code page is seldom valid UTF-8 by chance.
     if any(re.search("[À-ɏ°µ²³]", word.decode("utf-8", "replace")) for word in words):
         raise TableError(
-            "the text mixes UTF-8 with other bytes; save it again as UTF-8, or name one --encoding"
+            "the text mixes UTF-8 with other bytes; save it again as UTF-8. "
+            "--encoding latin-1 reads its numbers as it is, but garbles some letters"
         )
     sample = b" ".join(words)
     # Western text has an accent or a degree sign here and there: too little for statistics to go on.

@@ -13,7 +13,7 @@ from arteo.rto.data.reading.preamble import Row, extent, preamble_length, stated
 from arteo.rto.data.table import ReadOptions, TableError
 
 TIME_NAME = re.compile(
-    r"(local|utc|sample|event)?[ _]?(date|time|date[ _/&]*time|time[ _]?(stamp|string)|ts|datum"
+    r"(local|utc|sample|event)?[ _]?(date|time|date[ _/&]*time|time[ _]?(stamp|string)|tmstamp|ts|datum"
     r"|zeit(stempel)?|uhrzeit|fecha|hora|heure|tijd)[ _]?(local|[(\[].*[)\]]|,? ?(utc|gmt)[ +:\d-]*|\.?\d+)?",
     re.IGNORECASE,
 )

@@ -115,7 +115,9 @@ def find_long(
     numbers, words = [i for i in others if i in numeric], [i for i in others if i not in numeric]
     if value is None and tag is not None and len(numbers) == 1:
         value = numbers[0]
-    elif tag is None and len(others) == len(words) == 1 and not any(map(is_status, columns[words[0]])):
+    elif (
+        tag is None and len(others) == len(words) == 1 and _may_hold_tags(names[words[0]], columns[words[0]])
+    ):
         tag = words[0]
     if tag is None or value is None:
         if asked:
@@ -146,6 +148,10 @@ def _names_machines(cells: list[str], tag_name: str) -> bool:
     if not cells or any(is_unit(cell.strip()) for cell in cells):
         return False
     return "field" in fold(tag_name) or all(re.fullmatch(r"[^\W\d]{2,}[ _-]?\d+", cell) for cell in cells)
+
+
+def _may_hold_tags(name: str, cells: list[str]) -> bool:
+    return not any(map(is_status, cells)) and not may_hold_flags(name, cells)
 
 
 def _holds_flags(name: str, cells: list[str]) -> bool:

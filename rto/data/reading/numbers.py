@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from arteo.rto.data.reading.cells import NumberCell, number_readings
+from arteo.rto.data.reading.cells import NumberCell, is_unit, number_readings
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.table import ReadOptions, TableError, Undecided
 
@@ -127,6 +127,17 @@ def _read_stored(cells: list[str]) -> np.ndarray | None:
     if any(cell and type(cell) is not NumberCell for cell in cells):
         return None
     return np.array([float(cell or "nan") for cell in cells])
+
+
+def without_unit(cells: np.ndarray, unit: str) -> np.ndarray:
+    """A cell may repeat the unit that its column states. Any other unit could hide a change of scale."""
+    if not unit or not is_unit(unit) or unit not in "".join(cells):
+        return cells
+    bare = cells.copy()
+    for i, cell in enumerate(cells):
+        if cell.rstrip().endswith(unit) and number_readings(number := cell.rstrip().removesuffix(unit)):
+            bare[i] = number
+    return bare
 
 
 def holds_text(cells: np.ndarray) -> bool:

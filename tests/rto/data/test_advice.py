@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from arteo.rto.data import TableError
+from arteo.rto.data import TableError, rows_where
 
 T1, T2 = "2024-01-13 00:00", "2024-01-13 01:00"
+TWICE = "t,a\n2024-10-27 02:00,1\n2024-10-27 02:30,2\n2024-10-27 02:00,3\n"
 TWO_TAGS = f"t,what,x\n{T1},a,1\n{T2},b,2\n"
 
 
@@ -103,6 +104,44 @@ def told(read, caplog, content, **options):
             {"encoding": "cp1252"},
             {"é": [1], "b": [2]},
         ),
+        (
+            "a,é\n1,2\n".encode() + b"3,\xe9\n",
+            {},
+            "--encoding latin-1",
+            {"encoding": "latin-1"},
+            {"a": [1, 3], "Ã©": [2, nan]},
+        ),
+        (
+            f"t,k,x,y\n{T1},a,1,2\n",
+            {"layout": "long"},
+            "--tag-column and --value-column",
+            {"tag_column": "k", "value_column": "x"},
+            {"a": [1]},
+        ),
+        (
+            "t,a\n2024-01-12 00:00,1\n2024-13-01 00:00,2\n",
+            {},
+            "--time-format",
+            {"time_format": "%Y-%d-%m %H:%M"},
+            {"a": [2, 1]},
+        ),
+        (
+            f"t;a\n{T1};1\n",
+            {"separator": "|", "time_column": "t;a", "time_format": "%Y-%m-%d %H:%M;1"},
+            "check --separator",
+            {"separator": ";", "time_column": None, "time_format": None},
+            {"a": [1]},
+        ),
+        (f'"t";"a"\n"{T1}";"1"\n', {"separator": ","}, "check --separator", {"separator": ";"}, {"a": [1]}),
+        (
+            f"t,a\n{T1},1\n{T2},-1e25\n2024-01-14,2e30\n",
+            {},
+            "--missing=huge",
+            {"missing": "huge"},
+            {"a": [1, nan, nan]},
+        ),
+        (TWICE, {}, "or else --duplicate-times", {"duplicate_times": "last"}, {"a": [3, 2]}),
+        (TWICE, {}, "--timezone, like Europe/Madrid", {"timezone": "Europe/Madrid"}, {"a": [1, 2, 3]}),
     ],
 )
 def test_the_advised_option_gives_the_right_values(read, caplog, content, before, advice, options, expected):
@@ -128,6 +167,26 @@ def test_the_advised_option_gives_the_right_values(read, caplog, content, before
 def test_the_advised_zone_gives_the_right_instants(read, caplog, content, before, zone, first):
     assert "--timezone" in told(read, caplog, content, timezone=before)
     assert read(content, timezone=zone).frame.index[0] == pd.Timestamp(first, tz="UTC")
+
+
+def test_changing_offsets_are_shown_in_the_advised_zone(read):
+    content = "t,a\n2024-01-13 12:00+01:00,1\n2024-07-13 12:00+02:00,2\n"
+    assert any("--timezone shows them" in note for note in read(content).notes)
+    assert list(read(content, timezone="Europe/Madrid").frame.index.hour) == [12, 12]
+
+
+@pytest.mark.parametrize(
+    ("condition", "advice", "options"),
+    [
+        ("Pump == On", "--text-column", {"text_columns": "Pump"}),
+        ("time < 2024-01-12T23:30Z", "--timezone", {"timezone": "+01:00"}),
+    ],
+)
+def test_the_advised_option_makes_a_condition_work(read, condition, advice, options):
+    content = f"t,a,b,Pump\n{T1},1,1,On\n{T2},2,2,Off\n"
+    with pytest.raises(TableError, match=advice):
+        rows_where(read(content).frame, condition)
+    assert rows_where(read(content, **options).frame, condition).tolist() == [True, False]
 
 
 def test_monthly_date_cells_can_be_swapped_as_advised(read, caplog):

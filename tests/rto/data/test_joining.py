@@ -73,6 +73,15 @@ def test_two_machines_with_one_name_are_not_merged_unasked(joined, time, second)
     assert joined(*texts, duplicate_times="last").frame["kW"][time] == 5
 
 
+def test_sheets_that_do_not_join_can_be_read_singly_as_advised(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        for value, title in enumerate(["one", "two"]):
+            pd.DataFrame({"t": [T1], "a": [value]}).to_excel(book, sheet_name=title, index=False)
+    with pytest.raises(TableError, match="name each with --sheet"):
+        read_table(path)
+    assert read_table(path, ReadOptions(sheet="two")).frame["a"].tolist() == [1]
+
+
 def test_a_clock_without_a_zone_needs_one_to_join_one_with(joined):
     texts = f"t,a\n{T1}Z,1\n", f"t,b\n{T2},2\n"
     with pytest.raises(TableError, match="--timezone"):

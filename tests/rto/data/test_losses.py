@@ -106,3 +106,14 @@ def test_every_huge_value_is_named_and_one_option_removes_them(read, caplog):
 def test_each_of_a_tags_sentinels_is_named(read, caplog):
     read(timed("t,a,counter", "1,998", "-7999,999", "-9999,997", "6999,996"))
     assert [record.message.split("=")[-1] for record in caplog.records] == ["-9999", "-7999", "6999"]
+
+
+def test_a_column_of_flags_never_names_the_tags(read):
+    table = read(timed("t,Trend Flags,Status,Value", "{ },{ok},1", "{hidden},{null},0", "{ },{ok},3"))
+    check(table, {"Value": [1, nan, 3]})
+
+
+def test_a_cell_may_repeat_its_columns_unit_but_no_other(read, caplog):
+    table = read(timed("t;a (kW);b (%)", "1,5 kW;45%", "'-2 kW;Bad", "3 MW;7", separator=";"))
+    check(table, {"a (kW)": [1.5, -2, nan], "b (%)": [45, nan, 7]})
+    assert "'3 MW'" in caplog.text
