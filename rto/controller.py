@@ -19,17 +19,18 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from arteo.rto.decision import Decision
-from arteo.rto.errors import UsageError, not_one_of
+from arteo.rto.errors import UsageError
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.journal.history import History
 from arteo.rto.journal.journal import Journal
-from arteo.rto.learning.learner import Learner, Learners
+from arteo.rto.learning.bands import learners_at
+from arteo.rto.learning.learner import Learners
 from arteo.rto.learning.learning import Learning
 from arteo.rto.learning.observation import Observation, late_observation_of, observation_of, require_causes
-from arteo.rto.learning.risk import Risks, Room
-from arteo.rto.learning.seeds import points_of, read_seeds
+from arteo.rto.learning.prediction import Predictor, Present
+from arteo.rto.learning.risk import Risks
+from arteo.rto.learning.seeds import read_seeds
 from arteo.rto.learning.shadow import Shadow
-from arteo.rto.learning.tracked import TrackedLearner
 from arteo.rto.learning.tracking.clock import Moment
 from arteo.rto.optimization.allowed import Allowed, allowed_at, unavailable
 from arteo.rto.optimization.check import Verdict
@@ -38,6 +39,7 @@ from arteo.rto.optimization.exploration import Explorer, Trigger
 from arteo.rto.optimization.export import pyomo_model
 from arteo.rto.optimization.optimizer import Optimizer
 from arteo.rto.optimization.outcome import Outcome
+from arteo.rto.optimization.room import optimize_with_room
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.builder import Problem, description_of
@@ -46,7 +48,7 @@ from arteo.rto.problem.cautions import (
     warn_of_inequalities_behind_unknowns,
     warn_of_limits_on_nominals,
 )
-from arteo.rto.problem.numbers import checked_risk, column, numbers, required
+from arteo.rto.problem.numbers import numbers, required
 from arteo.rto.problem.settings import AUTO, check_settings, move_limits, ranges_of
 from arteo.rto.problem.times import Dated, hours
 from arteo.rto.state import State
@@ -54,8 +56,6 @@ from arteo.solvers import Solver
 from arteo.solvers.registry import resolve
 
 logger = logging.getLogger(__name__)
-
-_MOST_SOLVES_FOR_ROOM = 3
 
 
 class Solved(NamedTuple):
@@ -125,7 +125,8 @@ class Controller:
             rows = self._journal.seeds(given) if self._journal else given
             assert rows
             self.learning = Learning(self._algebra, rows, delta, beta)
-            self._shadow = Shadow(self.learning, self._history.trail)
+            shadow = Shadow(self.learning, self._history.trail)
+            self._predictor = Predictor(description, self.learning, self._risks, shadow)
             self.state = self._first_state()
             typical = Situation(rows.points[-1], self.state.learners)
             self.optimizer = Optimizer(
@@ -158,13 +159,14 @@ class Controller:
         self._unseen_changes.warn()
 
         moment = Moment.of(now, self.state.step + 1)
-        learners = self._learners_at(point, moment)
+        learners = learners_at(self.description, self.state.learners, point, moment)
         allowed = allowed_at(self.description, point, self.state.clocks, moment)
         allowed = replace(allowed, ranges=ranges_of(self.description, within))
-        situation = Situation(
-            point, learners, self._exploration_weight(learners, point, now), allowed=allowed
-        )
-        situation, outcome = self._optimized(situation, deadline=began + self.time_limit)
+        weight = self._exploration_weight(learners, point, now)
+        bare = Situation(point, learners, weight, allowed=allowed)
+
+        deadline = began + self.time_limit
+        situation, outcome = optimize_with_room(self.optimizer, self._risks, bare, self.state, deadline)
 
         decision = outcome.decision(
             self.description,
@@ -249,20 +251,9 @@ class Controller:
         With `risk`, the next measurement passes each of those two at that risk. `time` is when that will be.
         An argument that is a state or an unknown is the model's value at the means, unless `frame` gives it.
         """
-        description, state = self.description, self.state
-        if name not in description.unknowns:
-            raise not_one_of(name, description.unknowns, "an unknown")
-        frame = self._respelt(pd.DataFrame(frame))
-        what = "the rows to predict"
-        known = {
-            inner: column(frame, inner, what) for inner in description.inner_arguments(name) if inner in frame
-        }
-        points = points_of(description, frame, description.causes_of(name, given=known), what, state.point)
+        state, frame = self.state, self._respelt(pd.DataFrame(frame))
         moment = state.moment if time is None else Moment.of(self._checked_time(time), state.step)
-        learner = self._learner_to_predict(name, points, moment, risk)
-        found = self.learning.predict(
-            learner, name, self.learning.expected(state.learners, points, known, state.x)
-        )
+        found = self._predictor.band(name, frame, Present(state.learners, state.x, state.point, moment), risk)
         columns = {"mean": found.mean, "std": found.std}
         if band or risk is not None:
             columns |= {"lower": found.lower, "upper": found.upper}
@@ -322,29 +313,9 @@ class Controller:
                 raise UsageError(f"time must be a {kind}, as the seeds' times are")
         return now
 
-    def _learners_at(self, point: np.ndarray, moment: Moment) -> Learners:
-        """What is known as of `moment`, accurate at these inputs. It serves this trigger and is not kept."""
-        pairs = zip(self.description.processes, self.state.learners, strict=True)
-        full_point = self.description.padded(point)
-        return tuple(learner.at(moment, full_point[process.arguments]) for process, learner in pairs)
-
     def _situation_at(self, x: np.ndarray, point: np.ndarray, moment: Moment) -> Situation:
-        learners = self._learners_at(point, moment)
+        learners = learners_at(self.description, self.state.learners, point, moment)
         return Situation(point, learners).leaving(self._risks.room(learners, x, point), self._risks)
-
-    def _optimized(self, bare: Situation, deadline: float) -> tuple[Situation, Outcome]:
-        """With room for each limit's risk. If the answer's own place needs more, it is solved again."""
-        risks, learners = self._risks, bare.learners
-        room: Room | None = risks.with_spare(risks.room(learners, self.state.x, bare.point))
-        for _ in range(_MOST_SOLVES_FOR_ROOM):
-            assert room is not None
-            situation = bare.leaving(room, risks)
-            outcome = self.optimizer.optimize(situation, self.state, deadline)
-            x = outcome.verdict.x
-            room = risks.lacking(room, learners, x, self.description.point_at(x, inputs_from=bare.point))
-            if room is None:
-                break
-        return situation, outcome
 
     def _observation(self, given: Mapping[str, float], time: float | None) -> Observation:
         description, state = self.description, self.state
@@ -354,21 +325,6 @@ class Controller:
             require_causes(description, given, "nothing has been decided yet")
         self._doubts.of_an_unreported_retreat(state, given)
         return observation_of(description, given, state.point, time)
-
-    def _learner_to_predict(
-        self, name: str, points: np.ndarray, moment: Moment, risk: float | None
-    ) -> Learner:
-        description, state = self.description, self.state
-        number = description.place_of(name).process
-        process, learner = description.processes[number], state.learners[number]
-        arguments = description.arguments_of(name, points)
-        if risk is None and process.tracked:
-            return self._situation_at(state.x, state.point, moment).learners[number]
-        if risk is None:
-            return learner.at(moment, arguments)
-        tracked = learner if process.tracked else self._shadow.of(process, state.x)
-        assert isinstance(tracked, TrackedLearner)
-        return tracked.at(moment, arguments).at_risk(checked_risk(risk))
 
     def _exploration_weight(self, learners: Learners, point: np.ndarray, time: float | None) -> float:
         if self._explorer is None or any(learner.alarmed for learner in learners):

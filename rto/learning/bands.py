@@ -5,7 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from arteo.rto.learning.learner import Band, Learners
+from arteo.rto.learning.tracking.clock import Moment
 from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.description import Description
+
+
+def learners_at(description: Description, learners: Learners, point: np.ndarray, moment: Moment) -> Learners:
+    """What is known as of `moment`, accurate at these inputs. It serves one trigger and is not kept."""
+    full_point = description.padded(point)
+    pairs = zip(description.processes, learners, strict=True)
+    return tuple(learner.at(moment, full_point[process.arguments]) for process, learner in pairs)
 
 
 def load_bands(

@@ -56,13 +56,24 @@ class Risks:
         return {use: spread * _SPARE if use.end in self._varying else spread for use, spread in room.items()}
 
     def lacking(self, room: Room, learners: Learners, x: np.ndarray, point: np.ndarray) -> Room | None:
-        """More room, if `room` does not hold at this place."""
+        """More room, if `room` does not hold at `x` with the inputs of `point`."""
         if not self._varying:
             return None
-        needed = self.room(learners, x, point)
+        needed = self.room(learners, x, self._description.point_at(x, inputs_from=point))
         if all(needed[use] <= spread for use, spread in room.items()):
             return None
         return {use: max(spread, room[use]) for use, spread in self.with_spare(needed).items()}
+
+    def anywhere(self, room: Room, learners: Learners) -> Room:
+        """At least `room`, and enough for each unknown by itself, however a limit weighs them."""
+        ample = dict(room)
+        for use in room:
+            limit, place = self._description.limits[use.end], self.places[use.unknown]
+            if use.end in self._varying and limit.risk is not None:
+                alone = tracked_at(learners, place).at_risk(limit.risk)
+                sides = _bounds_at(limit.worse[use.unknown])
+                ample[use] = max(room[use], *(alone.spread(place.site, side) for side in sides))
+        return ample
 
     def sized(self, learners: Learners, room: Room) -> Learners:
         """With bands that leave the most room that any use needs. A side with no use gets the other's."""

@@ -138,7 +138,9 @@ def test_each_limit_on_one_unknown_has_its_own_risk_in_the_model_and_in_the_chec
     assert "hot" in controller.check({"flow": decision.setpoints["flow"] + 0.1})[0]
 
 
-def test_a_limit_that_weighs_its_unknowns_by_the_setpoints_holds_where_the_answer_is():
+@pytest.mark.parametrize("tries", [2, 0])
+def test_a_limit_that_weighs_its_unknowns_by_the_setpoints_holds_where_the_answer_is(tries, monkeypatch):
+    monkeypatch.setattr("arteo.rto.optimization.room._TRIES", tries)
     m = pyo.ConcreteModel()
     m.flow, m.air = pyo.Var(bounds=(10, 100)), pyo.Param(mutable=True, initialize=20.0)
     problem = Problem(m, [m.flow], [m.air])
