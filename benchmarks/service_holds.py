@@ -41,7 +41,7 @@ class Direct:
 
 
 def run(
-    disturbance: str, risk: float, seed: int, triggers: int, faults: Sequence[str] = ()
+    disturbance: str, risk: float | None, seed: int, triggers: int, faults: Sequence[str] = ()
 ) -> tuple[Counter[str], LaggedPlant]:
     """How often each state began. The demand and the disturbance take a step about once a trigger."""
     case = load_case(starter.__file__, risk=risk)

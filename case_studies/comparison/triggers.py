@@ -94,10 +94,14 @@ def solve_recorded(
             }
 
         def decide(
-            self, inputs: Mapping[str, float] | None = None, *, time: float | datetime | None = None
+            self,
+            inputs: Mapping[str, float] | None = None,
+            *,
+            time: float | datetime | None = None,
+            within: Mapping[str, tuple[float, float]] | None = None,
         ) -> Decision:
             before = self.state
-            decision = super().decide(inputs, time=time)
+            decision = super().decide(inputs, time=time, within=within)
             assert self.last_solved
             trigger, step = _Trigger(self.last_solved.situation, before, self.last_solved.x), before.step + 1
             head = {"seed": seed, "step": step, "exploring": trigger.situation.exploration_weight > 0}

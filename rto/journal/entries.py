@@ -131,5 +131,5 @@ class Entries:
         point, bands = self._stand_ins | body["point"], body["predictions"]
         setpoints = {name: point[name] for name in self._description.decisions}
         predictions = {name: Prediction(*bands.get(name, _NO_BAND)) for name in self._description.unknowns}
-        optional = {name: body.get(name) for name in ("retreat", "gain_left")}
+        optional: Body = {name: body.get(name) for name in ("retreat", "gain_left")}
         return Decision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])

@@ -28,7 +28,14 @@ class Tally:
         for name in dict.fromkeys(limit.name for limit in self._ends.values()):
             stated = outline[f"limit {name}"]
             risk = sum(limit.risk or 0.0 for limit in self._ends.values() if limit.name == name)
-            fresh = {"stated": stated, "risk": risk, "since": now, "measured": 0, "broken": 0, "levels": []}
+            fresh: Body = {
+                "stated": stated,
+                "risk": risk,
+                "since": now,
+                "measured": 0,
+                "broken": 0,
+                "levels": [],
+            }
             self.counts[name] = stored[name] if stored.get(name, {}).get("stated") == stated else fresh
 
     def after(self, state: State, seen: Observation) -> tuple[dict[str, bool], Body]:

@@ -51,7 +51,8 @@ class Adviser:
 
     def outside_bounds(self, values: Values) -> list[str]:
         """A line for each decision that was set outside its bounds, rather than passed by one."""
-        tags, lines = self._tags, []
+        tags = self._tags
+        lines: list[str] = []
         if not all(name in values for name in (*tags.decisions, *tags.inputs)):
             return lines
         standing = self._loops.standing(values)

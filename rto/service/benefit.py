@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -28,7 +29,7 @@ class Benefit:
         ]
         stored = controller.audit.digest("benefit")
         fresh = {"stated": stated, "baseline": {}, "measured": 0, "compared": 0, "total": 0.0}
-        self.count = stored if stored.get("stated") == stated else fresh
+        self.count: dict[str, Any] = stored if stored.get("stated") == stated else fresh
 
     def add(self, values: Values) -> None:
         """Both sides are judged by the same model, so that noise is not taken for a gain."""

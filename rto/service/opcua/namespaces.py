@@ -33,7 +33,7 @@ class Namespaces:
         self._found = {}
         for key, text in nodes.items():
             parsed = _parsed(key, text)
-            uri, number = getattr(parsed, "NamespaceUri", None), parsed.NamespaceIndex
+            uri, number = getattr(parsed, "NamespaceUri", None), int(parsed.NamespaceIndex)
             if uri is None and number:
                 uri = self._found[f"{key}: {text}"] = self._meaning(key, text, number, uris, nodes)
                 if meanings.setdefault(number, uri) != uri:
