@@ -32,7 +32,7 @@ class Amendments:
         for number, kind, body in amendments:
             self.last = number
             if kind == "problem":
-                self.problem = {"assumed": {}, "unrecorded": {}} | body
+                self.problem: Body = {"assumed": {}, "unrecorded": {}} | body
             self.retracted.update(body.get("records", ()))
             if body.get("renamed") or kind == "retraction":
                 records = frozenset(body.get("records", ()))
