@@ -163,10 +163,9 @@ class Body:
         self._note(number, "left out, a repeat of the header" if repeated else "left out, no time")
 
     def _not_a_time(self, number: int, stamp: str) -> TableError:
-        return TableError(
-            f"row {number}: {stamp[:60]!r} is not a date and time in a known form; "
-            "correct it, or describe the form with --time-format"
-        )
+        # A format holds for every row, so it cannot help the odd one out.
+        fix = "correct it" if len(self.times) else "describe the form with --time-format"
+        return TableError(f"row {number}: {stamp[:60]!r} is not a date and time in a known form; {fix}")
 
     def _plain(self, rows: list[Row], numbers: np.ndarray) -> Block:
         kept: list[Row] = []

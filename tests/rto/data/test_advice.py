@@ -119,10 +119,10 @@ def told(read, caplog, content, **options):
             {"a": [1]},
         ),
         (
-            "t,a\n2024-01-12 00:00,1\n2024-13-01 00:00,2\n",
-            {},
+            "at,a\n2024_013,1\n2024_012,2\n",
+            {"time_column": "at"},
             "--time-format",
-            {"time_format": "%Y-%d-%m %H:%M"},
+            {"time_format": "%Y_%j"},
             {"a": [2, 1]},
         ),
         (
@@ -201,6 +201,7 @@ def test_monthly_date_cells_can_be_swapped_as_advised(read, caplog):
         (f"t,tag,value,n\n{T1},a,1,7\n{T1},b,2,8\n", "--layout wide"),
         (f"t;tag;value\n{T1};a;1.5\n{T2};a;2,5\n", "--text-column"),
         (f"t,a,b\n{T1},1\n{T2},2\n", "--ragged-rows skip"),
+        (f"t,a\n{T1},1\n2024_013,2\n{T2},3\n", "--time-format"),
     ],
 )
 def test_an_option_that_would_not_help_is_not_advised(read, caplog, content, useless):
