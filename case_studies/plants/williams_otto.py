@@ -77,7 +77,7 @@ def problem(ranges: bool = False) -> Problem:
 
 def controller_options(problem: Problem) -> dict[str, object]:
     # Pure profit would creep along one limit. Rewarding the limits' uncertainty takes long steps instead.
-    return {"exploration": lambda trigger: 12_000.0 if trigger.step <= EXPLORING_MOVES else 0.0}
+    return {"exploration": lambda trigger: 8_000.0 if trigger.step <= EXPLORING_MOVES else 0.0}
 
 
 def plant(point: Mapping[str, float], time: float) -> dict[str, float]:

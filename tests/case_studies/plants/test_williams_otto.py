@@ -89,7 +89,7 @@ def test_each_rkhs_bound_covers_the_true_norm():
         assert 2 * fine - middle <= reactor.PRIORS[name].rkhs_bound
 
 
-@pytest.mark.parametrize(("beta", "profit"), [(None, 72), (3, 74)])
+@pytest.mark.parametrize(("beta", "profit"), [(None, 74.3), (3, 75)])
 def test_twenty_moves_come_close_to_the_optimum_within_the_limits(beta, profit, tmp_path):
     study = run_study(load_case("williams-otto"), Settings(beta=beta), [40, 41, 42])
     summary, steps = study.summary, study.steps
