@@ -70,7 +70,6 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         self._columns = {id(v): i for i, v in enumerate(variables)}
         self._slots = {id(q): i for i, q in enumerate(parameters)}
         self._known: dict[int, ca.SX] = {}
-        self._vectors: dict[tuple[int, ...], ca.SX] = {}
         self._sites: dict[tuple[int, ...], Site] = {}
         self._alive: list[SumNode] = []  # since the ids of their parts are the keys
         self._where = ""
@@ -97,8 +96,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         if key in self._known:
             return False, self._known[key]
         if node.is_expression_type():
-            weighted = self._weighted_sum(node) if type(node) is nodes.SumExpression else None
-            return weighted is None, weighted
+            return True, None
         if key in self._columns:
             if not node.is_continuous():
                 raise UnsupportedModel(f"{node.name} is an integer variable; fix it or make it continuous")
@@ -109,20 +107,6 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         if node.is_variable_type() or (node.is_parameter_type() and not node.is_constant()):
             raise UnsupportedModel(f"{self._where} uses {node.name}, which is not part of the model")
         return False, ca.SX(float(pyo.value(node)))  # a constant or a unit
-
-    def _weighted_sum(self, node: NumericValue) -> ca.SX | None:
-        """Σ parameter × known term in one call. Kernel sums are mostly this, by the thousand."""
-        if node.nargs() < 4 or any(type(term) is not nodes.ProductExpression for term in node.args):
-            return None
-        try:
-            slots = [self._slots[id(term.args[0])] for term in node.args]
-            terms = [self._known[id(term.args[1])] for term in node.args]
-        except KeyError:
-            return None
-        keys = tuple(map(id, terms))
-        head = self._vectors.get(keys[:-1])
-        self._vectors[keys] = ca.vertcat(*terms) if head is None else ca.vertcat(head, terms[-1])
-        return ca.dot(self.p[slots], self._vectors[keys])
 
     def exitNode(self, node: NumericValue, args: list[ca.SX]) -> ca.SX:
         if node.is_named_expression_type():

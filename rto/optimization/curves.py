@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.param import ParamData
 
-from arteo.models.block import block_numbers, block_parameters, empty_block, standard_deviation
+from arteo.models.block import standard_deviation, written_out
 from arteo.models.kernel_sum import KernelSum
 from arteo.solvers.components import Expression
 from arteo.solvers.matrix_sum import Matrices, MatrixSums
@@ -42,11 +43,10 @@ class ExplicitCurve:
     """The same in plain Pyomo algebra. It serves `first` alone."""
 
     def __init__(self, first: KernelSum, arguments: Sequence[Expression], further: Sequence[str]) -> None:
-        self._size = max(len(first.centres), 1)
-        self.block = block = empty_block(first.prior, arguments, self._size)
-        self.parameters = block_parameters(block)
+        self.block = block = written_out(first, arguments)
+        self.parameters: list[ParamData] = []
         for name in further:
-            weights = pyo.Param(range(self._size), mutable=True, initialize=0.0)
+            weights = pyo.Param(range(len(first.centres)), mutable=True, initialize=0.0)
             block.add_component(f"{name}_weight", weights)
             block.add_component(
                 name, pyo.Expression(expr=sum(weights[i] * k for i, k in block.kernel.items()))
@@ -54,8 +54,7 @@ class ExplicitCurve:
             self.parameters += weights.values()
 
     def numbers(self, terms: KernelSum, further: Sequence[np.ndarray]) -> np.ndarray:
-        padded = [np.pad(weights, (0, self._size - len(weights))) for weights in further]
-        return np.concatenate([block_numbers(terms, self._size), *padded])
+        return np.ravel(further)
 
 
 Curve = MatrixCurve | ExplicitCurve
