@@ -37,6 +37,7 @@ class Start(NamedTuple):
 
     warm: bool  # it comes with multipliers
     settled: bool  # its states are solved
+    exploring: bool = False  # it is warm, yet the answer may lie anywhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +51,12 @@ class Task:
     row_multipliers: np.ndarray | None = None
     bound_multipliers: np.ndarray | None = None  # positive on an upper bound
     settled: bool = False
+    exploring: bool = False
 
     @property
     def start(self) -> Start:
-        return Start(self.row_multipliers is not None, self.settled)
+        warm = self.row_multipliers is not None
+        return Start(warm, self.settled, warm and self.exploring)
 
 
 @dataclass(frozen=True, eq=False)

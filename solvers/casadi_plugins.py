@@ -50,6 +50,7 @@ class _Plugin:
             ):  # each may take seconds, which a solve cannot spare
                 for warm, settled in product((False, True), repeat=2):
                     self._function(Start(warm, settled))
+                self._function(Start(warm=True, settled=False, exploring=True))
         except RuntimeError as error:
             cause = str(error).strip().splitlines()[-1]
             raise SolverError(f"{solver.name} refuses its options {solver.options}: {cause}") from None

@@ -46,6 +46,9 @@ _SETTLED = {
     False: {"bound_push": 1e-10, "bound_frac": 1e-10, "mu_init": 1e-6},
     True: {"warm_start_bound_push": 1e-10, "warm_start_bound_frac": 1e-10},
 }
+# Among points that are equally good, the barrier keeps the answer from jumping. An exploring start is meant
+# to go far, and there it doubles the iterations. Steps go unrefined, since the answer is verified anyway.
+_EXPLORING = {"mu_init": 1e-11, "fast_step_computation": "yes"}
 
 
 def ipopt_options(solver: Solver, start: Start) -> dict[str, Any]:
@@ -53,6 +56,7 @@ def ipopt_options(solver: Solver, start: Start) -> dict[str, Any]:
         **_OPTIONS,
         **(_WARM if start.warm else _COLD),
         **(_SETTLED[start.warm] if start.settled else {}),
+        **(_EXPLORING if start.exploring else {}),
         "hessian_approximation": solver.hessian,
         **solver.options,
     }

@@ -58,6 +58,7 @@ class _Terms(NamedTuple):
     coarse: float
     deadline: float
     settled: bool
+    exploring: bool
 
 
 class Session:
@@ -77,13 +78,14 @@ class Session:
         coarse: float = 1.0,
         deadline: float = math.inf,
         settled: bool = False,
+        exploring: bool = False,
     ) -> Result:
         """Solve from `x`, whose states may be `settled` already.
 
         `tighten` moves rows inwards, as a share of their size.
         `coarse` loosens the tolerances on those rows and on the objective by that factor.
         """
-        terms = _Terms(bounds, tighten, coarse, deadline, settled)
+        terms = _Terms(bounds, tighten, coarse, deadline, settled, exploring)
         with np.errstate(all="ignore"):
             result = self._solve(x, multipliers, terms)
             if not result.reason.startswith(_NOT_OPTIMAL):
@@ -107,7 +109,7 @@ class Session:
             scaled.weight[scaled.shift > 0] /= terms.coarse
             scaled.objective_weight[0] /= terms.coarse
         warm = (None, None) if multipliers is None else self._scaled_multipliers(multipliers)
-        task = Task(start.u, start.bounds.low, start.bounds.high, terms.deadline, *warm, terms.settled)
+        task = Task(start.u, *start.bounds, terms.deadline, *warm, terms.settled, terms.exploring)
         began = perf_counter()
         answer = self._answer(task)
         seconds = perf_counter() - began

@@ -28,7 +28,7 @@ def as_run(description: Description, given: np.ndarray, values: np.ndarray, assu
     """
     units = description.units
     points = np.where(np.isnan(given), assumed, given)
-    whole = np.union1d(units.integers, units.switches).tolist()
+    whole = sorted({*units.integers.tolist(), *units.switches.tolist()})
     if not whole:
         return Rows(points, values)
     values = values.copy()

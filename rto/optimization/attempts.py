@@ -34,6 +34,7 @@ class Attempt:
     coarseness: float = 1.0  # loosens the solver's tolerances
     is_enough: bool = True  # whether its success ends the search
     settle: bool = True  # whether the states are solved first, and the solver then keeps close to them
+    exploring: bool = False  # whether the answer is meant to leave the start's neighbourhood
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def planned_attempts(
         # The present point is often a stationary point of the uncertainty, where a solver would stay.
         start = best_candidate(nlp, present, bounds)
         still_valid = Multipliers(warm.rows, warm.bounds * (start == present)) if warm else None
-        yield Attempt("from the best candidate", start, still_valid)
+        yield Attempt("from the best candidate", start, still_valid, exploring=True)
 
     if warm or exploring:
         yield Attempt("without multipliers", present)

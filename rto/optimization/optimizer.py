@@ -274,6 +274,7 @@ class Optimizer:
             coarse=attempt.coarseness,
             deadline=deadline,
             settled=settled,
+            exploring=attempt.exploring,
         )
 
     def check_answer(
