@@ -15,7 +15,7 @@ import pandas as pd
 from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.runner import Settings, run_once
 from arteo.rto import Controller, Decision, Problem
-from arteo.rto.optimization.attempts import Attempt, planned_attempts
+from arteo.rto.optimization.attempts import Attempt, Trial, best_trial, planned_attempts
 from arteo.rto.optimization.nlp import Nlp
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.state import State
@@ -37,7 +37,7 @@ class _Solving(Controller):
     _used: Nlp | None = None
 
     def solve(self, trigger: _Trigger, start: str) -> dict[str, object]:
-        """One solve, without the second tries of a closed loop."""
+        """One try, without those that follow a failure. A warm one looks for other optima where due."""
         optimizer, situation, before = self.optimizer, trigger.situation, trigger.before
         optimizer.load(situation)
         bounds = optimizer.bounds_around(situation, before.x)
@@ -55,24 +55,36 @@ class _Solving(Controller):
         if self._used is not optimizer.nlp:  # a solver sets itself up at its first call, which is not timed
             self._used = optimizer.nlp
             optimizer.solve(replace(attempt, multipliers=None), bounds, perf_counter() + self.time_limit)
-        began = process_time()
-        result = optimizer.solve(attempt, bounds, perf_counter() + self.time_limit)
-        row: dict[str, object] = {
-            "success": False,
-            "iterations": result.iterations,
-            "seconds": result.seconds,
-        }
-        if not optimizer.solver.name.startswith("pyomo:"):  # which may work in another process
-            row["cpu_seconds"] = process_time() - began
-        if not np.isfinite(result.x).all():
-            return row | {"reason": result.reason}
-        verdict = optimizer.check_answer(situation, result.x, bounds)
-        return row | {
-            "success": result.converged and not verdict.faults and math.isfinite(verdict.merit),
-            "objective": verdict.merit,
-            "violation": float(np.max([0.0, *np.negative(verdict.margins)])) + 0.0,
-            "reason": "; ".join(verdict.faults) if result.converged and verdict.faults else result.reason,
-        }
+        began, deadline = process_time(), perf_counter() + self.time_limit
+        result = optimizer.solve(attempt, bounds, deadline)
+        cpu_seconds = process_time() - began
+        has_point = np.isfinite(result.x).all()
+        trials = [Trial(result, optimizer.check_answer(situation, result.x, bounds) if has_point else None)]
+        if start == "warm" and best_trial(trials, converged=True):
+            began = process_time()
+            trials += optimizer.other_optima(situation, before, trials[0], bounds, deadline)
+            cpu_seconds += process_time() - began
+        # A Pyomo solver may work in another process.
+        timed = {} if optimizer.solver.name.startswith("pyomo:") else {"cpu_seconds": cpu_seconds}
+        return _row(trials) | timed
+
+
+def _row(trials: list[Trial]) -> dict[str, object]:
+    """The work of all trials, and the answer of the best."""
+    best = best_trial(trials, converged=True)
+    result, verdict = (best or trials[0]).result, (best or trials[0]).verdict
+    row: dict[str, object] = {
+        "success": best is not None,
+        "iterations": sum(trial.result.iterations for trial in trials),
+        "seconds": sum(trial.result.seconds for trial in trials),
+    }
+    if verdict is None:
+        return row | {"reason": result.reason}
+    return row | {
+        "objective": verdict.merit,
+        "violation": float(np.max([0.0, *np.negative(verdict.margins)])) + 0.0,
+        "reason": "; ".join(verdict.faults) if result.converged and verdict.faults else result.reason,
+    }
 
 
 def solve_recorded(

@@ -27,7 +27,7 @@ from arteo.rto.optimization.retreat import Retreat
 from arteo.rto.optimization.retreat_nlp import Demand, RetreatNlp
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.optimization.starts import mid_range
-from arteo.rto.optimization.survey import beyond, is_due
+from arteo.rto.optimization.survey import beyond, is_better, is_due
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.state import State
 from arteo.solvers import Result, Solver
@@ -37,6 +37,7 @@ logger = logging.getLogger(__name__)
 
 # A solver that failed within this share of each variable's size from its start has found nothing.
 _UNMOVED = 1e-5
+_MOST_SURVEYS = 3  # in a row, each from the better optimum that the last one found
 # The time kept back for checking the last answer, as a multiple of that which the present point took.
 _RESERVE = 1.5
 _MOST_NEW_SCENARIOS = 8
@@ -118,10 +119,28 @@ class Optimizer:
             self.nlp, state, bounds, deadline, exploring=situation.exploration_weight > 0
         )
         trials = self._trials(situation, attempts, bounds, deadline)
-        first = best_trial(trials, converged=True)
-        if first and is_due(self.nlp, state.step, state.multipliers, first):
-            trials += self._trials_beyond(situation, first, bounds, deadline)
+        if first := best_trial(trials, converged=True):
+            trials += self.other_optima(situation, state, first, bounds, deadline)
         return _Found(trials, best_trial(trials, converged=True))
+
+    def other_optima(
+        self, situation: Situation, state: State, first: Trial, bounds: Bounds, deadline: float
+    ) -> list[Trial]:
+        """Further solves, if there is cause to think that the first optimum is a poor local one."""
+        exploring = situation.exploration_weight > 0
+        if not is_due(self.nlp, state, first, exploring=exploring):
+            return []
+        trials = []
+        if exploring:
+            middle = Attempt("from mid-range", mid_range(self.nlp, first.result.x, bounds))
+            trials.append(self._trial(situation, middle, bounds, deadline))
+        best = best_trial([first, *trials], converged=True) or first
+        for _ in range(_MOST_SURVEYS):
+            trials += self._trials_beyond(situation, best, bounds, deadline)
+            before, best = best, best_trial(trials, converged=True) or best
+            if not is_better(best, before):
+                break
+        return trials
 
     def _among_combinations(self, situation: Situation, state: State, deadline: float) -> _Found:
         def settle(attempt: Attempt, bounds: Bounds) -> list[Trial]:
@@ -147,7 +166,7 @@ class Optimizer:
         if lead is None:
             return []
         trials = [self._trial(situation, lead.attempt, bounds, deadline)]
-        if situation.exploration_weight > 0:  # a reward for uncertainty has dips everywhere, all as good
+        if situation.exploration_weight > 0:  # a reward for uncertainty has too many dips to try each
             return trials
         # A solver can slide back on its way to meet the constraints, unless it is first held in the dip.
         for dip in lead.dips:

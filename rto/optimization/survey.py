@@ -1,8 +1,9 @@
 """Looks beyond a local optimum, one decision at a time, in one vectorised pass.
 
-A confidence bound dips wherever the plant was measured, so a solver can end in a poor dip. At the optimum's
-multipliers, the Lagrangian prices every limit. Where the plant is a sum of units it falls apart into one
-curve for each, and the lowest points of those curves show the better dip, and bound what is to be gained.
+A confidence bound dips wherever the plant was measured, and a reward for exploring wherever it was not. So
+a solver can end in a poor dip. At the optimum's multipliers, the Lagrangian prices every limit. Where the
+plant is a sum of units it falls apart into one curve for each, and the lowest points of those curves show
+the better dip, and bound what is to be gained.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import numpy as np
 
 from arteo.rto.optimization.attempts import Attempt, Trial
 from arteo.rto.optimization.nlp import Nlp
+from arteo.rto.state import State
 from arteo.solvers.backend import Multipliers
 from arteo.solvers.program import Bounds
 
@@ -52,18 +54,32 @@ class Lead(NamedTuple):
     dips: list[Dip]
 
 
-def is_due(nlp: Nlp, step: int, before: Multipliers | None, optimum: Trial) -> bool:
+def is_due(nlp: Nlp, state: State, optimum: Trial, *, exploring: bool) -> bool:
     """Whether a problem without integer decisions is surveyed at this trigger, which costs about a solve.
 
     A poor dip is entered when a limit's price jumps, and a routine look ends any stay that is missed there.
+    An exploring trigger starts from candidates, which leave a binding constraint and so cannot compete there.
     States are not solved along a survey's lines, so it says little of a model that has them.
     """
-    after = optimum.result.multipliers
+    before, after = state.multipliers, optimum.result.multipliers
     if nlp.description.has_states or not (after and optimum.verdict):
         return False
+    if exploring and _presses_on_a_constraint(nlp, optimum, after):
+        return True
     binding = nlp.limit_rows[np.array(optimum.verdict.margins) <= _BINDING * nlp.limit_sizes]
     old, new = (before.rows[binding] if before else 0.0), after.rows[binding]
-    return step % _ROUTINE == _ROUTINE - 1 or bool((np.abs(new - old) > _JUMP * np.maximum(new, old)).any())
+    jumped = bool((np.abs(new - old) > _JUMP * np.maximum(new, old)).any())
+    return jumped or state.step % _ROUTINE == _ROUTINE - 1
+
+
+def _presses_on_a_constraint(nlp: Nlp, optimum: Trial, multipliers: Multipliers) -> bool:
+    """One of the model's own, such as a demand to be met."""
+    worth = np.abs(multipliers.rows) / nlp.scaling.scaled.weight
+    return bool((worth[~nlp.is_limit] > _WORTH_A_SOLVE * abs(optimum.merit)).any())
+
+
+def is_better(new: Trial, old: Trial) -> bool:
+    return new.merit < old.merit - _WORTH_A_SOLVE * abs(old.merit)
 
 
 def beyond(nlp: Nlp, optimum: Trial, bounds: Bounds) -> Lead | None:

@@ -17,6 +17,7 @@ from arteo.case_studies.plants import chillers
 from arteo.case_studies.plants import chillers_plant as true
 from arteo.case_studies.plants.chillers_plant import LOADS, POWERS, RATED
 from arteo.cli.app import app
+from support.benchmarks import benchmark
 
 WEEK = chillers.inputs(None, 168)
 
@@ -126,6 +127,11 @@ def test_under_a_shared_disturbance_a_stated_risk_keeps_the_cap_and_shows_its_pr
     cap = json.loads((tmp_path / "summary.json").read_text())["limits"]["max_power"]
     assert cap["passed"] == over[1] and cap["cost"] > 0
     assert "Risk, and what it costs" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_survey_takes_an_exploring_trigger_out_of_a_poor_optimum():
+    gaps = benchmark("local_optima").measure(range(1), hours=10)["mean_gap"][True]
+    assert gaps[False] > 50 and gaps[True] < gaps[False] / 5
 
 
 def test_under_fouling_only_the_drift_model_keeps_its_bands(tmp_path):
