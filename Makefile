@@ -35,5 +35,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/test-ready: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet -e ".[wheels,dask,opcua,parquet,dev]"
+	$(BIN)/pip install --quiet -e ".[wheels,dask,idaes,opcua,parquet,dev]"
 	touch $@

@@ -18,7 +18,7 @@ from typing import Any
 
 from arteo.rto import Controller, Problem, UsageError
 
-BUILT_IN = ("motor", "williams-otto", "chillers", "staging", "concave")
+BUILT_IN = ("motor", "williams-otto", "chillers", "staging", "concave", "flowsheet")
 _MAX_SOURCE_BYTES = 10_000_000
 
 _HINTS = {

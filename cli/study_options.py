@@ -34,7 +34,7 @@ Plant = Annotated[
     str,
     typer.Argument(
         metavar="PLANT",
-        help="motor, williams-otto, chillers, staging, concave, a .py file, or for run, bids.",
+        help="motor, williams-otto, chillers, staging, concave, flowsheet, a .py file, or for run, bids.",
     ),
 ]
 Inputs = Annotated[
