@@ -58,12 +58,12 @@ def free_variables(model: BlockData) -> list[VarData]:
 
 def stated_sizes(variables: Sequence[VarData]) -> list[float]:
     """One over each variable's factor in a `scaling_factor` suffix, as IDAES writes them, or NaN."""
-    factors = {}
+    factors: dict[int, object] = {}
     for suffix in variables[0].model().component_objects(pyo.Suffix, active=True):
         if suffix.local_name == "scaling_factor":
             factors |= {id(component): factor for component, factor in suffix.items()}
     found = [factors.get(id(v), factors.get(id(v.parent_component()))) for v in variables]
-    return [1 / abs(factor) if isinstance(factor, Real) and factor else math.nan for factor in found]
+    return [1 / abs(float(factor)) if isinstance(factor, Real) and factor else math.nan for factor in found]
 
 
 def mutable_parameters(model: BlockData) -> list[ParamData]:

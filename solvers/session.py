@@ -108,8 +108,9 @@ class Session:
         if terms.coarse != 1:
             scaled.weight[scaled.shift > 0] /= terms.coarse
             scaled.objective_weight[0] /= terms.coarse
-        warm = (None, None) if multipliers is None else self._scaled_multipliers(multipliers)
-        task = Task(start.u, *start.bounds, terms.deadline, *warm, terms.settled, terms.exploring)
+        of_rows, of_bounds = (None, None) if multipliers is None else self._scaled_multipliers(multipliers)
+        low, high = start.bounds
+        task = Task(start.u, low, high, terms.deadline, of_rows, of_bounds, terms.settled, terms.exploring)
         began = perf_counter()
         answer = self._answer(task)
         seconds = perf_counter() - began

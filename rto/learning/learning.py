@@ -9,12 +9,12 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import root
 
 from arteo.models import GaussianProcess, Posterior
 from arteo.models.widening import widened
 from arteo.rto.errors import UsageError, listed
 from arteo.rto.learning.bands import load_bands
+from arteo.rto.learning.forecasts import Forecasts
 from arteo.rto.learning.learner import Band, Learner, Learners
 from arteo.rto.learning.nominal import Known, Located, NominalModel
 from arteo.rto.learning.observation import Observation
@@ -34,12 +34,6 @@ from arteo.rto.problem.evaluation import evaluate
 
 logger = logging.getLogger(__name__)
 
-_DIFFERENCE = (
-    1e-5  # of an unknown, for slopes in the search for the means; well above a kernel sum's rounding
-)
-_MET = 1e-6  # of an unknown
-_CHUNK = 4096  # rows predicted at once, which bounds the memory
-
 
 class Learned(NamedTuple):
     learners: Learners
@@ -53,8 +47,8 @@ class Learning:
         self._algebra = algebra
         self.seeds = seeds
         self.description = algebra.description
-        self._typical_values = seeds.latest_values
-        self.nominal = NominalModel(algebra, seeds.points[-1], self._typical_values)
+        self.nominal = NominalModel(algebra, seeds.points[-1], seeds.latest_values)
+        self._forecasts = Forecasts(self.description, self.nominal)
         self._delta = delta / max(len(self.description.processes), 1)  # each process's share
         self._beta = beta
         self.blank = tuple(self._blank(process, process.tracked) for process in self.description.processes)
@@ -163,7 +157,7 @@ class Learning:
     def x_at(self, learners: Learners, point: np.ndarray) -> np.ndarray:
         """The model solved from its initial values, with each unknown at its mean."""
         x = self.nominal.initial
-        x = self.nominal.solved(point, self._means_before(learners, point, {}, x), x).x
+        x = self.nominal.solved(point, self._forecasts.means_before(learners, point, {}, x), x).x
         means = load_bands(self._algebra, learners, x, point).mean
         return self.nominal.completed(point, means.tolist(), x)
 
@@ -202,47 +196,10 @@ class Learning:
         return Learned(tuple(updated), flags)
 
     def expected(self, learners: Learners, points: np.ndarray, known: Known, x: np.ndarray) -> Located:
-        """The arguments and nominal values at these points. An unknown that is not `known` is at its mean."""
-        values = np.full((len(points), len(self.description.unknowns)), math.nan)
-        for row, point in enumerate(points if len(self.description.feeding) else ()):
-            own = {name: np.broadcast_to(given, len(points))[row] for name, given in known.items()}
-            values[row] = self._means_before(learners, point, own, x)
-        return self.nominal.located(points, values, known, x)
-
-    def _means_before(self, learners: Learners, point: np.ndarray, known: Known, x: np.ndarray) -> np.ndarray:
-        """Of the unknowns on which others depend, and NaN for the rest. In a recycle they are a root."""
-        description, names = self.description, list(self.description.unknowns)
-        values = np.array([known.get(name, math.nan) for name in names], dtype=float)
-        missing = [i for i in description.feeding.tolist() if math.isnan(values[i])]
-
-        def errors(guess: np.ndarray) -> np.ndarray:
-            values[missing] = guess
-            located = self.nominal.located(point[None], values[None], known, x)
-            own = [learners[description.place_of(names[i]).process] for i in missing]
-            means = [
-                self.predict(learner, names[i], located).mean[0]
-                for i, learner in zip(missing, own, strict=True)
-            ]
-            return guess - means
-
-        if missing:
-            first = self._typical_values[missing]
-            found = root(errors, first, options={"eps": _DIFFERENCE**2})
-            is_root = np.abs(found.fun) <= _MET * np.maximum(np.abs(found.x), np.abs(first))
-            values[missing] = found.x if found.success or is_root.all() else math.nan
-        return values
+        return self._forecasts.located(learners, points, known, x)
 
     def predict(self, learner: Learner, name: str, at: Located) -> Band:
-        """One unknown's band at many points, by a learner that is accurate there."""
-        description = self.description
-        arguments = description.arguments_of(name, at.full_points)
-        site = description.place_of(name).site
-        nominal = at.nominals[:, description.unknown_position[name]]
-        chunks = [slice(start, start + _CHUNK) for start in range(0, len(nominal) or 1, _CHUNK)]
-        fields = np.hstack([learner.band(arguments[rows], nominal[rows], site) for rows in chunks])
-        if when := description.unknowns[name].when:
-            fields[:, at.full_points[:, description.position[when]] == 0] = 0.0
-        return Band(*fields)
+        return self._forecasts.band(learner, name, at)
 
     def _as_measured(
         self, learners: Learners, seen: Observation, start: np.ndarray
@@ -251,7 +208,7 @@ class Learning:
         description = self.description
         measured = dict(zip(description.unknowns, seen.values.tolist(), strict=True))
         x = self.nominal.solved(
-            seen.point, self._means_before(learners, seen.point, measured, start), start
+            seen.point, self._forecasts.means_before(learners, seen.point, measured, start), start
         ).x
         band = load_bands(self._algebra, learners, x, seen.point)
         if description.states.routes:

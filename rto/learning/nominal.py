@@ -32,7 +32,7 @@ class NominalModel:
         nominals = [u.nominal for u in description.unknowns.values() if u.nominal is not None]
         self._has_nominals = bool(nominals)
         self._uses_states = any(description.states_of(name) for name in description.unknowns)
-        self._typical_values = measured
+        self.typical_values = measured
         algebra.load_inputs(typical_point)
         self._steady_state = None
         if len(description.states.columns) or sum(row.equality for row in description.rows) > 1:
@@ -46,7 +46,7 @@ class NominalModel:
         """With the states that limits and unknowns use. A typical value stands in for one that is NaN."""
         if self._steady_state is None:
             return Settled(self._description.x_at(point, states_from=start), True)
-        values = self._zero_where_off(point, np.where(np.isnan(values), self._typical_values, values))
+        values = self._zero_where_off(point, np.where(np.isnan(values), self.typical_values, values))
         return self._steady_state.nominal(point, values, start)
 
     def completed(self, point: np.ndarray, unknowns: list[float], start: np.ndarray) -> np.ndarray:

@@ -91,7 +91,7 @@ class Formulation:
     def parameters(self) -> list[Leaf]:
         block = self.block
         own = [*self._own.inputs.values(), block.exploration_weight, *block.previous.values()]
-        parts = [*self._processes, *self.scenarios.values()]
+        parts: list[ProcessTerms | ScenarioTerms] = [*self._processes, *self.scenarios.values()]
         return [
             *own,
             *(parameter for terms in parts for parameter in terms.parameters),

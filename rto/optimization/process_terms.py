@@ -40,7 +40,7 @@ class ProcessTerms:
         self._kernel = first.prior.kernel
         self._uses: list[_Use] = []
         inputs = [description.position[name] for name in description.inputs]
-        self._varies: list[bool] = (~np.isin(process.arguments, inputs).all(axis=1)).tolist()
+        self._varies = [not np.isin(of, inputs).all() for of in process.arguments]
         self._beta = block.beta[process.name]
         self._above = block.above[process.name]
         self._below = block.below[process.name]

@@ -138,7 +138,7 @@ def checked_states(declared: Declaration, variables: Sequence[VarData], rows: Se
         if incidence.undetermined[column]:
             moved = np.flatnonzero(incidence.downstream([column]))
             free = np.flatnonzero(incidence.undetermined & incidence.upstream(moved))
-            raise undetermined(what, variables[column], [variables[i] for i in free])
+            raise undetermined(what, variables[column], [variables[i] for i in free.tolist()])
 
     is_loose = incidence.undetermined.tolist()
     loose_rows = [i for i in graph.state_rows if any(is_loose[node] for node in graph.nodes_of[i])]
