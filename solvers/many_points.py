@@ -43,7 +43,7 @@ class Expressions:
         jacobian = ca.jacobian(values, translate.x)
         self.entries = Entries.of(jacobian.sparsity())
         self._x, self._p = np.zeros(len(variables)), np.zeros(len(self._constants))
-        function = ca.Function("expressions", [translate.x, translate.p], [values, jacobian], {"cse": True})
+        function = ca.Function("expressions", [translate.x, translate.p], [values, jacobian])
         self._compiled = Compiled(function, self._x, self._p)
 
     def load(self) -> None:

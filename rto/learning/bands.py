@@ -29,7 +29,7 @@ def load_bands(
     fields = np.empty((len(Band.__annotations__), len(nominals)))
     description, units = algebra.description, algebra.description.units
     off = units.switched[units.off(point)] if len(units.switched) else None
-    full_point = description.full_points(point, x, nominals)
+    full_point = description.full_point(point, x, nominals)
     means = full_point[len(full_point) - len(nominals) :]  # an unknown is the argument of later ones alone
     for process, learner in zip(description.processes, learners, strict=True):
         sites = np.arange(len(process.unknowns))

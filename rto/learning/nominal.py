@@ -62,7 +62,7 @@ class NominalModel:
         """
         description = self._description
         values = self._zero_where_off(points, values)
-        columns = np.array(list(description.argument_states.values()), dtype=int)
+        columns = description.argument_columns
         states = np.full((len(points), len(columns)), math.nan)
         for i, name in enumerate(description.argument_states):
             states[:, i] = known.get(name, math.nan)
@@ -80,6 +80,9 @@ class NominalModel:
         return Located(np.hstack([points, states, values]), nominals)
 
     def _zero_where_off(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
-        units, values = self._description.units, values.copy()
+        units = self._description.units
+        if not len(units.switched):
+            return values
+        values = values.copy()
         values[..., units.switched] = np.where(units.off(points), 0.0, values[..., units.switched])
         return values

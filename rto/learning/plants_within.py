@@ -51,7 +51,7 @@ class PlantsWithin:
         self._expressions = algebra.along_route(end)
         self._expressions.load()
         self._centre = np.concatenate([x[route.columns], band.mean[route.unknowns]])
-        self._curves = self._running_curves(learners, description.full_points(point, x, band.mean))
+        self._curves = self._running_curves(learners, description.full_point(point, x, band.mean))
 
         rows, columns = self._expressions.entries
         self._of_equations = rows < len(self._centre)  # the last expression is the limit's

@@ -76,6 +76,8 @@ class Optimizer:
         self._retreat_nlp: RetreatNlp | None = None  # compiled when it is first needed
         self._has_states = description.has_states
         self.prepare(first.learners)
+        for end in description.scenarios:
+            algebra.along_route(end)  # compiled now, so that it does not use up a trigger's time
 
     def optimize(self, situation: Situation, state: State, deadline: float) -> Outcome:
         """The best point that passes the check; failing that the present one, whether it passes or not."""

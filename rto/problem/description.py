@@ -91,11 +91,17 @@ class Description(Declaration):
         states = {name: self.variables[column] for name, column in self.argument_states.items()}
         return Spellings(self.model, {**self.decisions, **self.inputs, **states}, others=self.unknowns)
 
-    def full_points(self, points: np.ndarray, x: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
-        return np.concatenate([points, x[..., list(self.argument_states.values())], unknowns], axis=-1)
+    @cached_property
+    def argument_columns(self) -> np.ndarray:
+        return np.array(list(self.argument_states.values()), dtype=int)
+
+    def full_point(self, point: np.ndarray, x: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        return np.concatenate([point, x[self.argument_columns], unknowns])
 
     def padded(self, points: np.ndarray) -> np.ndarray:
         """As full points, with NaN for what they lack."""
+        if not self.has_inner_arguments:  # nothing reads past the point
+            return points
         full = np.full((*points.shape[:-1], len(self.full_position)), np.nan)
         full[..., : points.shape[-1]] = points
         return full

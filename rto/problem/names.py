@@ -14,6 +14,7 @@ from arteo.rto.errors import UsageError
 from arteo.solvers.components import Leaf
 
 _Given = TypeVar("_Given")
+_BY_NAME = (dict, Mapping, pd.DataFrame, pd.Series)
 
 
 def name_among(named: Mapping[str, Leaf], item: Leaf) -> str | None:
@@ -53,7 +54,7 @@ class Spellings:
 
     def respelt(self, given: _Given) -> _Given:
         """A mapping by name, or a frame. Anything else is left for its reader to refuse."""
-        if not isinstance(given, Mapping | pd.DataFrame | pd.Series) or self._own.issuperset(given.keys()):
+        if not isinstance(given, _BY_NAME) or self._own.issuperset(given.keys()):
             return given
         names = {key: self._name_for(key) for key in given.keys()}  # noqa: SIM118 (a Series gives values)
         first: dict[Hashable, Hashable] = {}
