@@ -35,6 +35,7 @@ def run(
     risk: study.Risk = None,
     beta: study.Beta = None,
     zeta: study.Zeta = None,
+    auto: study.Auto = False,
     ranges: study.Ranges = False,
     solver: study.SolverName = None,
     disturbance: study.DisturbanceText = None,
@@ -83,7 +84,7 @@ def run(
     if plant == "bids":
         foreign: dict[str, object] = {"--inputs": inputs, "--steps": steps, "--seed-data": seed_data}
         foreign |= {"--tag": tag or None, "--tag-file": tag_file, "--disturbance": disturbance}
-        foreign |= {"--ranges": ranges or None, "--risk": risk}
+        foreign |= {"--ranges": ranges or None, "--risk": risk, "--auto": auto or None}
         foreign["--algorithm"] = None if algorithm == "arteo" else algorithm
         choices = {"formulation": formulation, "beta": beta, "zeta": zeta, "solver": solver}
         return run_bids(data, options, choices, range(seed, seed + seeds), Workers(jobs, dask), out, foreign)
@@ -93,7 +94,7 @@ def run(
     case, workers = load_case(plant, risk=risk, **variant), Workers(jobs, dask)
     tables = study.read_tables(case.problem(), inputs, seed_data, parse_tags(tag or (), tag_file), options)
     offsets = None if disturbance is None else parse_disturbance(disturbance)
-    settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta, solver, algorithm, offsets)
+    settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta, solver, algorithm, offsets, auto)
     folder = study.output_folder(out, case.name)
     chosen, rows, extra = range(seed, seed + seeds), [], []
     second = _WITHOUT_DRIFT if fouling else _WITH_RULES if plant == "staging" else None

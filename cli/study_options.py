@@ -74,6 +74,9 @@ Zeta = Annotated[
     float | None,
     typer.Option("--zeta", metavar="X", callback=_not_negative, help="The exploration weight z."),
 ]
+Auto = Annotated[
+    bool, typer.Option("--auto", help="Explore automatically, in place of the plant's own rule.")
+]
 Ranges = Annotated[
     bool, typer.Option("--ranges", help="Priors from ranges alone, in place of the plant's tuned ones.")
 ]

@@ -20,6 +20,7 @@ from arteo.case_studies.closed_loop.judge import Judge
 from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
 from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto import Controller, Decision, ExploreOnTarget, Problem, Trigger
+from arteo.rto.problem.settings import AUTO
 from arteo.solvers import Solver, SolverError
 from arteo.solvers.registry import resolve
 
@@ -41,12 +42,15 @@ class Settings:
     solver: str | Solver | None = None
     algorithm: str = "arteo"
     disturbance: Disturbance | None = None
+    auto: bool = False  # exploration="auto"
 
     def __post_init__(self) -> None:
         if self.algorithm not in ALGORITHMS:
             raise ValueError(f"there is no algorithm {self.algorithm!r}; choose {' or '.join(ALGORITHMS)}")
         if self.algorithm == "safe-ucb" and (self.zeta, self.solver) != (None, None):
             raise ValueError("--zeta and --solver belong to the algorithm arteo; safe-ucb has neither")
+        if self.auto and (self.algorithm == "safe-ucb" or self.zeta is not None):
+            raise ValueError("--auto explores by its own rule, and goes with neither --zeta nor safe-ucb")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,8 @@ def controller_options(case: Case, problem: Problem, settings: Settings) -> dict
         options["solver"] = parse_solver(settings.solver)
     elif settings.solver is not None:
         options["solver"] = settings.solver
+    if settings.auto:
+        options["exploration"] = AUTO
     if settings.zeta is not None:
         options["exploration"] = with_weight(options.get("exploration"), settings.zeta)
     return options
@@ -188,7 +194,8 @@ def _step_row(
     for name, band in decision.predictions.items():
         row |= {name: measured[name], f"{name}_true": true[name]}
         row |= {f"{name}_{part}": getattr(band, part) for part in ("mean", "std", "lower", "upper")}
-    return row | {"cautious": decision.cautious}
+    gain = {} if decision.gain_left is None else {"gain_left": decision.gain_left}
+    return row | {"cautious": decision.cautious} | gain
 
 
 def _with_flags(steps: pd.DataFrame, controller: Controller | SafeUcb, problem: Problem) -> pd.DataFrame:

@@ -69,6 +69,7 @@ class Study:
             "solver": self.runs[0].solver,
             "beta": self.settings.beta,
             "zeta": self.settings.zeta,
+            "auto": self.settings.auto,
             "disturbance": self.settings.disturbance and str(self.settings.disturbance),
             "violations": len(broken),
             "violations_marked_safe": int((steps.loc[broken.index, "status"] != "no_safe_point").sum()),
@@ -83,11 +84,18 @@ class Study:
             "final_uncertainty": float(np.mean([run.uncertainty for run in self.runs])),
             "statuses": {status: int(count) for status, count in steps["status"].value_counts().items()},
             "explored": int(steps["explored"].sum()),
+            "median_final_gain_left": self._gain_left(),
             "cautious": int(steps["cautious"].sum()),
             "median_seconds": float(steps["seconds"].median()),
             "coverage": {name: self._coverage(name) for name in self.problem.unknowns},
             "results": self.case.call("results", steps, scores) if self.case.get("results") else {},
         }
+
+    def _gain_left(self) -> float | None:
+        """Only automatic exploration states one."""
+        if "gain_left" not in self.steps:
+            return None
+        return float(self.steps.groupby("seed")["gain_left"].last().median())
 
     def _coverage(self, name: str) -> float:
         """The share of steps whose true value lay in the band predicted before it was measured."""

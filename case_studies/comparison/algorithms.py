@@ -58,7 +58,9 @@ def compare_algorithms(
 ) -> AlgorithmComparison:
     """The settings' z and solver go to ARTEO alone. `tick` is told the progress, in runs."""
     chosen = {
-        name: settings if name == "arteo" else replace(settings, algorithm=name, zeta=None, solver=None)
+        name: settings
+        if name == "arteo"
+        else replace(settings, algorithm=name, zeta=None, solver=None, auto=False)
         for name in names
     }
     if "safe-ucb" in chosen:

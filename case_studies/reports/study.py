@@ -44,6 +44,8 @@ def headline(study: Study) -> list[tuple[str, str]]:
         ("Steps exploring, cautious", f"{s['explored']}, {s['cautious']}"),
         ("Median decision", f"{1e3 * s['median_seconds']:.1f} ms with {s['solver']}"),
     ]
+    if s["median_final_gain_left"] is not None:
+        rows.append(("Gain that may be left", shown(s["median_final_gain_left"])))
     if s["retreats"]:
         rows.append(("Retreats applied", str(s["retreats"])))
     if s["disturbance"]:

@@ -15,6 +15,7 @@ from arteo.rto.learning.bands import load_bands
 from arteo.rto.learning.learner import Band
 from arteo.rto.learning.plants_within import PlantsWithin
 from arteo.rto.learning.worst_plant import WorstPlant, worst_plant
+from arteo.rto.optimization.auto.estimate import corrections
 from arteo.rto.optimization.situation import Situation
 from arteo.rto.problem.algebra import Algebra
 from arteo.solvers.program import Bounds
@@ -81,10 +82,23 @@ def check(
     objective = algebra.objective()
     weight = situation.exploration_weight
     reward = weight * algebra.uncertainty() if weight else 0.0
-    merit = description.sense * objective - reward
+    merit = description.sense * _as_estimated(algebra, situation, point, band, objective) - reward
     return Verdict(
         x, band, at_worse_bounds, at_mean, objective, merit, faults + model_faults, not model_faults, worst
     )
+
+
+def _as_estimated(
+    algebra: Algebra, situation: Situation, point: np.ndarray, band: Band, at_means: float
+) -> float:
+    """The objective by which answers are ranked. Safety does not rest on it."""
+    if not situation.estimates:
+        return at_means
+    values = band.mean + corrections(algebra.description, situation.learners, situation.estimates, point).mean
+    algebra.load_unknowns(values.tolist())
+    objective = algebra.objective()
+    algebra.load_unknowns(band.mean.tolist())
+    return objective
 
 
 def _margin_along_route(algebra: Algebra, end: int, loaded: WorstPlant, sizes: np.ndarray) -> float:

@@ -14,6 +14,7 @@ from pyomo.core.expr import as_numeric, replace_expressions
 
 from arteo.rto.learning.learner import Learners
 from arteo.rto.learning.risk import tracked_at
+from arteo.rto.optimization.auto.estimate_terms import EstimateTerms
 from arteo.rto.optimization.auto.terms import AimTerms
 from arteo.rto.optimization.curves import Curve, MatrixCurve
 from arteo.rto.optimization.integer.relaxation import relaxed
@@ -75,6 +76,7 @@ class Formulation:
             terms = self._add_terms(unknown, block.unknown[name], self._means)
             self._means[id(unknown.symbol)] = self._running(name, self._value(name, terms))
             self._means[id(unknown.std_symbol)] = self._running(name, terms.gp.std)
+        self._estimates = EstimateTerms(description, own, block, learners) if with_aims else None
         block.route = pyo.Block(list(description.scenarios))
         self.scenarios: dict[int, ScenarioTerms] = {}
         block.limit = pyo.Constraint(pyo.Any)
@@ -96,6 +98,7 @@ class Formulation:
             *own,
             *(parameter for terms in parts for parameter in terms.parameters),
             *block.spread.values(),
+            *(self._estimates.parameters if self._estimates else ()),
         ]
 
     def _add_terms(self, unknown: Unknown, terms: BlockData, stand_ins: dict[int, Expression]) -> BlockData:
@@ -169,11 +172,20 @@ class Formulation:
         block.limit[key] = (None, as_numeric(excess), 0.0)
         return block.limit[key]
 
+    def _as_estimated(self) -> dict[int, Expression]:
+        if not (self.aims and self._estimates):
+            return {}
+        values = {}
+        for name, correction in self._estimates.corrections.items():
+            symbol = id(self._own.unknowns[name].symbol)
+            values[symbol] = self._means[symbol] + self._running(name, self.aims.correction(name, correction))
+        return values
+
     def _add_objective(self) -> None:
         own, block = self._own, self.block
         reward = own.sense * block.exploration_weight * replace_expressions(own.uncertainty, self._means)
         sense = pyo.minimize if own.sense == MINIMIZE else pyo.maximize
-        objective = replace_expressions(own.objective, self._means) - reward
+        objective = replace_expressions(own.objective, self._means | self._as_estimated()) - reward
         block.objective = pyo.Objective(
             expr=self.aims.objective(objective) if self.aims else objective, sense=sense
         )
@@ -191,6 +203,8 @@ class Formulation:
         parts += [terms.numbers(situation.scenarios.get(end)) for end, terms in self.scenarios.items()]
         for end, place, side in self._spreads:
             parts.append(np.array([tracked_at(situation.learners_for(end), place).spread(place.site, side)]))
+        if self._estimates:
+            parts += self._estimates.numbers(situation.learners, situation.estimates)
         return np.concatenate(parts)
 
     def load(self, situation: Situation) -> None:

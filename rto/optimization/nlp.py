@@ -70,6 +70,7 @@ class Nlp:
             for end, terms in formulation.scenarios.items()
         ]
         self._slots = self.program.indices(formulation.parameters)
+        self._aim_slots = self.program.indices(formulation.aims.parameters if formulation.aims else ())
 
     def _in_program(self, part: Part) -> Part:
         """The model's own rows come first there."""
@@ -86,7 +87,7 @@ class Nlp:
         """Whatever happens, the NLP is the trigger's own again afterwards."""
         terms = self._formulation.aims
         assert terms is not None
-        slots = self.program.indices(terms.parameters)
+        slots = self._aim_slots
         plain = self.program.p[slots]
         self.program.p[slots] = terms.numbers(aim)
         try:

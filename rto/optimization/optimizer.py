@@ -14,6 +14,7 @@ import numpy as np
 
 from arteo.rto.learning.learner import Learners
 from arteo.rto.optimization.attempts import Attempt, Trial, best_trial, further_inside, planned_attempts
+from arteo.rto.optimization.auto.estimate import estimates_of
 from arteo.rto.optimization.auto.plan import plan
 from arteo.rto.optimization.auto.probe import Checked, Probe
 from arteo.rto.optimization.auto.reach import Reach
@@ -81,6 +82,8 @@ class Optimizer:
 
     def optimize(self, situation: Situation, state: State, deadline: float) -> Outcome:
         """The best point that passes the check; failing that the present one, whether it passes or not."""
+        if self._explores:
+            situation = replace(situation, estimates=estimates_of(self._description, situation.learners))
         self.load(situation)
         bounds = self.bounds_around(situation, state.x)
         holding = None
@@ -97,7 +100,7 @@ class Optimizer:
         if optimum and optimum.verdict and self._explores:
             best = Checked(optimum.result, optimum.verdict)
             situation = self._facing(situation, optimum.verdict)
-            return self._explored(situation, state.x, best, trials, deadline)
+            return self._explored(situation, state, best, trials, deadline)
         if optimum and optimum.verdict:
             return Outcome.of("optimal", "", optimum.verdict, self.nlp, trials, optimum.result.multipliers)
 
@@ -182,7 +185,7 @@ class Optimizer:
     def _explored(
         self,
         situation: Situation,
-        present: np.ndarray,
+        state: State,
         optimum: Checked,
         trials: list[Trial],
         deadline: float,
@@ -190,10 +193,12 @@ class Optimizer:
         """The optimum, or another checked point that is worth measuring. Prices are those of the optimum."""
         self._algebra.load_inputs(situation.point)
         bounds = situation.allowed.narrowed(self._description, self.nlp.program.bounds())
-        reach = Reach(self._description, situation.allowed, present, bounds, self._max_move)
+        reach = Reach(self._description, situation.allowed, state.x, bounds, self._max_move)
         solve = partial(self.solve, deadline=deadline)
-        probe = Probe(self.nlp, solve, partial(self.check_answer, situation, deadline=deadline), deadline)
-        chosen = plan(probe, situation.learners, optimum, reach)
+        probe = Probe(
+            self.nlp, situation, solve, partial(self.check_answer, situation, deadline=deadline), deadline
+        )
+        chosen = plan(probe, optimum, reach, state.step)
         verdict = chosen.move.verdict
         self.nlp.rescale_at(verdict.x)
         outcome = Outcome.of(

@@ -10,6 +10,7 @@ import numpy as np
 from arteo.rto.learning.learner import Learners
 from arteo.rto.learning.risk import Risks, Room
 from arteo.rto.optimization.allowed import Allowed
+from arteo.rto.optimization.auto.estimate import Estimates
 
 _SAME_PLACE = 0.5  # in shares: a worst plant this near to a scenario is that one, moved a little
 
@@ -37,6 +38,7 @@ class Situation:
     per_limit: Mapping[int, Learners] = field(default_factory=dict)  # for limits' ends at a higher risk
     allowed: Allowed = field(default_factory=Allowed)
     scenarios: Mapping[int, Scenarios] = field(default_factory=dict)  # by limit's end
+    estimates: Estimates = field(default_factory=dict)  # for the objective alone
 
     def facing(self, worst: Mapping[int, np.ndarray]) -> Situation:
         """With scenarios at these shares."""

@@ -103,3 +103,11 @@ def test_bad_input_names_its_cause_and_writes_nothing(content, line, cause, comm
     code, output = command(line)
     assert code == 2 and pd.Series([output]).str.contains(cause).all(), output
     assert not (tmp_path / "out").exists()
+
+
+def test_auto_replaces_the_plants_own_rule(command):
+    code, output = command("run williams-otto --ranges --auto --steps 2")
+    assert code == 0 and "Gain that may be left" in output
+    assert (pd.read_csv("out/williams-otto/steps.csv")["gain_left"] > 10).all()  # of about 200
+    code, output = command("run motor --auto --zeta 5")
+    assert code == 2 and "neither --zeta" in output

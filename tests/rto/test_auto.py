@@ -5,7 +5,9 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
-from arteo.case_studies.plants import concave
+from arteo.case_studies.case import load_case
+from arteo.case_studies.closed_loop.runner import Settings, run_once
+from arteo.case_studies.plants import concave, motor
 from arteo.models import GaussianProcess
 from arteo.rto import Controller, Problem, UsageError
 
@@ -18,11 +20,11 @@ def seeds_at(rows, plant, noise, rng):
     return pd.DataFrame([row | measured(plant, row, noise, rng) for row in rows])
 
 
-def run(controller, plant, noise, rng, steps, inputs=None):
+def run(controller, plant, noise, rng, steps, inputs=None, **options):
     """A row for each step: setpoints, true values, and what the decision said."""
     rows = []
     for _ in range(steps):
-        decision = controller.decide(inputs)
+        decision = controller.decide(inputs, **options)
         assert decision.safe
         point = {**decision.setpoints, **(inputs or {})}
         controller.observe(measured(plant, point, noise, rng))
@@ -39,12 +41,138 @@ def test_it_passes_the_concave_limit_at_which_the_plain_controller_stops():
         rng = np.random.default_rng(0)
         seeds = seeds_at(concave.seeds(rng).to_dict("records"), concave_plant, 0.01, rng)
         controller = Controller(concave.problem(ranges=True), seeds, exploration=exploration)
-        steps = run(controller, concave_plant, 0.01, rng, 55)
+        steps = run(controller, concave_plant, 0.01, rng, 60)
         assert (steps[["concave", "convex"]] <= 0).all(axis=None)
         return steps["cost"]
 
     assert costs(None).min() > 0.6
     assert costs("auto").tail(10).median() < 0.1  # from 1.025, and the least is 0.027
+
+
+def test_the_motors_come_to_rest_in_their_flat_valley():
+    inputs = pd.DataFrame({"reference": [160.0] * 55})
+    steps = run_once(load_case("motor"), Settings(inputs=inputs, auto=True), seed=1).steps
+
+    assert steps[["torque[1]", "torque[2]"]].diff().abs().iloc[40:].max(axis=None) < 0.01 * motor.MAX_TORQUE
+    assert (steps["current_1_true"] + steps["current_2_true"]).iloc[-1] == pytest.approx(160, abs=1)
+
+
+def dips(point):
+    """The plant starts in a shallow dip, at 0.2. The deep one, at 0.75, is 1 lower."""
+    x = point["x"]
+    cost = -np.exp(-(((x - 0.2) / 0.17) ** 2)) - 2 * np.exp(-(((x - 0.75) / 0.17) ** 2))
+    return {"cost": cost, "heat": x}
+
+
+def dips_controller(rng, *, risk=None, scale=1.0, **options):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 1))
+    m.highest = pyo.Param(mutable=True, initialize=0.9)
+    problem = Problem(m, decisions=[m.x], inputs=[m.highest])
+    cost = problem.unknown("cost", of=[m.x], prior=GaussianProcess.from_ranges([(0, 1)], (-2.5, 1.5), 0.01))
+    heat = problem.unknown("heat", of=[m.x], prior=GaussianProcess.from_ranges([(0, 1)], (-0.3, 1.3), 0.01))
+    (problem.minimize if scale > 0 else problem.maximize)(scale * cost)
+    problem.limit("max_heat", heat <= m.highest, risk=risk)
+    seeds = seeds_at([{"x": x, "highest": 0.9} for x in (0.05, 0.35, 0.2)], dips, 0.01, rng)
+    return Controller(problem, seeds, **{"exploration": "auto", **options})
+
+
+OPEN, SHUT = {"highest": 0.9}, {"highest": 0.4}
+
+
+@pytest.mark.parametrize("risk", [None, 0.01])
+@pytest.mark.parametrize("step", [1.0, 0.08])
+def test_it_finds_the_deeper_dip_and_then_stops(risk, step):
+    rng = np.random.default_rng(0)
+    steps = run(dips_controller(rng, risk=risk, max_move={"x": step}), dips, 0.01, rng, 30, OPEN)
+
+    assert steps["heat"].max() <= 0.9 and steps["x"].diff().abs().max() <= step + 1e-12
+    assert steps["cost"].tail(5).max() < -1.97
+    assert steps["explored"].any() and not steps["explored"].tail(5).any()
+    assert steps["gain_left"].iloc[0] > 0.5 and steps["gain_left"].iloc[-1] < 0.05
+
+
+def test_without_it_the_plant_stays_in_the_shallow_dip():
+    rng = np.random.default_rng(0)
+    steps = run(dips_controller(rng, exploration=None), dips, 0.01, rng, 15, OPEN)
+    assert steps["cost"].min() > -1.01 and steps["gain_left"].isna().all()
+
+
+def test_the_units_and_the_sense_of_the_objective_do_not_matter():
+    rngs = np.random.default_rng(0), np.random.default_rng(0)
+    plain, scaled = (
+        run(dips_controller(rng, scale=scale), dips, 0.01, rng, 6, OPEN)
+        for rng, scale in zip(rngs, (1.0, -1e4), strict=True)
+    )
+    assert list(scaled["x"]) == pytest.approx(list(plain["x"]), abs=1e-3)
+    assert list(scaled["gain_left"] / 1e4) == pytest.approx(list(plain["gain_left"]), abs=1e-2)
+
+
+def test_it_starts_again_when_an_input_opens_new_ground():
+    rng = np.random.default_rng(0)
+    controller = dips_controller(rng)
+    before = run(controller, dips, 0.01, rng, 20, SHUT)
+    after = run(controller, dips, 0.01, rng, 20, OPEN)
+
+    assert before["heat"].max() <= 0.4 and not before["explored"].tail(5).any()
+    assert after["explored"].any() and after["cost"].iloc[-1] < -1.97
+
+
+def test_it_starts_again_when_the_plant_changes():
+    def swapped(point):
+        return dips(point) | {"cost": dips({"x": 0.95 - point["x"]})["cost"]}
+
+    rng = np.random.default_rng(0)
+    controller = dips_controller(rng)
+    before = run(controller, dips, 0.01, rng, 20, OPEN)
+    after = run(controller, swapped, 0.01, rng, 30, OPEN)
+
+    assert not before["explored"].tail(5).any()
+    assert after["explored"].any() and after["cost"].tail(5).median() < -1.9
+
+
+def test_it_keeps_to_a_triggers_own_ranges():
+    rng = np.random.default_rng(0)
+    steps = run(dips_controller(rng), dips, 0.01, rng, 8, OPEN, within={"x": (0.1, 0.4)})
+    assert steps["x"].between(0.1, 0.4).all() and steps["gain_left"].iloc[-1] < 0.05
+
+
+def test_a_resumed_controller_explores_as_one_that_ran_on(tmp_path):
+    rng = np.random.default_rng(0)
+    whole = run(dips_controller(rng), dips, 0.01, rng, 6, OPEN)
+    rng = np.random.default_rng(0)
+    with dips_controller(rng, journal=tmp_path / "journal") as controller:
+        run(controller, dips, 0.01, rng, 2, OPEN)
+    with dips_controller(np.random.default_rng(0), journal=tmp_path / "journal") as controller:
+        assert controller.state.decision.gain_left == pytest.approx(whole["gain_left"][1])
+        rest = run(controller, dips, 0.01, rng, 4, OPEN)
+
+    assert rest["explored"].any()
+    pd.testing.assert_frame_equal(rest, whole[2:].reset_index(drop=True), atol=1e-6)
+
+
+def test_a_smoother_estimate_places_the_optimum_and_leaves_the_limit_alone():
+    """One named expression stands in both the objective and the limit."""
+
+    def bowl(point):
+        return {"cost": (point["x"] - 0.6) ** 2}
+
+    def decided(seed, exploration):
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(bounds=(0, 1))
+        problem = Problem(m, decisions=[m.x])
+        prior = GaussianProcess.from_ranges([(0, 1)], (-0.2, 0.6), 0.01)
+        m.total = pyo.Expression(expr=2 * problem.unknown("cost", of=[m.x], prior=prior))
+        problem.minimize(m.total)
+        problem.limit("cap", m.total <= 1)
+        seeds = seeds_at([{"x": x} for x in np.linspace(0, 1, 60)], bowl, 0.01, np.random.default_rng(seed))
+        decision = Controller(problem, seeds, exploration=exploration).decide()
+        band = Controller(problem, seeds).predict("cost", pd.DataFrame([dict(decision.setpoints)]), band=True)
+        assert decision.margins["cap"] == pytest.approx(1 - 2 * band["upper"][0])
+        return abs(decision.setpoints["x"] - 0.6)
+
+    smoothed, plain = (np.mean([decided(seed, rule) for seed in range(5)]) for rule in ("auto", None))
+    assert smoothed < 0.01 and smoothed < plain / 2
 
 
 def two_units(point):
@@ -67,9 +195,9 @@ def test_a_unit_that_may_be_better_is_tried(exploration, runs_the_new_unit):
     rng = np.random.default_rng(0)
     seeds = seeds_at([{"on[1]": 1, "on[2]": 0, "flow[1]": 5.0, "flow[2]": 0.0}], two_units, 0.1, rng)
 
-    steps = run(Controller(problem, seeds, exploration=exploration), two_units, 0.1, rng, 10)
+    steps = run(Controller(problem, seeds, exploration=exploration), two_units, 0.1, rng, 14)
 
-    assert steps["on[2]"].iloc[-1] == runs_the_new_unit
+    assert steps["on[2]"][~steps["explored"]].iloc[-1] == runs_the_new_unit
 
 
 def test_another_word_is_refused():

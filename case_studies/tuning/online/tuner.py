@@ -177,6 +177,6 @@ class OnlineTuner:
         return Retuning(step, weight, means, faults)
 
 
-def first_weight(rule: Rule | None) -> float:
-    """The rule's own z where it has one, 0 without a rule, and otherwise the paper's."""
-    return rule.weight if isinstance(rule, ExploreOnTarget) else 0.0 if rule is None else 25.0
+def first_weight(rule: Rule | str | None) -> float:
+    """The rule's own z where it has one, 0 without a rule or with "auto", and otherwise the paper's."""
+    return rule.weight if isinstance(rule, ExploreOnTarget) else 25.0 if callable(rule) else 0.0

@@ -15,6 +15,7 @@ class Hope:
     """
 
     shift: np.ndarray
+    estimate_shift: np.ndarray  # further, for an estimate in the objective
     lean: np.ndarray
     backoffs: np.ndarray
 

@@ -29,33 +29,42 @@ class Candidates:
     States are interpolated along a ray, which is good enough for a start.
     """
 
-    def __init__(self, probe: Probe, learners: Learners, optimum: np.ndarray, bounds: Bounds) -> None:
+    def __init__(self, probe: Probe, optimum: np.ndarray, bounds: Bounds) -> None:
         self._probe = probe
-        origins, ends = self._rays(learners, optimum, bounds)
+        origins, ends = self._rays(optimum, bounds)
         safe, unsafe = np.full(len(ends), _SHORTEST), np.full(len(ends), 2.0)
         for _ in range(_HALVINGS):
             middle = np.sqrt(safe * unsafe)
-            is_safe = self._are_safe(_between(origins, ends, middle))
+            is_safe = self._meet(Aim(), _between(origins, ends, middle))
             safe, unsafe = np.where(is_safe, middle, safe), np.where(is_safe, unsafe, middle)
         points = np.concatenate([_between(origins, ends, share) for share in (safe, safe / 3)])
-        self._points, self._is_safe = points, self._are_safe(points)
+        self._points, self._is_safe = points, self._meet(Aim(), points)
+        self._ends = ends[:_RAYS]
 
     def better_than(self, safe: Checked, aim: Aim) -> list[np.ndarray]:
-        """The best candidate for this aim, or nothing if the safe optimum is as good."""
-        merit, rows = self._probe.values(aim, self._points)
+        """The best safe candidate for this aim, or nothing if the safe optimum is as good."""
+        return self._best_of(self._points, safe, aim, self._is_safe)
+
+    def beyond(self, safe: Checked, aim: Aim) -> list[np.ndarray]:
+        """The same among the rays' far ends, which only a hope makes safe."""
+        return self._best_of(self._ends, safe, aim, self._meet(aim, self._ends))
+
+    def _best_of(self, points: np.ndarray, safe: Checked, aim: Aim, allowed: np.ndarray) -> list[np.ndarray]:
+        merit, rows = self._probe.values(aim, points)
         # Equalities are the solver's to restore, and this is what that would cost.
         equality, prices = self._probe.nlp.program.equality, safe.result.row_multipliers
         if prices is not None:
             merit = merit + rows[:, equality] @ prices[equality]
-        merit = np.where(self._is_safe & np.isfinite(merit), merit, np.inf)
+        merit = np.where(allowed & np.isfinite(merit), merit, np.inf)
         to_beat = self._probe.merit(aim, safe.verdict.x)
-        return [self._points[merit.argmin()]] if merit.min() < to_beat - _ROUNDING * abs(to_beat) else []
+        return [points[merit.argmin()]] if merit.min() < to_beat - _ROUNDING * abs(to_beat) else []
 
-    def _are_safe(self, points: np.ndarray) -> np.ndarray:
-        rows = self._probe.values(Aim(), points).rows
-        return (rows[:, ~self._probe.nlp.program.equality] <= 0).all(axis=1)
+    def _meet(self, aim: Aim, points: np.ndarray) -> np.ndarray:
+        """Whether each point meets the limits and inequalities."""
+        rows = self._probe.values(aim, points).rows
+        return np.all(rows[:, ~self._probe.nlp.program.equality] <= 0, axis=1)
 
-    def _rays(self, learners: Learners, optimum: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+    def _rays(self, optimum: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
         nlp, description = self._probe.nlp, self._probe.nlp.description
         columns, states = description.decision_columns, description.states
         to_solve = len(optimum) - len(columns)
@@ -73,7 +82,7 @@ class Candidates:
 
         low, high = bounds.low[columns], bounds.high[columns]
         ends = solved(low + (high - low) * spread_points(count, len(columns)))
-        visited = solved(_visited(description, learners, optimum[columns], count))
+        visited = solved(_visited(description, self._probe.situation.learners, optimum[columns], count))
         ray = np.arange(_RAYS + _RAYS // 2)
         origins = np.where(ray[:, None] < _RAYS, visited[ray % count], optimum)
         return origins, ends[(ray + ray // count) % count]

@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from arteo.rto.optimization.auto.aim import Aim, Hope, Lesson
 from arteo.rto.optimization.auto.candidates import Candidates
+from arteo.rto.optimization.auto.effects import Effects, effects_at, prices_at
 from arteo.rto.optimization.auto.probe import Checked, Probe
-from arteo.rto.optimization.auto.reach import Reach
+from arteo.rto.optimization.auto.reach import Reach, around
+from arteo.rto.problem.description import Description
 from arteo.solvers import Result
 
-# Standard deviations by which the plant is hoped to be better than its mean. Safety does not rest on this.
-_HOPE = 3.0
+# Standard deviations by which the plant is hoped to be better than its mean. Safety does not rest on these.
+_HOPE = 2.0
+_HOPE_AT_A_LIMIT = 0.25  # what lies beyond a limit can never be measured, so more hope would never fade
+_WAY = np.geomspace(0.02, 1.0, 16)[:, None]  # shares of the way; a wall shows best near the data
+_BEFORE_A_WALL = 0.15  # of each decision's range
 _NEGLIGIBLE = 1e-3  # of the largest effect
-
-
-class Effects(NamedTuple):
-    """What one noise's worth more of each unknown does to the best merit."""
-
-    net: np.ndarray
-    size: np.ndarray  # by way of the objective or of the limits, whichever is more, since they may cancel
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,79 +32,83 @@ class Outlook:
     lesson: Lesson
 
 
-def noise_of(probe: Probe, safe: Checked, noises: np.ndarray) -> float:
-    """The change in the best objective that one measurement's noise stands for."""
-    return float(np.linalg.norm(_effects(probe, _as_known(safe), safe.result, noises).size))
-
-
 def outlook_from(
-    probe: Probe, safe: Checked, noises: np.ndarray, candidates: Candidates, reach: Reach
+    probe: Probe, safe: Checked, here: Effects, candidates: Candidates, reach: Reach
 ) -> Outlook | None:
-    """The hoped-for plant agrees with the mean at the safe optimum, and is better where less is known."""
+    """`here` are the effects at the safe optimum. None if no solve ends well."""
     description = probe.nlp.description
-    as_known = _as_known(safe)
-    here = _effects(probe, as_known, safe.result, noises)
-    all_running = replace(safe.result, x=reach.with_all_running(safe.result.x))
-    lean = _HOPE * _better_sides(probe, _effects(probe, as_known, all_running, noises))
-    hope = replace(as_known, lean=lean, shift=-lean * safe.verdict.band.std)
-
-    # Both starts are safe, so a local solver finds only what the plant could be walked to.
-    starts = [safe.verdict.x, *candidates.better_than(safe, Aim(hope))]
-    results: list[Result | None] = [probe.solve(Aim(hope), start, reach.in_time(start)) for start in starts]
-    if reach.has_units:
-        results.append(probe.search(Aim(hope), safe.verdict.x, reach.far))
-    optima = [result for result in results if result and result.converged]
-    if not optima:
+    hope = _hope(probe, safe, here, reach)
+    best = _hoped_optimum(probe, Aim(hope), safe, candidates, reach)
+    if best is None:
         return None
-    best = min(optima, key=lambda result: description.sense * result.objective)
 
-    there = _effects(probe, hope, best, noises)
-    stakes = np.nan_to_num(
-        (here.size + there.size) * probe.check(best.x, reach.in_time(best.x)).band.std / noises
-    )
+    there = effects_at(probe, hope, best)
+    stds = probe.check(best.x, reach.in_time(best.x)).band.std
+    stds = stds + np.where(here.by_limits | there.by_limits, 0.0, probe.corrections(best.x).std)
+    stakes = np.nan_to_num((here.size + there.size) * stds / probe.noises)
     # A limit with a risk keeps room for the next measurement's noise, however much is known.
     shrinking = hope.backoffs * [limit.risk is None for limit in description.limits]
     return Outlook(
         best.x,
         by_exploring=max(safe.verdict.merit - description.sense * best.objective, 0.0),
-        by_staying=max(float(_prices(best)[probe.nlp.limit_rows] @ shrinking), 0.0),
-        lesson=Lesson(stakes / (stakes.sum() or 1.0), noises),
+        by_staying=max(float(prices_at(best)[probe.nlp.limit_rows] @ shrinking), 0.0),
+        lesson=Lesson(stakes / (stakes.sum() or 1.0), probe.noises),
     )
 
 
-def _as_known(safe: Checked) -> Hope:
-    verdict = safe.verdict
-    nothing = np.zeros(len(verdict.band.mean))
-    return Hope(nothing, nothing, np.subtract(verdict.margins_at_mean, verdict.margins))
+def _hope(probe: Probe, safe: Checked, here: Effects, reach: Reach) -> Hope:
+    """The hoped-for plant agrees with the mean at the safe optimum, and is better where less is known."""
+    effects = here
+    if reach.has_units:
+        all_running = replace(safe.result, x=reach.with_all_running(safe.result.x))
+        effects = effects_at(probe, safe.as_known, all_running)
+    matters = np.abs(effects.net) > _NEGLIGIBLE * effects.size.max(initial=0.0)
+    sides = np.where(matters, -np.sign(effects.net), _easing_sides(probe.nlp.description))
+    lean = sides * np.where(matters & ~effects.by_limits, _HOPE, _HOPE_AT_A_LIMIT)
+    return replace(
+        safe.as_known,
+        lean=lean,
+        shift=-lean * safe.verdict.band.std,
+        estimate_shift=-lean * probe.corrections(safe.verdict.x).std,
+    )
 
 
-def _prices(optimum: Result) -> np.ndarray:
-    assert optimum.row_multipliers is not None  # a converged result has them
-    return optimum.row_multipliers
-
-
-def _effects(probe: Probe, hope: Hope, optimum: Result, noises: np.ndarray) -> Effects:
-    """From the Lagrangian, so that an unknown counts through the model's equations too."""
-    is_limit = probe.nlp.is_limit
-
-    def lagrangian(step: np.ndarray) -> np.ndarray:
-        merit, rows = probe.values(Aim(replace(hope, shift=hope.shift + step)), optimum.x[None])
-        priced = _prices(optimum) * rows[0]
-        return np.array([merit[0] + priced[~is_limit].sum(), priced[is_limit].sum()])
-
-    middle = lagrangian(np.zeros(len(noises)))
-    up = np.nan_to_num([lagrangian(step) - middle for step in np.diag(noises)]).reshape(-1, 2)
-    down = np.nan_to_num([lagrangian(-step) - middle for step in np.diag(noises)]).reshape(-1, 2)
-    return Effects((up - down).sum(axis=1) / 2, np.maximum(np.abs(up), np.abs(down)).max(axis=1))
-
-
-def _better_sides(probe: Probe, effects: Effects) -> np.ndarray:
-    """+1 where more of an unknown is better. One that has no effect yet is hoped to ease its limits."""
-    description = probe.nlp.description
-    easing = np.zeros(len(effects.net))
+def _easing_sides(description: Description) -> np.ndarray:
+    """+1 where more of an unknown eases its limits."""
+    easing = np.zeros(len(description.unknowns))
     for limit in description.limits:
         for name, worse in limit.worse.items():
             easing[description.unknown_position[name]] -= worse
-    matters = np.abs(effects.net) > _NEGLIGIBLE * effects.size.max(initial=0.0)
-    sides = np.where(matters, -np.sign(effects.net), np.sign(easing))
-    return sides
+    return np.sign(easing)
+
+
+def _hoped_optimum(
+    probe: Probe, aim: Aim, safe: Checked, candidates: Candidates, reach: Reach
+) -> Result | None:
+    x = safe.verdict.x
+    bounds = reach.in_time(x)
+    starts = [x, *candidates.better_than(safe, aim)]
+    starts += [end for end in candidates.beyond(safe, aim) if not _is_walled_off(probe, x, end)]
+    results = [probe.solve(aim, start, bounds) for start in starts]
+    solved = [result for result in results if result.converged]
+    optima = [result for result in solved if not _is_walled_off(probe, x, result.x)]
+    if solved and not optima:
+        columns = probe.nlp.description.decision_columns
+        radius = _BEFORE_A_WALL * (bounds.high - bounds.low)[columns]
+        optima = [probe.solve(aim, x, around(bounds, x, columns, radius))]
+    if reach.has_units and (among_units := probe.search(aim, x, reach.far)):
+        optima.append(among_units)
+    sense = probe.nlp.description.sense
+    converged = (result for result in optima if result.converged)
+    return min(converged, key=lambda result: sense * result.objective, default=None)
+
+
+def _is_walled_off(probe: Probe, start: np.ndarray, end: np.ndarray) -> bool:
+    """Far from the data a mean returns to the prior's, so a limit that has been met seems to end again."""
+    description = probe.nlp.description
+    nothing = np.zeros(len(description.unknowns))
+    bare = Hope(
+        nothing, nothing, _HOPE_AT_A_LIMIT * _easing_sides(description), np.zeros(len(description.limits))
+    )
+    rows = probe.values(Aim(bare), start + _WAY * (end - start)).rows
+    return bool((rows[:, probe.nlp.limit_rows] > 0).any())

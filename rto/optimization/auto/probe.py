@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from arteo.rto.learning.tracked import TrackedLearner
 from arteo.rto.optimization.attempts import Attempt, Trial
-from arteo.rto.optimization.auto.aim import Aim
+from arteo.rto.optimization.auto.aim import Aim, Hope
+from arteo.rto.optimization.auto.estimate import Corrections, corrections
 from arteo.rto.optimization.check import Verdict
 from arteo.rto.optimization.integer.search import Search
 from arteo.rto.optimization.integer.space import Space
 from arteo.rto.optimization.nlp import Nlp
+from arteo.rto.optimization.situation import Situation
 from arteo.solvers import Result
 from arteo.solvers.program import Bounds
 
@@ -30,6 +34,14 @@ class Checked(NamedTuple):
 
     result: Result
     verdict: Verdict
+
+    @property
+    def as_known(self) -> Hope:
+        """The plant at its means, with this point's back-offs everywhere."""
+        nothing = np.zeros(len(self.verdict.band.mean))
+        return Hope(
+            nothing, nothing, nothing, np.subtract(self.verdict.margins_at_mean, self.verdict.margins)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +64,22 @@ class Probe:
     """The check knows nothing of aims: it holds an answer to the true limits, whatever was asked."""
 
     nlp: Nlp
+    situation: Situation
     solver: Callable[[Attempt, Bounds], Result]
     check: Callable[[np.ndarray, Bounds], Verdict]
     deadline: float
     trials: list[Trial] = field(default_factory=list)  # for the count of iterations and seconds
+
+    @cached_property
+    def noises(self) -> np.ndarray:
+        """Of each unknown. A tracked one's includes its disturbance."""
+        description = self.nlp.description
+        noises = np.empty(len(description.unknowns))
+        for process, learner in zip(description.processes, self.situation.learners, strict=True):
+            noises[process.unknowns] = process.prior.noise
+            if isinstance(learner, TrackedLearner):
+                noises[process.unknowns] = [max(site.std, process.prior.noise) for site in learner.outlooks]
+        return noises
 
     def values(self, aim: Aim, points: np.ndarray) -> Values:
         with self.nlp.aiming(aim), np.errstate(all="ignore"):
@@ -63,6 +87,11 @@ class Probe:
 
     def merit(self, aim: Aim, x: np.ndarray) -> float:
         return float(self.values(aim, x[None]).merit[0])
+
+    def corrections(self, x: np.ndarray) -> Corrections:
+        description, situation = self.nlp.description, self.situation
+        point = description.point_at(x, inputs_from=situation.point)
+        return corrections(description, situation.learners, situation.estimates, point)
 
     def solve(self, aim: Aim, start: np.ndarray, bounds: Bounds) -> Result:
         with self.nlp.aiming(aim):

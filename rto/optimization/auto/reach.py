@@ -48,3 +48,10 @@ class Reach:
     def _combination(self, x: np.ndarray) -> Bounds:
         whole = np.round(x[self._integers]) + 0.0  # which turns -0 into 0
         return Bounds(whole, whole)
+
+
+def around(bounds: Bounds, x: np.ndarray, columns: np.ndarray, radius: np.ndarray) -> Bounds:
+    """The bounds, with these columns also within `radius` of `x`."""
+    reach = np.full(len(x), np.inf)
+    reach[columns] = radius
+    return Bounds(np.maximum(bounds.low, x - reach), np.minimum(bounds.high, x + reach))

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from arteo.rto.optimization.auto.aim import Aim, Goal, Hope, Lesson
+from arteo.rto.optimization.auto.estimate_terms import Correction
 from arteo.rto.problem.declaration import Declaration
 from arteo.solvers.components import Expression
 
@@ -24,8 +25,10 @@ class AimTerms:
     ) -> None:
         self._own, self._block, self._running = own, block, running
         block.aim = self._aim = aim = pyo.Block()
-        indexed_by = dict.fromkeys(("hopeful", "cost"), ())
-        indexed_by |= dict.fromkeys(("shift", "lean", "reward", "noise"), (list(own.unknowns),))
+        indexed_by: dict[str, tuple[object, ...]] = dict.fromkeys(("hopeful", "cost"), ())
+        indexed_by |= dict.fromkeys(
+            ("shift", "estimate_shift", "lean", "reward", "noise"), (list(own.unknowns),)
+        )
         indexed_by |= {"backoff": (range(len(own.limits)),)}
         indexed_by |= dict.fromkeys(("pull", "goal"), (list(own.decisions),))
         for name, index in indexed_by.items():
@@ -37,6 +40,10 @@ class AimTerms:
     def value(self, name: str, mean: Expression) -> Expression:
         """An unknown wherever it would otherwise be its mean."""
         return mean + self._aim.shift[name] + self._aim.lean[name] * self._std(name)
+
+    def correction(self, name: str, correction: Correction) -> Expression:
+        """What the objective adds to `value`, so that it sees the estimate in place of the posterior."""
+        return correction.mean + self._aim.estimate_shift[name] + self._aim.lean[name] * correction.std
 
     def excess(self, end: int, at_worse_bounds: Expression, at_values: Expression) -> Expression:
         aim = self._aim
@@ -57,9 +64,9 @@ class AimTerms:
     def numbers(self, aim: Aim) -> np.ndarray:
         own = self._own
         unknowns, decisions = np.zeros(len(own.unknowns)), np.zeros(len(own.decisions))
-        hope = aim.hope or Hope(unknowns, unknowns, np.zeros(len(own.limits)))
+        hope = aim.hope or Hope(unknowns, unknowns, unknowns, np.zeros(len(own.limits)))
         lesson = aim.lesson or Lesson(unknowns, unknowns + 1)
         goal = aim.goal or Goal(decisions, decisions + np.inf)
         switches = np.array([aim.hope is not None, aim.goal is None], dtype=float)
-        of_unknowns = [hope.shift, hope.lean, aim.price * lesson.shares, lesson.noises]
+        of_unknowns = [hope.shift, hope.estimate_shift, hope.lean, aim.price * lesson.shares, lesson.noises]
         return np.concatenate([switches, *of_unknowns, hope.backoffs, 1 / goal.steps, goal.setpoints])

@@ -71,6 +71,8 @@ def _facts(excerpt: Excerpt) -> list[tuple[str, str]]:
         facts.append(("In this state since", _when(excerpt.state["time"])))
     if excerpt.decision:
         facts.append(("Last trigger", _when(excerpt.decision["stored"])))
+        if "gain_left" in excerpt.decision:
+            facts.append(("Gain that may be left", _shown(excerpt.decision["gain_left"])))
     return [*facts, ("Page made", _moment(time.time()))]
 
 
