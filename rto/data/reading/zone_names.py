@@ -62,6 +62,8 @@ _IN_TEXT = re.compile(
     rf"|(?-i:(?P<name>{REGION}|(?<=[ _(\[])(?:{'|'.join(MEANINGS)})(?=[)\]]|$)))",
     re.IGNORECASE,
 )
+# What is left of an offset that has lost its sign or has decimals, as in GMT 05:00 and UTC+5.5.
+_MORE_DIGITS = re.compile(r"[\s_\u2013\u2014]+\d|(?<=\d)[.,]\d")
 
 
 def parse_offset(text: str) -> int:
@@ -97,6 +99,11 @@ def zone_in_heading(text: str, given: str | None, notes: Notes) -> str | None:
     if match is None:
         return None
     name = match["name"]
+    if name is None and _MORE_DIGITS.match(text, match.end()):
+        notes.warn(
+            f"the offset in {text!r} is unclear, so the times stay as the clock showed them; --timezone places them"
+        )
+        return None
     if name is None:
         return offset_text(parse_offset(match["offset"]))
     if given:

@@ -159,6 +159,8 @@ def test_the_advised_option_gives_the_right_values(read, caplog, content, before
         (f"t,a\n{T1} CST,1\n", None, "UTC", "2024-01-13 06:00"),
         (f"t,a\n{T1} XYZT,1\n", None, "+01:00", "2024-01-12 23:00"),
         (f"Time (IST),a\n{T1},1\n", None, "Asia/Kolkata", "2024-01-12 18:30"),
+        (f"Time GMT 05:00,a\n{T1},1\n", None, "-05:00", "2024-01-13 05:00"),
+        (f"Time (UTC+5.5),a\n{T1},1\n", None, "+05:30", "2024-01-12 18:30"),
         ("Time (CET),a\n2024-07-13 12:00,1\n", None, "Europe/Madrid", "2024-07-13 10:00"),
         ("t,a\n2024-03-31 02:30,1\n", "Europe/Madrid", "+01:00", "2024-03-31 01:30"),
         ("t,a\n2024-10-27 02:30,1\n2024-10-27 03:30,1\n", "Europe/Madrid", "+01:00", "2024-10-27 01:30"),
