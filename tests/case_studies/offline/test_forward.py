@@ -20,7 +20,9 @@ def fitted(frame, output="product", of=("feed",), **options):
 def test_a_real_chiller_is_predicted_as_well_as_by_an_exact_gp_and_its_band_is_doubted():
     power, of = "Starter Input Power Consumption (kW)", ["Tons", "Cond Entering Water Temp"]
     table = read_table(shared_data("historian/chiller_trend.csv"))
-    fit = fit_forward(fit_rows(table, power, of, Selection(where=[f"{power} > 0"])))
+    rows = fit_rows(table, power, of, Selection(where=[f"{power} > 0"]))
+    assert rows.usable.sum() > 0.8 * (table.frame[power] > 0).sum()
+    fit = fit_forward(rows, test_from="2018-05-12T16:40")
     train, test = fit.data[: fit.split], fit.data[fit.split :]
     assert train.index.max() < test.index.min()
 
