@@ -36,7 +36,7 @@ class _Trend:
 
 
 class SlowInputs:
-    """`bands` has the range within which each input counts as still, and `tolerance` that of each measurement."""
+    """`bands` has the range within which each input counts as still, and `tolerance` each measurement's."""
 
     def __init__(
         self, bands: Mapping[str, float], tolerance: Mapping[str, float], settle: float, window: int

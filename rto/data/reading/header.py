@@ -45,7 +45,7 @@ def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
     # A name that would pass for a value is written with an apostrophe.
     written, rows[0] = rows[0], [f"name {cell}" if cell.startswith("'") else cell for cell in rows[0]]
     details = preamble_length(rows) if options.header_row is None else options.header_row - 1
-    table = [[] for _ in rows[:details]] + rows[details:]
+    table: list[Row] = [[] for _ in rows[:details]] + rows[details:]
     valued = [row for row in table if any(map(is_value, row))] or [row for row in table if any(row)]
     # The later rows show what data look like; the earlier ones may be details of the export.
     body = valued[len(valued) // 2 :] if len(valued) > 2 else valued

@@ -101,7 +101,8 @@ def zone_in_heading(text: str, given: str | None, notes: Notes) -> str | None:
     name = match["name"]
     if name is None and _MORE_DIGITS.match(text, match.end()):
         notes.warn(
-            f"the offset in {text!r} is unclear, so the times stay as the clock showed them; --timezone places them"
+            f"the offset in {text!r} is unclear, so the times stay as the clock showed them; "
+            "--timezone places them"
         )
         return None
     if name is None:

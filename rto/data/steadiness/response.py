@@ -83,7 +83,8 @@ def _misfits(columns: np.ndarray, degree: int) -> np.ndarray:
     """For each lag and degree, the mean squared error in fitting the last column with those before it."""
     count, width = columns.shape[1:]
     parts = np.zeros((len(columns), width))
-    parts[:, : min(count, width)] = np.linalg.qr(columns, mode="r")[:, :, -1] ** 2
+    triangles = np.asarray(np.linalg.qr(columns, mode="r"))
+    parts[:, : min(count, width)] = triangles[:, :, -1] ** 2
     return np.cumsum(parts[:, ::-1], axis=1)[:, degree::-1] / count
 
 
