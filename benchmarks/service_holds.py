@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 from arteo.case_studies.case import load_case
 from arteo.case_studies.closed_loop.disturbance import parse_disturbance
-from arteo.case_studies.plants import starter
+from arteo.case_studies.plants import tuned_pumps
 from arteo.case_studies.server.control_system import ControlSystem
 from arteo.case_studies.server.faults import parse_fault
 from arteo.case_studies.server.lagged import LaggedPlant
@@ -44,7 +44,7 @@ def run(
     disturbance: str, risk: float | None, seed: int, triggers: int, faults: Sequence[str] = ()
 ) -> tuple[Counter[str], LaggedPlant]:
     """How often each state began. The demand and the disturbance take a step about once a trigger."""
-    case = load_case(starter.__file__, risk=risk)
+    case = load_case(tuned_pumps.__file__, risk=risk)
     offsets = parse_disturbance(disturbance)
     plant = LaggedPlant(case, seed=seed, lag=LAG, period=12 * LAG, steps=2 * triggers, disturbance=offsets)
     problem = plant.problem

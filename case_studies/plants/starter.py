@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from arteo.models import GaussianProcess, SquaredExponential
+from arteo.models import GaussianProcess
 from arteo.rto import Problem
 
 STEPS = 60  # triggers in a run, unless --steps says otherwise
@@ -21,29 +21,27 @@ def problem() -> Problem:
     m.supply = pyo.Constraint(expr=m.flow[1] + m.flow[2] >= m.demand)
     problem = Problem(m, decisions=[m.flow], inputs=[m.demand])
 
-    # A prior says what a curve may look like, in its own units:
-    #   length_scale  how far the argument moves before the curve looks different
-    #   amplitude     how far the curve may lie from `mean`
-    #   noise         a measurement's standard deviation
-    #   rkhs_bound    how much of that freedom the true curve uses; safety rests on it
-    kw = GaussianProcess(SquaredExponential(length_scale=120, amplitude=60), noise=0.2, mean=20, rkhs_bound=2)
-    celsius = GaussianProcess(SquaredExponential(120, 60), noise=0.3, mean=60, rkhs_bound=2)
+    # A prior takes three things that you know of a curve:
+    #   arguments  the range of each thing that it depends on
+    #   values     the range in which it can lie over all of those; be generous, since safety rests on it
+    #   noise      a measurement's standard deviation
+    kw = GaussianProcess.from_ranges(arguments=[(10, 100)], values=(0, 65), noise=0.2)
+    celsius = GaussianProcess.from_ranges(arguments=[(10, 100)], values=(35, 110), noise=0.3)
     power_1 = problem.unknown("power_1", of=[m.flow[1]], prior=kw)
     power_2 = problem.unknown("power_2", of=[m.flow[2]], prior=kw)
     bearing = problem.unknown("bearing", of=[m.flow[1]], prior=celsius)
 
     problem.minimize(power_1 + power_2)  # here an unknown is its mean
-    problem.limit("bearing_temperature", bearing <= 75)  # and here its worse confidence bound
-    # That limit is on a curve which nothing disturbs. On a real plant, state the share of readings that may
-    # break it, and the controller follows disturbances too:
-    #   problem.limit("bearing_temperature", bearing <= 75, risk=0.01)
-    # To see the difference, run with `--disturbance slow`, and then also with `--risk 0.01`.
+    # And here its worse confidence bound. `risk` is the share of readings that may break the limit. With it
+    # the controller follows disturbances that nobody measures; to see that, run with `--disturbance slow`.
+    problem.limit("bearing_temperature", bearing <= 75, risk=0.01)
     return problem
 
 
 def controller_options(problem: Problem) -> dict:
-    """Optional: keyword arguments for the Controller, such as exploration, beta or solver."""
-    return {"max_move": {"flow[1]": 40, "flow[2]": 40}}
+    """Optional: keyword arguments for the Controller, such as beta or solver."""
+    # "auto" tries other safe setpoints while they may lead to a better optimum, and then comes to rest.
+    return {"exploration": "auto", "max_move": {"flow[1]": 40, "flow[2]": 40}}
 
 
 # The rest simulates the plant for a study. The controller never sees it.

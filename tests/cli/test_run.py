@@ -46,7 +46,7 @@ def test_the_starter_runs_as_it_is_and_is_never_overwritten(command, tmp_path):
     assert (
         scores["violation"].max() == 0
         and scores["regret"].min() > -1e-4
-        and scores["regret"][-20:].mean() < 0.1
+        and scores["regret"][-20:].mean() < 0.5  # kW of about 35, for the margin that the risk needs
     )
     (tmp_path / "my_plant.py").write_text("mine")
     code, output = command("new my_plant.py")

@@ -17,7 +17,7 @@ from arteo.cli.serve import long_running
 from arteo.rto.journal import read_journal
 from support import ROOT, arteo
 
-STARTER = (ROOT / "case_studies" / "plants" / "starter.py").read_text()
+PUMPS = (ROOT / "case_studies" / "plants" / "tuned_pumps.py").read_text()
 
 
 @contextmanager
@@ -51,11 +51,11 @@ def stopped_by(process, kind):
 
 
 def test_two_commands_close_the_loop_and_signals_stop_them_cleanly(tmp_path):
-    (tmp_path / "pumps.py").write_text(STARTER)
+    (tmp_path / "pumps.py").write_text(PUMPS)
     with running("simulate", "pumps.py", "--lag", "0.2", "--period", "1000", cwd=tmp_path) as simulator:
         command = shlex.split(await_line(simulator, "Now run").partition("arteo")[2])
         # A real site's file has no simulation in it.
-        (tmp_path / "pumps.py").write_text(STARTER.partition("def controller_options")[0])
+        (tmp_path / "pumps.py").write_text(PUMPS.partition("def controller_options")[0])
         with running(*command, "--page", "0", cwd=tmp_path) as service:
             url, browser = await_line(service, "The page is at").split()[-1], build_opener(ProxyHandler({}))
             for _ in range(3):
@@ -70,7 +70,7 @@ def test_two_commands_close_the_loop_and_signals_stop_them_cleanly(tmp_path):
 
 
 def test_a_misspelt_key_is_an_error_without_a_traceback(tmp_path):
-    (tmp_path / "pumps.py").write_text(STARTER)
+    (tmp_path / "pumps.py").write_text(PUMPS)
     (tmp_path / "site.toml").write_text('version = 1\njurnal = "rto.sqlite"\n')
     result = arteo("serve", "pumps.py", "--config", "site.toml", cwd=tmp_path)
     assert result.returncode == 2

@@ -1,4 +1,4 @@
-"""The starter's two pumps on the simulator's server, taking turns with a service on a simulated clock."""
+"""Two pumps on the simulator's server, taking turns with a service on a simulated clock."""
 
 from contextlib import ExitStack, closing
 
@@ -15,13 +15,13 @@ from arteo.rto.journal.audit import read_audit
 from arteo.rto.service.deploy import deploy
 from support import ROOT
 
-STARTER = ROOT / "case_studies" / "plants" / "starter.py"
+PUMPS = ROOT / "case_studies" / "plants" / "tuned_pumps.py"
 LAG = 2.0  # so a poll is 0.4 s, and the plant settles in 14 s
 
 
 class Rehearsal:
-    def __init__(self, stack, folder, faults, loop_tags, policy, demand):
-        self.case, self.journal = load_case(STARTER), folder / "serve-journal.sqlite"
+    def __init__(self, stack, folder, faults, loop_tags, policy, demand, plant):
+        self.case, self.journal = load_case(plant), folder / "serve-journal.sqlite"
         self.plant = LaggedPlant(self.case, lag=LAG, inputs=pd.DataFrame({"demand": [demand]}))
         faults = [parse_fault(text, self.plant.problem) for text in faults]
         self.server = stack.enter_context(closing(PlantServer(self.plant, faults=faults)))
@@ -81,8 +81,8 @@ def rehearse(tmp_path):
     with ExitStack() as stack:
         runs = []
 
-        def start(*faults, loop_tags=False, policy="", demand=110.0):
-            runs.append(Rehearsal(stack, tmp_path, faults, loop_tags, policy, demand))
+        def start(*faults, loop_tags=False, policy="", demand=110.0, plant=PUMPS):
+            runs.append(Rehearsal(stack, tmp_path, faults, loop_tags, policy, demand, plant))
             return runs[-1]
 
         yield start

@@ -4,6 +4,8 @@ import pytest
 
 from arteo.case_studies.plants import starter
 from arteo.case_studies.server.faults import parse_fault
+from arteo.rto.journal.excerpt import read_excerpt
+from arteo.rto.service.page.view import view_of
 
 HOTTEST = 75.0  # the flow at which the first pump's bearing reaches its limit
 NEAR_THE_OPTIMUM = 68
@@ -169,3 +171,12 @@ def test_a_slow_clock_is_a_warning_and_stale_values_are_still_found(rehearse, ca
 def test_a_fault_that_cannot_be_played_is_refused(text, cause):
     with pytest.raises(ValueError, match=cause):
         parse_fault(text, starter.problem())
+
+
+def test_the_starter_explores_under_the_service_and_a_failed_sensor_gives_no_room(rehearse):
+    run = rehearse("sensor-low@150-400", demand=140.0, plant=starter.__file__)
+    run.run(149)
+    assert run.first > 62  # from 50
+    assert "Gain that may be left" in dict(view_of(read_excerpt(run.journal)).facts)
+    assert "bearing reads" in run.until("change_pending").message
+    assert run.run(30) == {"change_pending"} and run.first < HOTTEST

@@ -15,7 +15,7 @@ from arteo.rto.service.config import read_config
 from arteo.rto.service.deploy import deploy
 from support import ROOT
 
-STARTER = ROOT / "case_studies" / "plants" / "starter.py"
+PUMPS = ROOT / "case_studies" / "plants" / "tuned_pumps.py"
 
 
 def motor_rows(case):
@@ -58,7 +58,7 @@ def test_advice_moves_nothing_and_the_closed_loop_nears_the_cap_without_a_violat
 
 
 def test_true_values_lag_and_their_violations_are_counted_and_logged(caplog):
-    plant = LaggedPlant(load_case(STARTER))
+    plant = LaggedPlant(load_case(PUMPS))
     first = plant.true["bearing"]
     for _ in range(5):
         plant.advance({"flow[1]": 100.0})
@@ -71,7 +71,7 @@ def test_true_values_lag_and_their_violations_are_counted_and_logged(caplog):
 
 
 def test_a_drifting_plant_without_noise_runs_from_its_written_config(tmp_path):
-    source = STARTER.read_text().replace("mean=60,", "mean=60, drift=0.5,") + '\nNOISE = {"power_1": 0}\n'
+    source = PUMPS.read_text().replace("mean=60,", "mean=60, drift=0.5,") + '\nNOISE = {"power_1": 0}\n'
     (tmp_path / "drifting.py").write_text(source)
     case = load_case(tmp_path / "drifting.py")
     plant, file = LaggedPlant(case, period=100), ConfigFile(tmp_path / "serve.toml")
@@ -85,7 +85,7 @@ def test_a_drifting_plant_without_noise_runs_from_its_written_config(tmp_path):
 
 
 def served(port, seed=0):
-    plant = LaggedPlant(load_case(STARTER), seed=seed)
+    plant = LaggedPlant(load_case(PUMPS), seed=seed)
     return SimpleNamespace(plant=plant, url=f"opc.tcp://127.0.0.1:{port}", node=lambda *at: f"ns=2;s={at}")
 
 
