@@ -16,7 +16,8 @@ import numpy as np
 from arteo.solvers.compiled import Compiled
 from arteo.solvers.matrix_sum import Matrices, MatrixSums
 
-_MOST_MAPS = 512  # kept ready; each serves one kernel at one number of centres
+_ROOM = 16  # centres are provided for in steps of this many
+_MOST_READY = 256  # functions kept; each serves one kernel with one amount of room
 
 
 def _pairs(count: int) -> list[tuple[int, int]]:
@@ -31,9 +32,28 @@ def kernel_coefficients(covariance: ca.SX, point: ca.SX, centre: ca.SX) -> ca.Fu
     return ca.Function("kernel", [point, centre], [coefficients], {"cse": True})
 
 
-@lru_cache(_MOST_MAPS)
+@lru_cache(_MOST_READY)
 def _at_centres(kernel: ca.Function, count: int) -> ca.Function:
-    return kernel.map("centres", "serial", count, [0], [])
+    """`kernel` with each of its steps taken on a vector over the centres, which is several times as fast."""
+    point = ca.MX.sym("point", kernel.nnz_in(0))
+    centres = ca.MX.sym("centres", count, kernel.nnz_in(1))
+    inputs = ca.vertsplit(point), ca.horzsplit(centres)
+    work: dict[int, ca.MX] = {}
+    columns: dict[int, ca.MX] = {}
+    for step in range(kernel.n_instructions()):
+        operation = kernel.instruction_id(step)
+        reads, writes = kernel.instruction_input(step), kernel.instruction_output(step)
+        if operation == ca.OP_OUTPUT:
+            column = work[reads[0]]
+            columns[writes[1]] = ca.densify(ca.repmat(column, count // column.numel()))
+        elif operation == ca.OP_INPUT:
+            work[writes[0]] = inputs[reads[0]][reads[1]]
+        elif operation == ca.OP_CONST:
+            work[writes[0]] = ca.MX(kernel.instruction_constant(step))
+        else:
+            apply = ca.MX.unary if len(reads) == 1 else ca.MX.binary
+            work[writes[0]] = apply(operation, *(work[i] for i in reads))
+    return ca.Function("centres", [point, centres], [ca.horzcat(*(columns[i] for i in sorted(columns)))])
 
 
 class Site:
@@ -92,24 +112,26 @@ class Expansion:
         self._key = key
         self._origin[:] = point
         self._kernel()
-        whitened = matrices.factor.dot(self._with_slopes)
-        whitened[:, 0].dot(matrices.factor, out=self._last_weights)
-        self._weights.dot(self._at_centres, out=self._taylor)
-        whitened.T.dot(whitened, out=self._products)
+        whitened = self._with_slopes @ matrices.factor.T
+        whitened[0].dot(matrices.factor, out=self._last_weights)
+        np.matmul(self._weights, self._at_centres, out=self._taylor)
+        whitened.dot(whitened.T, out=self._products)
 
     def _load(self, matrices: Matrices) -> None:
         if len(matrices.centres) != self._size:
             self._resize(len(matrices.centres))
-        self._centres[: self._size] = matrices.centres
+        self._centres[:] = matrices.centres
         self._weights[:-1] = matrices.weights
         self._loaded = matrices
 
     def _resize(self, size: int) -> None:
         self._size = size
-        room = max(size, 1)  # CasADi maps over no less
-        self._centres = np.zeros((room, len(self._origin)))
-        self._kernel = Compiled(_at_centres(self._site.kernel, room), self._origin, self._centres)
-        self._at_centres = self._kernel.outputs[0].reshape(room, -1)[:size]
-        self._with_slopes = self._at_centres[:, : len(self._products)]
+        room = _ROOM * (size // _ROOM + 1)
+        centres = np.zeros((len(self._origin), room))
+        self._kernel = Compiled(_at_centres(self._site.kernel, room), self._origin, centres)
+        coefficients = self._kernel.outputs[0].reshape(-1, room)[:, :size]
+        self._centres = centres[:, :size].T
+        self._at_centres = coefficients.T
+        self._with_slopes = coefficients[: len(self._products)]
         self._weights = np.zeros((len(self._taylor), size))
         self._last_weights = self._weights[-1]

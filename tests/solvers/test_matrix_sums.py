@@ -81,7 +81,9 @@ def test_values_slopes_and_hessians_are_those_of_the_explicit_block(kernel, argu
         assert derivatives(ours, x) == pytest.approx(derivatives(theirs, x), rel=1e-6, abs=1e-7)
     for found, expected in zip(ours.program.evaluate(points), theirs.program.evaluate(points), strict=True):
         assert found == pytest.approx(expected, rel=1e-7)
-    assert pyo.value(models[0].other.body) == pytest.approx(pyo.value(models[1].other.body), rel=1e-7)
+    # Pyomo's own walk through a nested explicit block would take minutes.
+    _, rows = theirs.program.evaluate(theirs.program.initial[None])
+    assert pyo.value(models[0].other.body) == pytest.approx(rows[0, 1] + 1e4, rel=1e-7, abs=1e-9)
 
 
 def test_a_sum_grows_and_shrinks_without_a_new_compilation():
