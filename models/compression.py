@@ -77,9 +77,13 @@ class Compression:
         count = self.count + len(new)
         allowance = _SINGLE_SHARE * self.budget / count
         tolerance = self._tolerance(prior, new.points, allowance)
-        after = replace(self, kept=self.kept + new, count=count, pending=self.pending + len(new))
         basis = self.basis.taking(prior, new, most, tolerance, allowance)
-        after = replace(after, basis=basis) if basis is not None else after._renewed(prior, most)
+        kept, pending = self.kept + new, self.pending + len(new)
+        after = replace(
+            self, basis=self.basis if basis is None else basis, kept=kept, count=count, pending=pending
+        )
+        if basis is None:
+            after = after._renewed(prior, most)
         return after._reviewed(prior, most) if count // _PERIOD > self.count // _PERIOD else after
 
     def _tolerance(self, prior: Prior, points: np.ndarray, allowance: float) -> float:

@@ -94,7 +94,7 @@ class Scaling:
         slope, curvature = largest(scaled.slopes.outputs[0]), largest(scaled.hessian()[0])
         if curvature * _OFF_THE_BOUND > slope:
             margin = _OFF_THE_BOUND * np.minimum(scaled.scale, bounds.high - bounds.low)
-            inside = np.clip(x, bounds.low + margin, bounds.high - margin)
+            inside = Bounds(bounds.low + margin, bounds.high - margin).clip(x)
             if (inside != x).any():
                 scaled.u[:] = (inside - x) / scaled.scale
                 there = max(largest(scaled.slopes()[0]), largest(scaled.hessian()[0]))

@@ -62,7 +62,7 @@ def learn(learner: Learner, readings: Readings) -> tuple[Learner, list[str]]:
 
     if agreeing:
         learner = learner.absorbing(measured.rows(agreeing) if len(agreeing) < len(misses) else measured)
-    return replace(learner, run=run), flags
+    return learner if run == learner.run else replace(learner, run=run), flags
 
 
 def _suspect(readings: Readings, i: int, miss: Miss) -> Suspect:
