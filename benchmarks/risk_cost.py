@@ -69,19 +69,19 @@ def after(triggers, *shape):
 
 
 def main(long_history):
-    print(f"| pumps | arguments | with a risk ÷ without | after {2 * long_history:,} ÷ {long_history:,} |")
+    print(
+        f"| pumps | arguments | with a risk ÷ without | after {long_history:,} triggers ÷ after {HISTORY} |"
+    )
     print("|---|---|---|---|")
     for pumps, temperatures in ((1, 0), (2, 0), (10, 0), (2, 2)):
         with_risk = after(HISTORY, pumps, temperatures, 0.01)
         cost = ratio(with_risk, after(HISTORY, pumps, temperatures, None))
-        growth = ""
-        if long_history:
-            with_risk.run(2 * long_history - HISTORY - TURNS * TRIGGERS_A_TURN)
-            growth = f"{ratio(with_risk, after(long_history, pumps, temperatures, 0.01)):.2f}"
-        print(f"| {pumps} | {1 + temperatures} | {cost:.2f} | {growth} |", flush=True)
+        with_risk.run(long_history - HISTORY - TURNS * TRIGGERS_A_TURN)
+        growth = ratio(with_risk, after(HISTORY, pumps, temperatures, 0.01))
+        print(f"| {pumps} | {1 + temperatures} | {cost:.2f} | {growth:.2f} |", flush=True)
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     with threadpool_limits(1):
-        main(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+        main(int(sys.argv[1]) if len(sys.argv) > 1 else 3000)
