@@ -1,4 +1,4 @@
-"""Takes a journal over to a problem that has more decisions, inputs or unknowns than the stored one."""
+"""Takes a journal over to a problem with more decisions, inputs or unknowns, or other names for the same."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from arteo.rto.errors import listed
+from arteo.rto.errors import UsageError, listed
+from arteo.rto.journal.amendments import every_name_in, with_new_names
 from arteo.rto.journal.entries import Body, Entries
 from arteo.rto.learning.seeds import Seeds
 from arteo.rto.problem.description import Description
@@ -25,7 +26,20 @@ class Mismatch(Exception):
 
 
 def additions(stored: Body, description: Description, given: Seeds | None) -> list[tuple[str, Body]]:
-    """The records that bring the `stored` problem up to date: none, or the problem and its new seeds."""
+    """The records that bring the `stored` problem up to date, if it is not."""
+    spellings = {old: description.spellings.name_for(old) for old in every_name_in(stored)}
+    renaming = {old: new for old, new in spellings.items() if new != old}
+    if not renaming:
+        return _new_parts(stored, description, given)
+    try:
+        respelt = with_new_names(stored, renaming)
+    except UsageError as error:  # two stored names are now one variable
+        raise Mismatch(f"{error}. If it is the same plant, use {_HOW} with --drop OLD") from None
+    return [("problem", respelt | {"renamed": renaming}), *_new_parts(respelt, description, given)]
+
+
+def _new_parts(stored: Body, description: Description, given: Seeds | None) -> list[tuple[str, Body]]:
+    """None, or the problem and its new seeds."""
     entries = Entries(description)
     own = entries.problem()
     _refuse_lost_names(stored, own)

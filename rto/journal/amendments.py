@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from arteo.rto.errors import UsageError, listed, not_one_of
 from arteo.rto.journal.database import Record
 
 Body = dict[str, Any]
@@ -17,6 +18,44 @@ _BY_NAME = ("point", "values", "flags", "predictions", "retreat", "states")
 
 def renamed(by_name: Mapping[str, Any], renaming: Renaming) -> dict[str, Any]:
     return {new: value for old, value in by_name.items() if (new := renaming.get(old, old)) is not None}
+
+
+def names_in(problem: Body) -> list[str]:
+    return [*problem["decisions"], *problem["inputs"], *problem["unknowns"]]
+
+
+def every_name_in(problem: Body) -> list[str]:
+    """With the states that are arguments, and the names that are only assumed."""
+    arguments = (name for of in problem["unknowns"].values() for name in of)
+    return list(dict.fromkeys([*names_in(problem), *arguments, *problem["assumed"]]))
+
+
+def with_new_names(problem: Body, renaming: Renaming) -> Body:
+    names = every_name_in(problem)
+    for old, new in renaming.items():
+        if old not in names:
+            raise not_one_of(old, names, "a name in the journal")
+        if new is not None and not (isinstance(new, str) and new.strip()):
+            raise UsageError(f"the new name of {old} must be text, not {new!r}")
+    after = [new for name in names if (new := renaming.get(name, name)) is not None]
+    if twice := sorted({name for name in after if after.count(name) > 1}):
+        raise UsageError(f"the journal would have {listed(twice)} twice")
+
+    def each(old: list[str]) -> list[str]:
+        return list(renamed(dict.fromkeys(old), renaming))
+
+    unknowns = renamed(problem["unknowns"], renaming)
+    for name, of in unknowns.items():
+        if dropped := [argument for argument in of if renaming.get(argument, argument) is None]:
+            raise UsageError(f"{listed(dropped)} cannot be dropped, since {name} depends on it")
+    unrecorded = renamed(problem["unrecorded"], renaming)
+    return {
+        "decisions": each(problem["decisions"]),
+        "inputs": each(problem["inputs"]),
+        "unknowns": {name: each(of) for name, of in unknowns.items()},
+        "assumed": renamed(problem["assumed"], renaming),
+        "unrecorded": {name: e | {"unknowns": each(e["unknowns"])} for name, e in unrecorded.items()},
+    }
 
 
 class Amendments:

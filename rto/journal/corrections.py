@@ -10,9 +10,8 @@ from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-from arteo.rto.errors import UsageError, listed, not_one_of
-from arteo.rto.journal.amendments import Amendments, Body, Renaming
-from arteo.rto.journal.amendments import renamed as under_new_names
+from arteo.rto.errors import UsageError, not_one_of
+from arteo.rto.journal.amendments import Amendments, Body, Renaming, names_in, with_new_names
 from arteo.rto.journal.database import Database, Record, read, reading
 from arteo.rto.journal.tally import without
 from arteo.rto.problem.numbers import number
@@ -35,8 +34,8 @@ def retract(path: str | os.PathLike[str], name: str, start: Time, end: Time, *, 
     with _locked(path) as (database, records):
         amendments = Amendments.among(records)
         problem = amendments.problem
-        if name not in _names(problem):
-            raise not_one_of(name, _names(problem), "a name in the journal")
+        if name not in names_in(problem):
+            raise not_one_of(name, names_in(problem), "a name in the journal")
         unknowns = [name] if name in problem["unknowns"] else list(problem["unknowns"])
         bodies = amendments.measurements(records, ("seed", "observation"))
         times = {
@@ -78,12 +77,12 @@ def carry_over(
     if not renaming and not values:
         raise UsageError("nothing is renamed, dropped or assumed; a name that is only added needs no step")
     with _locked(path) as (database, records):
-        problem = _with_new_names(Amendments.among(records).problem, renaming)
+        problem = with_new_names(Amendments.among(records).problem, renaming)
         for name, value in values.items():
             lacking = name in problem["assumed"] or problem["unrecorded"].pop(name, None)
             if math.isnan(value):
                 raise UsageError(f"the assumed value of {name} is NaN")
-            if name in _names(problem) and not lacking:
+            if name in names_in(problem) and not lacking:
                 raise UsageError(
                     f"{name} has been in the journal all along, so nothing need be assumed of it"
                 )
@@ -99,45 +98,12 @@ def carry_over(
         )
 
 
-def _with_new_names(problem: Body, renaming: Renaming) -> Body:
-    arguments = (name for of in problem["unknowns"].values() for name in of)
-    names = list(dict.fromkeys([*_names(problem), *arguments, *problem["assumed"]]))
-    for old, new in renaming.items():
-        if old not in names:
-            raise not_one_of(old, names, "a name in the journal")
-        if new is not None and not (isinstance(new, str) and new.strip()):
-            raise UsageError(f"the new name of {old} must be text, not {new!r}")
-    after = [new for name in names if (new := renaming.get(name, name)) is not None]
-    if twice := sorted({name for name in after if after.count(name) > 1}):
-        raise UsageError(f"the journal would have {listed(twice)} twice")
-
-    def each(old: list[str]) -> list[str]:
-        return list(under_new_names(dict.fromkeys(old), renaming))
-
-    unknowns = under_new_names(problem["unknowns"], renaming)
-    for name, of in unknowns.items():
-        if dropped := [argument for argument in of if renaming.get(argument, argument) is None]:
-            raise UsageError(f"{listed(dropped)} cannot be dropped, since {name} depends on it")
-    unrecorded = under_new_names(problem["unrecorded"], renaming)
-    return {
-        "decisions": each(problem["decisions"]),
-        "inputs": each(problem["inputs"]),
-        "unknowns": {name: each(of) for name, of in unknowns.items()},
-        "assumed": under_new_names(problem["assumed"], renaming),
-        "unrecorded": {name: e | {"unknowns": each(e["unknowns"])} for name, e in unrecorded.items()},
-    }
-
-
 @contextmanager
 def _locked(path: str | os.PathLike[str]) -> Iterator[tuple[Database, list[Record]]]:
     with reading(Path(path)):  # refuses what is no journal, before a lock file is put beside it
         pass
     with closing(Database(path)) as database:
         yield database, read(database.path).records
-
-
-def _names(problem: Body) -> list[str]:
-    return [*problem["decisions"], *problem["inputs"], *problem["unknowns"]]
 
 
 def _time_of(kind: str, body: Body) -> float | None:

@@ -129,7 +129,9 @@ class Entries:
 
     def decision(self, body: Body) -> Decision:
         point, bands = self._stand_ins | body["point"], body["predictions"]
-        setpoints = {name: point[name] for name in self._description.decisions}
+        aliased = self._description.spellings.aliased
+        setpoints = aliased({name: point[name] for name in self._description.decisions})
         predictions = {name: Prediction(*bands.get(name, _NO_BAND)) for name in self._description.unknowns}
-        optional: Body = {name: body.get(name) for name in ("retreat", "gain_left")}
+        retreat = aliased(body["retreat"]) if "retreat" in body else None
+        optional: Body = {"retreat": retreat, "gain_left": body.get("gain_left")}
         return Decision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])

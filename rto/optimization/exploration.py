@@ -101,10 +101,10 @@ class Explorer:
                 loaded = wanted
             return self._evaluator(expression)()
 
-        inputs = FrozenDict(
-            zip(description.inputs, point[len(description.decisions) :].tolist(), strict=True)
-        )
-        trigger = Trigger(state.step + 1, inputs, state.decision, self._by_name(state.seen), value, time)
+        given = zip(description.inputs, point[len(description.decisions) :].tolist(), strict=True)
+        inputs = FrozenDict(given, description.spellings.aliases)
+        observed = description.spellings.aliased(self._by_name(state.seen))
+        trigger = Trigger(state.step + 1, inputs, state.decision, observed, value, time)
         weight = number("the exploration weight", self._rule(trigger))
         if not weight >= 0:
             raise UsageError(f"the exploration weight must be zero or positive, not {weight}")

@@ -5,12 +5,14 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 
 from arteo.models import GaussianProcess
+from arteo.rto.problem.names import Spellings
 from arteo.rto.problem.switching import Switching
 from arteo.solvers.components import Expression, Leaf, leaves
 
@@ -71,6 +73,11 @@ class Declaration:
     def point_name_of(self) -> dict[int, str]:
         """By the id of a decision or input."""
         return {id(item): name for name, item in (*self.decisions.items(), *self.inputs.items())}
+
+    @cached_property
+    def spellings(self) -> Spellings:
+        states = {name: state for each in self.unknowns.values() for name, state in each.states.items()}
+        return Spellings(self.model, {**self.decisions, **self.inputs, **states}, others=self.unknowns)
 
     def point_names_in(self, *expressions: Expression) -> set[str]:
         """Those of the decisions and inputs in these expressions."""

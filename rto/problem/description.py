@@ -17,7 +17,6 @@ from arteo.rto.errors import UsageError
 from arteo.rto.problem.arguments import check_decisions, check_expression
 from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Declaration
 from arteo.rto.problem.directions import with_worse_sides
-from arteo.rto.problem.names import Spellings
 from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
 from arteo.rto.problem.structure import States, checked_states, limits_with_routes
 from arteo.rto.problem.units import Units, units_of
@@ -87,11 +86,6 @@ class Description(Declaration):
         return len(self.rows) - len(self.states.redundant) + len(self.limits) + repeated
 
     @cached_property
-    def spellings(self) -> Spellings:
-        states = {name: self.variables[column] for name, column in self.argument_states.items()}
-        return Spellings(self.model, {**self.decisions, **self.inputs, **states}, others=self.unknowns)
-
-    @cached_property
     def argument_columns(self) -> np.ndarray:
         return np.array(list(self.argument_states.values()), dtype=int)
 
@@ -119,7 +113,8 @@ class Description(Declaration):
         return point
 
     def setpoints(self, x: np.ndarray) -> dict[str, float]:
-        return dict(zip(self.decisions, x[self.decision_columns].tolist(), strict=True))
+        values = x[self.decision_columns].tolist()
+        return self.spellings.aliased(dict(zip(self.decisions, values, strict=True)))
 
     def place_of(self, unknown: str) -> Place:
         number = [process.name for process in self.processes].index(self.unknowns[unknown].process)

@@ -10,10 +10,12 @@ import pyomo.environ as pyo
 from pyomo.core.base.component_namer import index_repr
 from pyomo.network import Port
 
+from arteo.rto.decision import AliasedDict
 from arteo.rto.errors import UsageError
 from arteo.solvers.components import Leaf
 
 _Given = TypeVar("_Given")
+_Key = TypeVar("_Key", bound=Hashable)
 _BY_NAME = (dict, Mapping, pd.DataFrame, pd.Series)
 
 
@@ -45,18 +47,26 @@ def _name_of_reference(component: Leaf) -> str | None:
 
 
 class Spellings:
-    """Takes any name that the model has for one of the `named` variables as that variable's name."""
+    """Takes any name that the model has for one of the `named` variables as that variable's name.
+
+    `aliases` maps a variable's own name to the one that it goes by, where the two differ.
+    """
 
     def __init__(self, model: pyo.ConcreteModel, named: Mapping[str, Leaf], others: Iterable[str]) -> None:
         self._model = model
-        self._name_of = {id(item): name for name, item in named.items()}
-        self._own = {*named, *others}
+        self._name_of = {item.name: name for name, item in named.items()}
+        self._in_use = {*named, *others}
+        self.aliases = {own: name for own, name in self._name_of.items() if own not in self._in_use}
+
+    def aliased(self, values: Mapping[str, float]) -> dict[str, float]:
+        """A copy that answers under the variables' own names too."""
+        return AliasedDict(values, self.aliases)
 
     def respelt(self, given: _Given) -> _Given:
         """A mapping by name, or a frame. Anything else is left for its reader to refuse."""
-        if not isinstance(given, _BY_NAME) or self._own.issuperset(given.keys()):
+        if not isinstance(given, _BY_NAME) or self._in_use.issuperset(given.keys()):
             return given
-        names = {key: self._name_for(key) for key in given.keys()}  # noqa: SIM118 (a Series gives values)
+        names = {key: self.name_for(key) for key in given.keys()}  # noqa: SIM118 (a Series gives values)
         first: dict[Hashable, Hashable] = {}
         for key, name in names.items():
             if first.setdefault(name, key) != key:
@@ -65,13 +75,13 @@ class Spellings:
             return given.rename(columns=names)
         return {names[key]: value for key, value in given.items()}  # type: ignore[return-value]
 
-    def _name_for(self, key: Hashable) -> Hashable:
-        if key in self._own or not isinstance(key, str):
+    def name_for(self, key: _Key) -> _Key | str:
+        if key in self._in_use or not isinstance(key, str):
             return key
         try:
             found = self._model.find_component(key)
             if found is not None and found.is_indexed() and len(found) == 1:
                 found = next(iter(found.values()))
+            return key if found is None else self._name_of.get(found.name, key)
         except Exception:  # a column's name may be any text, and Pyomo's parser raises errors of many kinds
             return key
-        return self._name_of.get(id(found), key)
