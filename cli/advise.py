@@ -68,10 +68,11 @@ def advise(
     with redirect_stdout(sys.stderr):  # a plant file may print
         case = load_case(plant, risk=risk)
         problem = case.problem()
-        given = rows.named_numbers("--input", inputs, problem.inputs, "an input")
+        spellings = problem.declared.spellings
+        given = rows.named_numbers("--input", inputs, problem.inputs, "an input", spellings)
         if missing := [name for name in problem.inputs if name not in given]:
             raise ValueError(f'the input {missing[0]} has no value; give --input "{missing[0]}=VALUE"')
-        present = rows.named_numbers("--setpoint", setpoints, problem.decisions, "a decision")
+        present = rows.named_numbers("--setpoint", setpoints, problem.decisions, "a decision", spellings)
         settings = controller_options(case, problem, Settings(beta=beta, solver=solver))
         chosen = history_rows(problem, read_table(history, options), selection)
         with rows.quiet("arteo.rto.controller"):

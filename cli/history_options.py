@@ -17,6 +17,7 @@ import typer
 
 if TYPE_CHECKING:
     from arteo.rto.data.selection import Selection
+    from arteo.rto.problem.names import Spellings
 
 History = Annotated[
     list[Path],
@@ -84,7 +85,11 @@ def _duration(text: str | None) -> timedelta | None:
 
 
 def named_numbers(
-    option: str, pairs: Iterable[str] | None, names: Collection[str] | None = None, kind: str = ""
+    option: str,
+    pairs: Iterable[str] | None,
+    names: Collection[str] | None = None,
+    kind: str = "",
+    spellings: Spellings | None = None,
 ) -> dict[str, float]:
     """NAME=VALUE pairs. With `names`, each must be one of them, whatever its case and spaces."""
     from arteo.rto.data import TableError, find_column
@@ -99,6 +104,7 @@ def named_numbers(
             value = math.nan
         if not name or not math.isfinite(value):
             raise ValueError(f"{option} {pair!r}: write NAME=VALUE, with a finite number and a decimal point")
+        name = spellings.name_for(name) if spellings else name
         try:
             name = name if names is None else find_column(name, names)
         except TableError:

@@ -54,7 +54,7 @@ def replay(
     case, tags = load_case(plant, risk=risk), parse_tags(tag or (), tag_file)
     selection = rows.selection(tags, where, steady, steady_threshold, steady_window, steady_tolerance, hold)
     problem, folder = case.problem(), study.output_folder(out, "replay")
-    constants = rows.named_numbers("--input", inputs, problem.inputs, "an input")
+    constants = rows.named_numbers("--input", inputs, problem.inputs, "an input", problem.declared.spellings)
     settings = controller_options(case, problem, Settings(beta=beta, solver=solver))
     chosen = history_rows(problem, read_table(history, options), selection, constants)
     # The controller would warn at each of thousands of rows. The summary counts them instead.

@@ -127,8 +127,9 @@ def read_tables(
     if tags and not (inputs or seeds):
         raise TableError("--tag names columns of --inputs or --seed-data, and neither is given")
     names = [*problem.decisions, *problem.inputs, *problem.unknowns, "time"]
+    spellings = problem.declared.spellings
     try:
-        tags = {find_column(name, names): column for name, column in tags.items()}
+        tags = {find_column(name, names): column for name, column in spellings.respelt(tags).items()}
     except TableError as error:
         raise TableError(
             f"--tag: {str(error).replace('no column is', 'nothing in the problem is')}"
@@ -147,7 +148,7 @@ def read_tables(
                 name: column for name, column in own.items() if name in required or fold(column) in present
             }
         try:
-            return map_tags(frame, required, own, optional=optional)
+            return map_tags(frame, required, own, optional=optional, aliases=spellings.aliases)
         except TableError as error:
             raise TableError(f"{', '.join(map(str, paths))}: {error}") from None
 

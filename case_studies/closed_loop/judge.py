@@ -60,14 +60,17 @@ class Judge:
             true = self._simulation.true_values(point, time)
             objective, _ = self._scorer.score(point, true, previous)
         if self._case.get("regret"):
-            return float(self._case.call("regret", point | true))
+            return float(self._case.call("regret", self._problem.declared.spellings.aliased(point | true)))
         return self._scorer.sense * (objective - self._best_objective(point, time))
 
     def _best_objective(self, point: Values, time: float) -> float:
         inputs = {name: point[name] for name in self._problem.inputs}
         plant = partial(self._simulation.true_values, time=time)
         if self._case.get("optimum"):
-            best = inputs | dict(self._case.call("optimum", inputs, time))
+            spellings = self._problem.declared.spellings
+            best = inputs | spellings.respelt(
+                dict(self._case.call("optimum", spellings.aliased(inputs), time))
+            )
             objective, _ = self._scorer.score(best, plant(best))
             return objective
         # A plant that answers as it did before, at the same inputs, has the same optimum.

@@ -22,6 +22,7 @@ class Simulation:
         self, case: Case, problem: Problem, seed: int, disturbance: Disturbance | None = None
     ) -> None:
         self._case, self._problem = case, problem
+        self._spellings = problem.declared.spellings
         streams = np.random.default_rng(seed).spawn(5)
         self._seed_rng, self._input_rng, self._seed_noise, self._noise_rng, offset_rng = streams
         self.noise = {name: unknown.prior.noise for name, unknown in problem.declared.unknowns.items()}
@@ -35,7 +36,7 @@ class Simulation:
 
     def true_values(self, point: Mapping[str, float], time: float) -> dict[str, float]:
         """The unknowns at these decisions and inputs, without noise or disturbance."""
-        found = self._case.call("plant", dict(point), time)
+        found = self._case.call("plant", self._spellings.aliased(point), time)
         if not isinstance(found, Mapping):
             raise PlantError(f"{self._case.name}: plant() must return a dict of {listed(self.noise)}")
         values = {name: number(f"{name} from plant()", found.get(name)) for name in self.noise}
@@ -104,6 +105,7 @@ class Simulation:
     def _frame(self, name: str, *arguments: object) -> pd.DataFrame:
         found = self._case.call(name, *arguments)
         try:
-            return pd.DataFrame(found)
+            frame = pd.DataFrame(found)
         except (TypeError, ValueError) as error:
             raise PlantError(f"{self._case.name}: {name}() must return a DataFrame: {error}") from None
+        return self._spellings.respelt(frame)

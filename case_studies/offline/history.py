@@ -35,7 +35,10 @@ def history_rows(
     dated = isinstance(table.frame.index, pd.DatetimeIndex)
     # One tag file may serve several histories, so it may name what this one has no need of.
     spare = {*constants, *["time"] * (dated and "time" not in description.position)}
-    selection = replace(selection, tags={k: v for k, v in selection.tags.items() if k not in spare})
+    spellings = description.spellings
+    tags = {name: column for name, column in spellings.respelt(selection.tags).items() if name not in spare}
+    test = {key: spellings.respelt(v) if key == "tolerance" else v for key, v in selection.test.items()}
+    selection = replace(selection, tags=tags, test=test, aliases=spellings.aliases)
     rows = select_rows(table, arguments, problem.unknowns, selection, [*optional, *["time"] * (not dated)])
     rows = _as_run(description, replace(rows, frame=rows.frame.assign(**constants)))
     if "time" in rows.frame and not dated:

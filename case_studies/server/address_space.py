@@ -35,6 +35,9 @@ class AddressSpace:
 
     def __init__(self, control: ControlSystem) -> None:
         self._control = control
+        # A node has its variable's own name, so that a config outlives a change in what the problem calls it.
+        aliases = control.plant.problem.declared.spellings.aliases
+        self._own_names = {name: own for own, name in aliases.items()}
         self._swapped = False
         self._server: Server | None = None
         self.stray_writes = 0
@@ -44,6 +47,7 @@ class AddressSpace:
         return self._swapped != self._control.has("namespaces")
 
     def id_of(self, folder: str, name: str, *, own: bool = True) -> ua.NodeId:
+        name = name if folder == "rto" else self._own_names.get(name, name)
         return ua.NodeId(ua.String(f"{folder}.{name}"), ua.Int16(3 if own == self._swapped else 2))
 
     def get(self, folder: str, name: str) -> Any:

@@ -59,11 +59,12 @@ def map_tags(
     tags: Mapping[str, str] | None = None,
     *,
     optional: Iterable[str] = (),
+    aliases: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """The columns of `frame` that stand for `names`, under those names and in that order.
 
-    A name is looked up in `tags` (name → column) and else among the columns themselves. An `optional`
-    name is left out when it has no column.
+    A name is looked up in `tags` (name → column) and else among the columns themselves, where at last its
+    alias in `aliases` (alias → name) will do. An `optional` name is left out when it has no column.
     """
     required = list(names)
     wanted = list(dict.fromkeys([*required, *optional]))
@@ -80,17 +81,21 @@ def map_tags(
             raise TableError(f"{name!r} is given two columns: {chosen[name]!r} and {column!r}")
         chosen[name] = find_column(column, columns)
 
+    aliased = {name: alias for alias, name in (aliases or {}).items() if alias in columns}
+    taken = {*wanted, *aliased.values()}
     for name in wanted:
         if name in chosen:
             continue
         # Pyomo tells `T` from `t`, so one's column must not stand in for the other.
-        matches = [match for match in _matches(name, columns) if match == name or match not in wanted]
+        matches = [match for match in _matches(name, columns) if match == name or match not in taken]
         if matches and name not in matches:
             _only(
                 matches[0], [other for other in wanted if fold(other) == fold(name) and other not in columns]
             )
         if matches:
             chosen[name] = _only(name, matches)
+        elif name in aliased:
+            chosen[name] = aliased[name]
         elif name in required:
             raise TableError(
                 f'no column for {name!r}: name one with --tag "{name}=COLUMN"; {_suggest(name, columns)}'

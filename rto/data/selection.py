@@ -31,6 +31,7 @@ class Selection:
     """`steady=None` tests for steady state where that makes sense. `test` holds options of `steady_rows`.
 
     `hold` is how long an argument's last value stands in for a missing one.
+    `aliases` maps other names that a column or a condition may use to the model's.
     """
 
     tags: Mapping[str, str] = field(default_factory=dict)
@@ -38,6 +39,7 @@ class Selection:
     steady: bool | None = None
     test: Mapping[str, Any] = field(default_factory=dict)
     hold: timedelta | None = None
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,8 @@ def select_rows(
     optional: Sequence[str] = (),
 ) -> Rows:
     """A usable row meets the conditions, has every argument and a measurement, and has settled."""
-    frame = map_tags(table.frame, [*arguments, *measured], selection.tags, optional=optional)
+    names, aliases = [*arguments, *measured], selection.aliases
+    frame = map_tags(table.frame, names, selection.tags, optional=optional, aliases=aliases)
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
             raise TableError(f"{name!r} holds text, not numbers")
@@ -82,6 +85,9 @@ def select_rows(
         frame = _held(frame, [name for name in frame if name not in measured], selection.hold)
     # A condition may use the model's names as well as the file's.
     named = pd.concat([table.frame.drop(columns=frame.columns, errors="ignore"), frame], axis=1)
+    for alias, name in aliases.items():
+        if name in frame and alias not in named:
+            named[alias] = frame[name]
     wanted = rows_where(named, selection.where).to_numpy()
     rows = Rows(frame, np.ones(len(frame), dtype=bool), {}, "").without(~wanted, "fail --where")
     gaps = frame[list(arguments)].isna()

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from arteo.rto import Controller, Problem
+from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.errors import not_one_of
 from arteo.rto.service.config import Config, read_config
 from arteo.rto.service.loop import Service
@@ -38,15 +38,17 @@ def deploy(
     from arteo.rto.service.opcua.namespaces import Namespaces
     from arteo.rto.service.opcua.session import Session
 
+    respelt = problem.declared.spellings.respelt
     try:
-        config.tags.check(problem.declared, closed_loop)
-        for name in config.controller.get("max_move", {}).keys() - problem.decisions:
+        tags = config.tags.checked(problem.declared, closed_loop)
+        site_moves = respelt(config.controller.get("max_move", {}))
+        for name in site_moves.keys() - problem.decisions:
             raise SettingError(f"controller.max_move: {not_one_of(name, problem.decisions, 'a decision')}")
         Session(config.server)  # finds a missing secret or certificate before a journal is made
         seeds = _seeds(config, problem)
-    except SettingError as error:
+    except (SettingError, UsageError) as error:
         raise SettingError(f"{path}: {error}") from None
-    moves = {**(options.get("max_move") or {}), **config.controller.get("max_move", {})}
+    moves = {**respelt(options.get("max_move") or {}), **site_moves}
     # The journal has the history, which in memory would grow for as long as the service runs.
     options = {"history_limit": 0, **options, **config.controller, "max_move": moves}
     with Controller(problem, seeds, journal=config.journal, **options) as controller:
@@ -54,11 +56,11 @@ def deploy(
         audit.update(
             "server", {key: getattr(config.server, key) for key in ("url", "security", "mode", "user")}
         )
-        connect = partial(OpcUaConnection, config.server, config.tags, Namespaces(audit))
+        connect = partial(OpcUaConnection, config.server, tags, Namespaces(audit))
         service = Service(
             controller,
             connect,
-            config.tags,
+            tags,
             config.timing,
             closed_loop=closed_loop,
             policy=config.policy,

@@ -44,7 +44,7 @@ class Service:
         policy: Policy | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        tags.check(controller.description, closed_loop)
+        tags = tags.checked(controller.description, closed_loop)
         policy = policy or Policy()
         self._timing, self._clock, self._has_heartbeat = timing, clock, tags.heartbeat is not None
         self._audit = audit = controller.audit

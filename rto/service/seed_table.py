@@ -51,7 +51,9 @@ class SeedTable:
             frame = read_table([self.file, *self.more_files], self.options).frame
             frame = frame[rows_where(frame, self.where)]
             optional = [*problem.inputs, "time"]
-            return map_tags(frame, problem.decisions + problem.unknowns, self.columns, optional=optional)
+            spellings = problem.declared.spellings
+            names, tags = problem.decisions + problem.unknowns, spellings.respelt(self.columns)
+            return map_tags(frame, names, tags, optional=optional, aliases=spellings.aliases)
         except (TableError, OSError) as error:
             raise SettingError(f"seeds.file: {_in_keys(error)}") from None
 

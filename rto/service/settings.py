@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, cast
 
@@ -166,6 +166,13 @@ class Tags:
         """The names in `since` that are now missing, or have left their deadband."""
         tags = self.process
         return [name for name, old in since.items() if tags[name].differs(values.get(name, math.nan), old)]
+
+    def checked(self, problem: Declaration, closed_loop: bool) -> Tags:
+        """The same under the problem's names, whichever of a variable's names was given."""
+        respelt = problem.spellings.respelt
+        tags = replace(self, decisions=respelt(self.decisions), inputs=respelt(self.inputs))
+        tags.check(problem, closed_loop)
+        return tags
 
     def check(self, problem: Declaration, closed_loop: bool) -> None:
         for group in TAG_KEYS:

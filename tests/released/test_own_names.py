@@ -1,5 +1,6 @@
 """Version 1 knew the variable of a Reference or Port by its own name. What was written for it still works."""
 
+import json
 import pickle
 import sqlite3
 from contextlib import closing
@@ -7,15 +8,32 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from arteo.case_studies.case import load_case
+from arteo.case_studies.server.lagged import LaggedPlant
+from arteo.case_studies.server.opcua import PlantServer
+from arteo.cli.app import app
 from arteo.rto import Controller, JournalError, Problem
 from arteo.rto.journal import read_journal
+from arteo.rto.service.deploy import deploy
 
 PLANT = Path(__file__).with_name("version_1") / "own_names.py"
 FLOW, CAP = "unit.state[0.0].flow", "unit.state[0.0].cap"
 SEEDS = pd.DataFrame({FLOW: [1, 7, 5], CAP: 12, "rise": [2, 14, 10]})
 STORED_FLOW = 5.836476859878348
+CONFIG = f"""
+version = 1
+journal = "served.sqlite"
+server = {{ url = "URL", security = "None", timeout = 60 }}
+seeds = {{ file = "seeds.csv", columns = {{ "{FLOW}" = "FC" }} }}
+controller.max_move."{FLOW}" = 0.25
+timing = {{ every = 20, settle = 14, poll = 0.4, read_back = 0 }}
+tags.enable = "ns=2;s=rto.enable"
+tags.decisions."{FLOW}" = "ns=2;s=setpoint.{FLOW}"
+tags.inputs."{CAP}" = "ns=2;s=input.{CAP}"
+tags.unknowns.rise = "ns=2;s=measured.rise"
+"""
 
 
 @pytest.fixture
@@ -74,3 +92,43 @@ def test_a_rule_reads_its_trigger_under_the_own_names(problem):
     controller.decide({CAP: 13})
     last = triggers[-1]
     assert (last.inputs[CAP], last.observed[FLOW], last.previous.setpoints[FLOW]) == (13, 5.5, first)
+
+
+def command(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+@pytest.mark.parametrize("from_files", [False, True])
+def test_a_plant_file_runs(from_files, tmp_path):
+    SEEDS.to_csv(tmp_path / "seeds.csv", index=False)
+    (tmp_path / "inputs.csv").write_text("PC\n11\n11\n")
+    files = ["--seed-data", tmp_path / "seeds.csv", "--inputs", tmp_path / "inputs.csv", "--tag", f"{CAP}=PC"]
+    command("run", PLANT, "--steps", 2, "--out", tmp_path / "out", *files * from_files)
+    steps = pd.read_csv(tmp_path / "out" / "steps.csv")
+    assert steps["feed[0.0]"].between(5.2, 5.5).all()
+    assert steps["rise_true"].tolist() == pytest.approx(2 * steps["feed[0.0]"])
+
+
+@pytest.mark.parametrize("column", [FLOW, "FC"])
+def test_a_history_gives_advice(column, tmp_path):
+    wrong = pd.DataFrame({FLOW: [9], CAP: 12, "rise": 0})
+    pd.concat([wrong, SEEDS]).rename(columns={FLOW: column}).to_csv(tmp_path / "log.csv", index=False)
+    options = ["--input", f"{CAP}=12", "--setpoint", f"{FLOW}=4", "--where", f"{FLOW} < 8", "--json"]
+    tag = ["--tag", f"{FLOW}={column}"] * (column != FLOW)
+    advice = json.loads(command("advise", PLANT, "--history", tmp_path / "log.csv", *options, *tag))
+    assert advice["setpoints"] == {"feed[0.0]": pytest.approx(5)}
+
+
+def test_a_config_serves_and_its_move_limit_replaces_the_plant_files(problem, tmp_path):
+    plant, config = LaggedPlant(load_case(PLANT), lag=2.0), tmp_path / "serve.toml"
+    SEEDS.rename(columns={FLOW: "FC"}).to_csv(tmp_path / "seeds.csv", index=False)
+    options = {"max_move": {"feed[0.0]": 1}, "clock": lambda: plant.samples * plant.tick}
+    with closing(PlantServer(plant)) as server:
+        config.write_text(CONFIG.replace("URL", server.url))
+        with deploy(problem, config, closed_loop=True, **options) as service:
+            while server.control.setpoints["feed[0.0]"] == 5 and plant.samples < 200:
+                server.step()
+                service.step()
+        assert server.control.setpoints == {"feed[0.0]": pytest.approx(5.25)}
