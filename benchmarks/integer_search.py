@@ -126,15 +126,14 @@ def bonmin(plants: int, first: int) -> None:
             objectives, seconds = np.transpose([bonmin_answer(plant, algorithm) for plant in many])
             gaps = 100 * (objectives / [plant.decision.objective for plant in many] - 1)
             ratio = np.median(seconds / [plant.seconds for plant in many])
-            counts = (
-                f"worse by 0.1 % or failed in {sum(gaps > 0.1)}, better in {sum(gaps < -0.1)} of {plants}"
-            )
-            lines.append(f"{count} units, {algorithm}: {ratio:.1f} times a trigger's time; {counts}")
+            counts = f"worse by 0.1 % in {sum(gaps > 0.1)}, better in {sum(gaps < -0.1)} of {plants}"
+            sizes = f"no safe answer in {np.isinf(gaps).sum()}, median gap {np.median(gaps):.2f} %"
+            lines.append(f"{count} units, {algorithm}: {ratio:.1f} times a trigger's time; {counts}; {sizes}")
     print("\n".join(lines))  # after Bonmin's own log, which no option silences whole
 
 
 if __name__ == "__main__":
-    parts = {"accuracy": (accuracy, 100), "speed": (speed, 3), "bonmin": (bonmin, 5)}
+    parts = {"accuracy": (accuracy, 100), "speed": (speed, 2), "bonmin": (bonmin, 10)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--plants", type=int)
