@@ -18,7 +18,7 @@ class Reasons:
         description = controller.description
         self._limited: dict[str, set[str]] = {}  # the decisions that move each limit
         for limit in description.limits:
-            direct = {leaf.name for leaf in leaves(limit.excess)}
+            direct = description.point_names_in(limit.excess)
             through_states = description.decisions if description.states.within(limit.excess) else ()
             causes = description.causes_of(*limit.worse)
             self._limited.setdefault(limit.name, set()).update(direct, through_states, causes)

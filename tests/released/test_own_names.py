@@ -17,6 +17,7 @@ from arteo.cli.app import app
 from arteo.rto import Controller, JournalError, Problem
 from arteo.rto.journal import read_journal
 from arteo.rto.service.deploy import deploy
+from arteo.rto.service.reasons import Reasons
 
 PLANT = Path(__file__).with_name("version_1") / "own_names.py"
 FLOW, CAP = "unit.state[0.0].flow", "unit.state[0.0].cap"
@@ -92,6 +93,13 @@ def test_a_rule_reads_its_trigger_under_the_own_names(problem):
     controller.decide({CAP: 13})
     last = triggers[-1]
     assert (last.inputs[CAP], last.observed[FLOW], last.previous.setpoints[FLOW]) == (13, 5.5, first)
+
+
+def test_the_page_names_a_limit_that_is_on_a_reference_itself(problem):
+    problem.limit("valve", problem.model.feed[0.0] <= 5.5)
+    controller = Controller(problem, SEEDS)
+    why = Reasons(controller).of(controller.decide({CAP: 12}), {"feed[0.0]": 5}, {"feed[0.0]": (0, 10)}, {})
+    assert why == {"feed[0.0]": "held back by the limit valve"}
 
 
 def command(*arguments):
