@@ -62,6 +62,7 @@ def advise(
     from arteo.case_studies.offline.advice_report import describe
     from arteo.case_studies.offline.history import history_rows
     from arteo.rto.data import parse_tags, read_table
+    from arteo.rto.problem.cautions import quiet
 
     tags, moment = parse_tags(tag or (), tag_file), _moment(time)
     selection = rows.selection(tags, where, steady, steady_threshold, steady_window, steady_tolerance, hold)
@@ -75,7 +76,7 @@ def advise(
         present = rows.named_numbers("--setpoint", setpoints, problem.decisions, "a decision", spellings)
         settings = controller_options(case, problem, Settings(beta=beta, solver=solver))
         chosen = history_rows(problem, read_table(history, options), selection)
-        with rows.quiet("arteo.rto.controller"):
+        with quiet("arteo.rto.controller"):
             result = advice.advise(problem, chosen, given, settings, setpoints=present, time=moment)
     rows.say(lines=[json.dumps(result.summary, indent=2, allow_nan=False) if as_json else describe(result)])
     if not result.decision.safe:

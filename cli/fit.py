@@ -55,12 +55,13 @@ def fit(
     from arteo.case_studies.offline.fit_report import headline, verdict, write_fit
     from arteo.case_studies.offline.forward import fit_forward, fit_rows
     from arteo.rto.data import parse_tags, read_table
+    from arteo.rto.problem.cautions import quiet
 
     tags, folder = parse_tags(tag or (), tag_file), output_folder(out, "fit")
     selection = rows.selection(tags, where, steady, steady_threshold, steady_window, steady_tolerance, hold)
     chosen = fit_rows(read_table(file, options), output, of, selection)
     result = fit_forward(chosen, kernel=kernel, test_share=test_share, test_from=test_from, risk=risk)
-    with rows.quiet("arteo.rto"):  # the watch would speak of single rows, which the report shows
+    with quiet("arteo.rto"):  # the watch would speak of single rows, which the report shows
         write_fit(result, folder)
     if as_json:
         typer.echo(json.dumps(plain(result.summary), indent=2, allow_nan=False))

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import io
-import logging
 import math
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -112,18 +110,6 @@ def named_numbers(
         if found.setdefault(name, value) != value:
             raise ValueError(f"{option} gives {name} twice")
     return found
-
-
-@contextmanager
-def quiet(name: str) -> Iterator[None]:
-    """Holds back a logger's warnings, for a command whose result says the same."""
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def say(facts: Iterable[tuple[str, str]] = (), lines: Iterable[str] = ()) -> None:

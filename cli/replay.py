@@ -50,6 +50,7 @@ def replay(
     from arteo.case_studies.offline.history import history_rows
     from arteo.case_studies.offline.replay_report import headline, verdict, write_replay
     from arteo.rto.data import parse_tags, read_table
+    from arteo.rto.problem.cautions import quiet
 
     case, tags = load_case(plant, risk=risk), parse_tags(tag or (), tag_file)
     selection = rows.selection(tags, where, steady, steady_threshold, steady_window, steady_tolerance, hold)
@@ -58,7 +59,7 @@ def replay(
     settings = controller_options(case, problem, Settings(beta=beta, solver=solver))
     chosen = history_rows(problem, read_table(history, options), selection, constants)
     # The controller would warn at each of thousands of rows. The summary counts them instead.
-    with rows.quiet("arteo.rto"), study.progress(case.name, 1) as tick:
+    with quiet("arteo.rto"), study.progress(case.name, 1) as tick:
         result = shadow.replay(problem, chosen, settings, warm_up=warm_up, every=every, tick=tick)
     write_replay(result, case.name, folder)
     rows.say([*headline(result), ("Report", str(folder / "report.html"))], verdict(result))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import compress
 
 import numpy as np
@@ -84,3 +86,15 @@ def warn_of_inequalities_behind_unknowns(description: Description) -> None:
             listed(held_at_means),
             listed(compress(description.unknowns, unknowns)),
         )
+
+
+@contextmanager
+def quiet(name: str) -> Iterator[None]:
+    """Holds back a logger's warnings, for a caller that reports the same in its own way."""
+    silenced = logging.getLogger(name)
+    level = silenced.level
+    silenced.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        silenced.setLevel(level)

@@ -5,9 +5,7 @@ From the data alone, a sensor that has failed low is a better plant.
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
@@ -17,6 +15,7 @@ from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.learning.observation import observation_of
 from arteo.rto.learning.tracked import TrackedLearner
 from arteo.rto.learning.tracking.tracker import Tracker
+from arteo.rto.problem.cautions import quiet
 from arteo.rto.problem.declaration import EITHER
 from arteo.rto.problem.times import Dated
 
@@ -104,7 +103,7 @@ class Changes:
         """What the watch would find, by measured unknown. Nothing is kept."""
         controller, state = self._controller, self._controller.state
         seen = observation_of(controller.description, values, state.point, time)
-        with _unlogged("arteo.rto.learning"):
+        with quiet("arteo.rto.learning"):
             flags = state.learn(controller.learning, seen).flags
         pairs = zip(controller.description.unknowns, flags, strict=True)
         return {name: flag for name, flag in pairs if name in values}
@@ -117,14 +116,3 @@ class Changes:
     def _declare(self, doubts: dict[str, Doubt]) -> None:
         self.doubts = dict(sorted(doubts.items()))
         self._audit.update("doubt", {name: asdict(doubt) for name, doubt in self.doubts.items()})
-
-
-@contextmanager
-def _unlogged(name: str) -> Iterator[None]:
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
