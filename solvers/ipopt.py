@@ -46,9 +46,9 @@ _SETTLED = {
     False: {"bound_push": 1e-10, "bound_frac": 1e-10, "mu_init": 1e-6},
     True: {"warm_start_bound_push": 1e-10, "warm_start_bound_frac": 1e-10},
 }
-# Among points that are equally good, the barrier keeps the answer from jumping. An exploring start is meant
-# to go far, and there it doubles the iterations. Steps go unrefined, since the answer is verified anyway.
-_EXPLORING = {"mu_init": 1e-11, "fast_step_computation": "yes"}
+# Exploring rewards a heuristic, so the acceptable tolerance and unrefined steps do. Limits keep theirs.
+# Only here may the barrier be so low: elsewhere it keeps setpoints from jumping among equally good points.
+_EXPLORING = {"mu_init": 1e-11, "tol": _OPTIONS["acceptable_tol"], "fast_step_computation": "yes"}
 
 
 def ipopt_options(solver: Solver, start: Start) -> dict[str, Any]:
