@@ -1,6 +1,6 @@
 """What a user would otherwise write, with the same prior, width, limit and exploration rule.
 
-All keep the hyperparameters fixed and start from the last optimum. When exploring, they pick their start
+Both keep the hyperparameters fixed and start from the last optimum. When exploring, they pick their start
 from a few candidates in one vectorised prediction, as arteo does.
 """
 
@@ -14,6 +14,8 @@ from scipy.optimize import minimize
 from sharing import AMPLITUDE, LENGTH, MOST, NORM, TOLERANCE, WEIGHT, Sharing
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
+
+from arteo.models.width import guaranteed_width
 
 
 class _Baseline:
@@ -33,9 +35,8 @@ class _Baseline:
         kernel = AMPLITUDE**2 * (Matern(LENGTH, nu=nu) if nu else RBF(LENGTH))
         pairs = zip(np.split(self._torques, count, axis=1), self._currents.T, strict=True)
         gps = [GaussianProcessRegressor(kernel, alpha=1.0, optimizer=None).fit(x, y) for x, y in pairs]
-        betas = NORM + np.sqrt(
-            2 * (np.array([np.log(np.diag(g.L_)).sum() for g in gps]) + 1 + np.log(count / 0.05))
-        )
+        gains = [np.log(np.diag(gp.L_)).sum() for gp in gps]
+        betas = np.array([guaranteed_width(NORM, gain, 0.05 / count) for gain in gains])
         met = abs(self._currents[-1].sum() - reference) <= TOLERANCE * (count / 2) ** 0.5
         weight, start = WEIGHT * (met and reference == self._reference), self._x
         if weight:
@@ -54,17 +55,24 @@ class _Baseline:
         raise NotImplementedError
 
 
-class SklearnSlsqp(_Baseline):
-    """The usual way: SciPy's defaults, and an objective and a limit that each predict."""
+class SklearnTuned(_Baseline):
+    """scikit-learn's GP under SciPy's SLSQP, tuned for this problem.
 
-    settings: dict[str, float] = {}
+    The objective and the limit share each prediction, and a finite difference predicts only the unknown
+    that it moves.
+    """
+
+    # The default step of the differences drowns in the variance's rounding, and SLSQP then wanders.
+    settings = {"eps": 1e-4, "ftol": 1e-4}
 
     def _bands(self, gps: list) -> Callable[..., np.ndarray]:
-        def bands(*x: float) -> np.ndarray:
-            parts = np.reshape(x, (len(gps), 1, -1))
-            return np.hstack([gp.predict(part, return_std=True) for gp, part in zip(gps, parts, strict=True)])
+        @cache
+        def predict(i: int, *arguments: float) -> np.ndarray:
+            return np.ravel(gps[i].predict([arguments], return_std=True))
 
-        return bands
+        return lambda *x: np.transpose(
+            [predict(i, *part) for i, part in enumerate(np.reshape(x, (len(gps), -1)))]
+        )
 
     def _solve(
         self, gps: list, betas: np.ndarray, reference: float, weight: float, start: np.ndarray
@@ -84,29 +92,6 @@ class SklearnSlsqp(_Baseline):
             objective, start, method="SLSQP", bounds=bounds, constraints=limit, options=self.settings
         )
         return found.x if room(found.x) > -1e-3 else None
-
-
-class SklearnCached(SklearnSlsqp):
-    """The objective and the limit share the predictions at each point."""
-
-    def _bands(self, gps: list) -> Callable[..., np.ndarray]:
-        return cache(super()._bands(gps))
-
-
-class SklearnTuned(SklearnSlsqp):
-    """Tuned for this problem. A finite difference predicts only the unknown that it moves."""
-
-    # The default step of the differences drowns in the variance's rounding, and SLSQP then wanders.
-    settings = {"eps": 1e-4, "ftol": 1e-4}
-
-    def _bands(self, gps: list) -> Callable[..., np.ndarray]:
-        @cache
-        def predict(i: int, *arguments: float) -> np.ndarray:
-            return np.ravel(gps[i].predict([arguments], return_std=True))
-
-        return lambda *x: np.transpose(
-            [predict(i, *part) for i, part in enumerate(np.reshape(x, (len(gps), -1)))]
-        )
 
 
 class PyomoRebuilt(_Baseline):

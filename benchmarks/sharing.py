@@ -4,6 +4,8 @@ The currents come from their steady-state formula, since the plant's time is no 
 """
 
 from dataclasses import dataclass
+from time import process_time
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -72,3 +74,36 @@ class Arteo:
 
     def observe(self, currents: np.ndarray) -> None:
         self.controller.observe(dict(zip(self.names, currents.tolist(), strict=True)))
+
+
+class Trigger(NamedTuple):
+    method: str
+    ms: float  # for deciding and observing
+    regret: float
+    unsafe: bool
+
+
+class Loop:
+    """One method in closed loop with the plant."""
+
+    def __init__(self, method: type, sharing: Sharing, seed: int = 0, **options: object) -> None:
+        self.sharing = sharing
+        self.method = method(sharing, **options)
+        self.clock = process_time  # which leaves out waiting, for a disk too
+        self._rng = np.random.default_rng(2 + seed)
+
+    def run(self, references: list[float]) -> list[Trigger]:
+        return [self._trigger(reference) for reference in references]
+
+    def _trigger(self, reference: float) -> Trigger:
+        method, limit = self.method, self.sharing.limit
+        began = self.clock()
+        torques = method.decide(reference)
+        deciding = self.clock() - began
+        true = self.sharing.true(torques)
+        measured = true + self._rng.normal(size=len(true))
+        began = self.clock()
+        method.observe(measured)
+        seconds = deciding + self.clock() - began
+        regret = abs(min(reference, limit) - true.sum())
+        return Trigger(type(method).__name__, 1e3 * seconds, regret, bool(true.sum() > limit))

@@ -12,6 +12,7 @@ from arteo.models import GaussianProcess, Matern, SquaredExponential
 from arteo.rto import Controller, Problem
 
 _NORM, _NOISE = 2.0, 0.02
+_WANDER = 0.12  # how far a history strays from the first setpoints, as a share of each range
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,14 @@ class RandomRun:
     optimal: float  # the share of triggers
 
 
-def run_random_plant(seed: int, steps: int = 40, beta: float | None = None) -> RandomRun:
-    """Two unknowns of one to three decisions. The objective drives one up and one down into their limits."""
+def run_random_plant(seed: int, steps: int = 40, beta: float | None = None, history: int = 0) -> RandomRun:
+    """Two unknowns of one to three decisions. The objective drives one up and one down into their limits.
+
+    With a `history` of that many earlier rows, there are three to six decisions.
+    """
     rng = np.random.default_rng(seed)
-    dimensions, scale = int(rng.integers(1, 4)), rng.uniform(0.3, 0.8)
+    dimensions = int(rng.integers(3, 7) if history else rng.integers(1, 4))
+    scale = rng.uniform(0.3, 0.8)
     kernel = (SquaredExponential(scale), Matern(scale, nu=2.5), Matern(scale, nu=1.5))[seed % 3]
     centres, weights = rng.uniform(-0.2, 1.2, (12, dimensions)), rng.normal(size=(12, 2))
     weights *= _NORM / np.sqrt(np.diag(weights.T @ kernel(centres, centres) @ weights))
@@ -44,9 +49,9 @@ def run_random_plant(seed: int, steps: int = 40, beta: float | None = None) -> R
     problem.maximize(up - down)
     problem.limit("high", up <= high)
     problem.limit("low", down >= low)
-    seeds = pd.DataFrame(
-        [[*start, *(plant(start) + rng.normal(0, _NOISE, 2))]], columns=[*problem.decisions, "up", "down"]
-    )
+    earlier = np.clip(start + rng.normal(0, _WANDER, (history, dimensions)), 0, 1)
+    rows = [[*x, *(plant(x) + rng.normal(0, _NOISE, 2))] for x in (*earlier, start)]
+    seeds = pd.DataFrame(rows, columns=[*problem.decisions, "up", "down"])
     controller = Controller(problem, seeds, beta=beta, exploration=lambda trigger: 2.0 * (trigger.step % 2))
     violated = pressed = False
     for _ in range(steps):
@@ -54,6 +59,6 @@ def run_random_plant(seed: int, steps: int = 40, beta: float | None = None) -> R
         true = plant(np.array(list(decision.setpoints.values())))
         violated, pressed = violated or true[0] > high or true[1] < low, pressed or bool(decision.active)
         controller.observe(dict(zip(("up", "down"), true + rng.normal(0, _NOISE, 2), strict=True)))
-    history = controller.history
-    flagged = int((history[["up_flag", "down_flag"]] != "").sum().sum())
-    return RandomRun(bool(violated), pressed, flagged, float((history["status"] == "optimal").mean()))
+    table = controller.history
+    flagged = int((table[["up_flag", "down_flag"]] != "").sum().sum())
+    return RandomRun(bool(violated), pressed, flagged, float((table["status"] == "optimal").mean()))

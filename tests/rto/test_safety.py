@@ -20,6 +20,13 @@ def test_random_plants_of_known_norm_stay_safe_and_would_not_without_the_band():
     assert sum(run_random_plant(seed, steps=15, beta=0).violated for seed in range(8)) >= 3
 
 
+def test_so_do_plants_with_many_arguments_and_more_rows_than_centres():
+    guaranteed = [run_random_plant(seed, steps=4, history=600) for seed in range(3)]
+    assert not any(run.violated for run in guaranteed)
+    assert any(run.pressed for run in guaranteed)
+    assert any(run_random_plant(seed, steps=4, beta=0, history=600).violated for seed in range(3))
+
+
 def in_units(torque, current, solver):
     m = pyo.ConcreteModel()
     m.torque = pyo.Var([1, 2], bounds=(0, 38 * torque))
