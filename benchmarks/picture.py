@@ -111,10 +111,13 @@ def draw(result: Run, path: Path) -> None:
     mark_next_move(early, result, EARLY)
     draw_band(late, result, MOVES)
     draw_setpoints(setpoints, result)
+    figure.legend(*late.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    save(figure, path)
+
+
+def save(figure: Figure, path: Path) -> None:
     for axis in figure.axes:
         axis.spines[["top", "right"]].set_visible(False)
-    figure.legend(*late.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
-
     # A palette keeps the file small.
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
