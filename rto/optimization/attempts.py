@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Trial:
 
     result: Result
     verdict: Verdict | None
+    limit_sizes: np.ndarray | None = field(default=None, kw_only=True)  # a later solve scales them anew
 
     @property
     def passed(self) -> bool:

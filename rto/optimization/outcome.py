@@ -42,7 +42,8 @@ class Outcome:
         trials: Sequence[Trial],
         multipliers: Multipliers | None = None,
     ) -> Outcome:
-        pairs = zip(verdict.margins, nlp.limit_sizes.tolist(), strict=True)
+        sizes = next((trial.limit_sizes for trial in trials if trial.verdict is verdict), None)
+        pairs = zip(verdict.margins, (nlp.limit_sizes if sizes is None else sizes).tolist(), strict=True)
         active = [not margin > _ACTIVE * size for margin, size in pairs]
         prices = [math.nan] * len(active)
         if multipliers:
