@@ -15,7 +15,7 @@ def problem():
     problem = Problem(m, decisions=[m.feed])
     prior = GaussianProcess(SquaredExponential(40, 8), noise=0.02, rkhs_bound=3)
     heat = problem.unknown("heat", of=[m.T], prior=prior, nominal=0.2 * m.T)
-    m.energy = pyo.Constraint(expr=m.T == 3 * m.feed + heat)
+    m.energy = pyo.Constraint(expr=3 * m.feed + heat == m.T)
     problem.limit("hot", m.T <= 30)
     problem.maximize(m.feed)
     return problem
