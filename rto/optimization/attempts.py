@@ -23,6 +23,7 @@ _FURTHER_INSIDE = 100 * _INSIDE
 # Where noise is tiny beside the amplitude, a kernel sum's rounding exceeds a solver's tolerances.
 _COARSER = (1e3, 1e5)
 _COARSE_INSIDE = _INSIDE / 20  # of a size that is itself multiplied by the coarseness
+ACTIVE = 1e-4  # a limit with less than this share of its size to spare has no room left
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,11 @@ class Attempt:
     settle: bool = True  # whether the states are solved first, and the solver then keeps close to them
     exploring: bool = False  # whether the answer is meant to leave the start's neighbourhood
 
+    @property
+    def active_share(self) -> float:
+        """Of a limit's size as this attempt scales it. The answer lies `inside` even an active limit."""
+        return max(ACTIVE / self.coarseness, 2 * self.inside)
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -43,7 +49,8 @@ class Trial:
 
     result: Result
     verdict: Verdict | None
-    limit_sizes: np.ndarray | None = field(default=None, kw_only=True)  # a later solve scales them anew
+    # The margin below which each limit is active. It is kept, since a later solve scales the limits anew.
+    no_room: np.ndarray | None = field(default=None, kw_only=True)
 
     @property
     def passed(self) -> bool:

@@ -280,9 +280,9 @@ class Optimizer:
         result = self.solve(attempt, bounds, deadline)
         logger.debug("attempt %s: %s", attempt.name, result.reason)
         has_point = np.isfinite(result.x).all() and (result.converged or self._moved(result, attempt, bounds))
-        sizes = self.nlp.limit_sizes
+        no_room = attempt.active_share * self.nlp.limit_sizes
         verdict = self.check_answer(situation, result.x, bounds, deadline) if has_point else None
-        return Trial(result, verdict, limit_sizes=sizes)
+        return Trial(result, verdict, no_room=no_room)
 
     def _moved(self, result: Result, attempt: Attempt, bounds: Bounds) -> bool:
         distance = np.abs(result.x - bounds.clip(attempt.start))

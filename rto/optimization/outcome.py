@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 from arteo.rto.decision import Decision, Prediction
 from arteo.rto.errors import listed
-from arteo.rto.optimization.attempts import Trial
+from arteo.rto.optimization.attempts import ACTIVE, Trial
 from arteo.rto.optimization.check import Verdict
 from arteo.rto.optimization.nlp import Nlp
 from arteo.rto.problem.description import Description
 from arteo.solvers.backend import Multipliers
 
-_ACTIVE = 1e-4  # a limit with less than this share of its size to spare has no room left
 _MOST_NAMED = 20
 
 
@@ -42,9 +41,10 @@ class Outcome:
         trials: Sequence[Trial],
         multipliers: Multipliers | None = None,
     ) -> Outcome:
-        sizes = next((trial.limit_sizes for trial in trials if trial.verdict is verdict), None)
-        pairs = zip(verdict.margins, (nlp.limit_sizes if sizes is None else sizes).tolist(), strict=True)
-        active = [not margin > _ACTIVE * size for margin, size in pairs]
+        no_room = next((trial.no_room for trial in trials if trial.verdict is verdict), None)
+        if no_room is None:
+            no_room = ACTIVE * nlp.limit_sizes
+        active = [not margin > least for margin, least in zip(verdict.margins, no_room.tolist(), strict=True)]
         prices = [math.nan] * len(active)
         if multipliers:
             duals = zip(multipliers.rows[nlp.limit_rows].tolist(), active, strict=True)

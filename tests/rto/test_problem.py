@@ -216,3 +216,20 @@ def test_what_cannot_be_made_safe_is_refused_by_name(change, cause):
     with pytest.raises(ValueError, match=cause):
         change(m, problem, y)
         decide(problem)
+
+
+def test_a_coarse_solve_takes_no_idle_limit_for_active(monkeypatch):
+    from arteo.rto.optimization import attempts, optimizer
+
+    def coarse_alone(nlp, state, *_, **__):
+        return [attempts.Attempt("coarse", state.x, inside=2.5e-8, coarseness=1e5)]
+
+    monkeypatch.setattr(optimizer, "planned_attempts", coarse_alone)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 10))
+    problem = Problem(m, [m.x])
+    y = problem.unknown("y", [m.x], GaussianProcess(SquaredExponential(20, 30), 0.05))
+    problem.limit("near", y <= 6)
+    problem.limit("far", y <= 9)
+    problem.maximize(m.x)
+    assert Controller(problem, {"x": [1, 7, 4], "y": [1, 7, 4]}).decide().active == ("near",)
