@@ -23,7 +23,7 @@ class Tally:
         self._learning = learning
         description = learning.description
         self._ends = {end: limit for end, limit in enumerate(description.limits) if limit.worse}
-        self._slopes = {end: _slope(description, limit) for end, limit in self._ends.items()}
+        self._lines = {end: _line(description, limit) for end, limit in self._ends.items()}
         self.counts: Body = {}
         for name in dict.fromkeys(limit.name for limit in self._ends.values()):
             stated = outline[f"limit {name}"]
@@ -58,8 +58,8 @@ class Tally:
             if math.isnan(margins[end]):
                 continue
             broken[limit.name] = broken.get(limit.name, False) or bool(margins[end] < 0)
-            if slope := self._slopes[end]:
-                [name] = limit.worse
+            if line := self._lines[end]:
+                name, slope = line
                 level = whole.values[description.unknown_position[name]] + margins[end] / slope
                 levels.setdefault(limit.name, []).append((name, float(level)))
         counts = _adding(self.counts, broken, 1)
@@ -87,10 +87,14 @@ def _adding(counts: Body, broken: Mapping[str, bool], sign: int) -> Body:
     return counts
 
 
-def _slope(description: Description, limit: Limit) -> float | None:
-    """Of a limit that is a level on one unknown, which a chart can draw."""
+def _line(description: Description, limit: Limit) -> tuple[str, float] | None:
+    """The unknown and the slope of a limit that is a level on one unknown, which a chart can draw.
+
+    Other unknowns may lie behind that one, so `limit.worse` does not name it.
+    """
     terms = generate_standard_repn(limit.excess, compute_values=False, quadratic=False)
-    if not terms.is_linear() or len(terms.linear_vars) != 1 or not description.symbols_in(limit.excess):
+    if not terms.is_linear() or len(terms.linear_vars) != 1:
         return None
-    [slope] = terms.linear_coefs
-    return float(slope) if isinstance(slope, int | float) else None
+    [variable], [slope] = terms.linear_vars, terms.linear_coefs
+    name = next((name for name in limit.worse if description.unknowns[name].symbol is variable), None)
+    return (name, float(slope)) if name and isinstance(slope, int | float) and slope else None
