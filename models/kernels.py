@@ -83,7 +83,10 @@ class _Scaled(Kernel):
 
     def check_arguments(self, count: int) -> None:
         if self._scales.ndim and len(self._scales) != count:
-            raise ValueError(f"length_scale has {len(self._scales)} values for {count} argument(s)")
+            raise ValueError(
+                f"length_scale has {len(self._scales)} values for {count} argument(s); "
+                "give one for each argument, or with from_ranges a (low, high) pair for each"
+            )
 
 
 @dataclass(frozen=True)

@@ -76,8 +76,18 @@ class Simulation:
         measured = []
         for point, time in rows:
             self.next_step()
-            measured.append(self.measured(self.output(point, time), self._seed_noise))
+            measured.append(self.measured(self._seed_output(point, time), self._seed_noise))
         return pd.concat([frame, pd.DataFrame(measured, index=frame.index)], axis=1)
+
+    def _seed_output(self, point: Mapping[str, float], time: float) -> dict[str, float]:
+        """Seeds may leave out an input, such as a price, but not one that plant() reads."""
+        try:
+            return self.output(point, time)
+        except PlantError as error:
+            absent = [name for name in self._problem.inputs if name not in point]
+            if absent and isinstance(error.__cause__, KeyError):
+                raise PlantError(f"{error}; the seeds have no column for {listed(absent)}") from error
+            raise
 
     def inputs(self, steps: int | None, given: pd.DataFrame | None = None) -> tuple[pd.DataFrame, np.ndarray]:
         """A row of inputs for each trigger, and its time: 0, 1, 2, … unless the rows have times."""
