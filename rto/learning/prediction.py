@@ -47,7 +47,10 @@ class Predictor:
         known = {inner: column(frame, inner, _ROWS) for inner in given}
         points = points_of(description, frame, description.causes_of(name, given=known), _ROWS, present.point)
         learner = self._learner(name, points, present, risk)
-        expected = self.learning.expected(present.learners, points, known, present.x)
+        learners = present.learners
+        if len(description.feeding):  # the unknowns before this one have aged too
+            learners = learners_at(description, learners, present.point, present.moment)
+        expected = self.learning.expected(learners, points, known, present.x)
         return self.learning.predict(learner, name, expected)
 
     def _learner(self, name: str, points: np.ndarray, present: Present, risk: float | None) -> Learner:
