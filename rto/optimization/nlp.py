@@ -19,7 +19,7 @@ from arteo.rto.problem.structure import Part
 from arteo.solvers import Solver
 from arteo.solvers.program import Bounds, Program
 from arteo.solvers.rank import free_columns
-from arteo.solvers.scaling import Scaling
+from arteo.solvers.scaling import Scaling, largest
 from arteo.solvers.session import Session
 from arteo.solvers.settle import Settled, settle
 
@@ -166,3 +166,18 @@ class Nlp:
     @property
     def limit_sizes(self) -> np.ndarray:
         return 1 / self.scaling.scaled.weight[self.limit_rows]
+
+    def limit_sizes_at(self, x: np.ndarray) -> np.ndarray:
+        """By which excesses are compared. A limit with several scenarios is as large as the largest of them.
+
+        Its own row holds only the variable for their excess, whose size was guessed as the NLP was compiled.
+        """
+        self.rescale_at(x)
+        scaled, sizes = self.scaling.scaled, self.limit_sizes
+        for end, scenario in zip(self._formulation.scenarios, self._scenarios, strict=True):
+            excess, caps = scenario.columns.excess, scenario.caps
+            if excess is not None:
+                slopes = scaled.jacobian_part(caps, np.delete(np.arange(len(x)), excess)).matrix().toarray()
+                values = scaled.values()[1][caps] / scaled.weight[caps] + x[excess]
+                sizes[end] = max(largest(slopes / scaled.weight[caps, None]), largest(values)) or sizes[end]
+        return sizes

@@ -226,7 +226,8 @@ class Optimizer:
         def checked(asked: Situation, x: np.ndarray) -> Verdict:
             return holding if perf_counter() > deadline else self.check_answer(asked, x, bounds, deadline)
 
-        return Retreat(self._description, situation, holding, self.nlp.limit_sizes, solve, checked)
+        sizes = self.nlp.limit_sizes_at(holding.x)
+        return Retreat(self._description, situation, holding, sizes, solve, checked)
 
     def _trials(
         self, situation: Situation, attempts: Iterable[Attempt], bounds: Bounds, deadline: float

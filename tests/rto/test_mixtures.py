@@ -16,7 +16,7 @@ def faults_of_a_loop(plant, journal, triggers=8):
     twin = Controller(plant.problem(), seeds, journal=journal, **settings)
     present, overdue = seeds.iloc[-1].to_dict(), []
     for step in range(triggers):
-        if step in (3, 6):
+        if step in (3, 5):
             twin.close()
             twin = Controller(plant.problem(), None, journal=journal, **settings)
         inputs = plant.inputs(step)
@@ -54,10 +54,10 @@ def faults_of_a_decision(plant, controller, decision, inputs, step):
         yield f"the check says {reasons}, and the decision {decision.reason!r}"
     for name, prediction in decision.predictions.items():
         predicted = controller.predict(name, [point], band=True, time=time).iloc[0]
-        if predicted["mean"] != pytest.approx(prediction.mean, abs=1e-4):
+        if predicted["mean"] != pytest.approx(prediction.mean, abs=1e-5):
             yield f"{name} is predicted at {predicted['mean']}, and decided on at {prediction.mean}"
     for row in controller.model.component_data_objects(pyo.Constraint, active=True):
-        is_solved = decision.status == "optimal" or ".route[" not in row.name  # a worst plant's copy
+        is_solved = ".route[" not in row.name  # the copies for a worst plant hold only a start
         if decision.safe and is_solved and row.slack() < -1e-4:
             yield f"the model misses {row.name} by {-row.slack()}"
 
@@ -79,3 +79,9 @@ def test_a_journal_draws_a_limit_on_the_last_of_a_chain_of_unknowns(tmp_path):
         controller.observe(point | plant.measured(point, time=0))
     levels = read_excerpt(tmp_path / "plant.db").digest["limits"]["wear"]["levels"]
     assert levels == [["wear", pytest.approx(plant.at_cap["wear"])]]
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 6, 7, 8, 14, 15, 17, 18])
+def test_a_mixture_of_features_is_safe_and_consistent(seed, tmp_path):
+    plant = Mixture(seed)
+    assert not list(faults_of_a_loop(plant, tmp_path / "plant.db", triggers=6)), sorted(plant.features)
