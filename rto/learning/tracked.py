@@ -25,6 +25,7 @@ from arteo.rto.problem.declaration import UPPER
 _HEAVY_TAILS = 1.5
 _NORMAL_LARGE = 2.0  # an error that one in a hundred exceeds is about this many units of that noise
 _UNSURE = 20.0  # errors on record, at which the watch still allows twice the standard deviation
+_MOST_UNSURE = 3.0  # with more, a sensor that fails in the first triggers would pass for a disturbance
 
 
 class Anchors(NamedTuple):
@@ -125,7 +126,7 @@ class TrackedLearner(Learner):
             allowed_for = min(max(residual, -self.below), self.above)
             after = after.scoring(reading, forecast, residual - allowed_for)
             errors, outlook = self.errors(reading.site), forecast.outlook
-            unsure = 1 + _UNSURE / (len(errors.scores) + 2)
+            unsure = min(1 + _UNSURE / (len(errors.scores) + 2), _MOST_UNSURE)
             tolerance = max(_HEAVY_TAILS, errors.large / _NORMAL_LARGE, unsure)
             noise = tolerance * max(outlook.std, outlook.filter_std)
             misses.append(Miss(residual, beta * forecast.move_std + forecast.aged, noise))

@@ -5,6 +5,7 @@ From the data alone, a sensor that has failed low is a better plant.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 
@@ -12,7 +13,7 @@ import pandas as pd
 
 from arteo.rto.controller import Controller
 from arteo.rto.journal.audit import AuditTrail
-from arteo.rto.learning.observation import observation_of
+from arteo.rto.learning.observation import Observation, observation_of
 from arteo.rto.learning.tracked import TrackedLearner
 from arteo.rto.learning.tracking.tracker import Tracker
 from arteo.rto.problem.cautions import quiet
@@ -21,6 +22,7 @@ from arteo.rto.problem.times import Dated
 
 Values = Mapping[str, float]
 _NOISE_WIDTH = 5.0  # standard deviations within which a sensor still reads what it did
+_LIKELY_WIDTH = 4.0  # standard deviations of the curve, within which a reading draws no doubt
 _A_MOMENT = 1e-9  # hours
 
 
@@ -85,7 +87,7 @@ class Changes:
             return None
         if earlier:
             return replace(earlier, confirmed=True)
-        if self._tracker(name):  # which would take a second such reading for a disturbance
+        if flag == "unlikely" or self._tracker(name):  # once learned, it would make the next look right
             return Doubt(value, expected, confirmed=False)
         # A first surprise only widens a fixed curve's band, toward both the old and the new.
         return None if flag == "surprise" else Doubt(value, expected, confirmed=True)
@@ -100,13 +102,31 @@ class Changes:
         return learner.posterior if isinstance(learner, TrackedLearner) else None
 
     def _flags(self, values: Values, time: float) -> dict[str, str]:
-        """What the watch would find, by measured unknown. Nothing is kept."""
+        """What the watch would find, or else "unlikely", by measured unknown. Nothing is kept."""
         controller, state = self._controller, self._controller.state
         seen = observation_of(controller.description, values, state.point, time)
         with quiet("arteo.rto.learning"):
             flags = state.learn(controller.learning, seen).flags
+        unlikely = self._unlikely(seen)
         pairs = zip(controller.description.unknowns, flags, strict=True)
-        return {name: flag for name, flag in pairs if name in values}
+        return {name: flag or "unlikely" * (name in unlikely) for name, flag in pairs if name in values}
+
+    def _unlikely(self, seen: Observation) -> set[str]:
+        """On new ground, the guaranteed band is wide enough to hide a failed sensor. This one is narrower."""
+        description, state = self._controller.description, self._controller.state
+        whole = seen.with_earlier(state.seen)
+        residuals = self._controller.learning.residuals(seen.point, whole.values, whole.states, state.x)
+        names, found = list(description.unknowns), set()
+        for process, learner in zip(description.processes, state.learners, strict=True):
+            measured = residuals.measured(process, 0, seen.moment(state.step))
+            if learner.stated.drift or not len(measured.values):  # a declared drift may use all of its band
+                continue
+            _, misses = learner.confronted(measured, state.moment)
+            share = _LIKELY_WIDTH / max(learner.stated_beta, _LIKELY_WIDTH)
+            for i, miss in zip(process.unknowns[measured.sites].tolist(), misses, strict=True):
+                if abs(miss.residual) > math.hypot(share * miss.half_width, _NOISE_WIDTH * miss.noise):
+                    found.add(names[i])
+        return found
 
     def _gives_room(self, name: str, change: float) -> bool:
         """Whether it may. Behind equations, either bound can be the worse."""

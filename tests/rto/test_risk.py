@@ -224,7 +224,7 @@ def test_steps_of_a_disturbance_do_not_bend_the_curve():
     assert high - low == pytest.approx(bearing(80) - bearing(55), abs=2)
 
 
-@pytest.mark.parametrize("calm", [20, 150])
+@pytest.mark.parametrize("calm", [3, 20, 150])
 def test_a_jump_toward_more_room_is_confirmed_as_a_change_and_not_taken_for_a_disturbance(calm):
     controller = Controller(pump(), SEEDS)
     decisions, _ = run(controller, np.array(list(slow(calm + 2))) / 3 - np.repeat([0, 20], [calm, 2]))

@@ -27,7 +27,10 @@ class _Use(NamedTuple):
 
 
 class EstimateTerms:
-    """`corrections` maps an unknown's name to its estimate less its posterior. `parameters` take `numbers`."""
+    """`corrections` maps an unknown's name to its estimate less its posterior.
+
+    `parameters` take `numbers`.
+    """
 
     def __init__(self, description: Description, own: Declaration, block: BlockData, first: Learners) -> None:
         self.corrections: dict[str, Correction] = {}

@@ -180,3 +180,11 @@ def test_the_starter_explores_under_the_service_and_a_failed_sensor_gives_no_roo
     assert "Gain that may be left" in dict(view_of(read_excerpt(run.journal)).facts)
     assert "bearing reads" in run.until("change_pending").message
     assert run.run(30) == {"change_pending"} and run.first < HOTTEST
+
+
+@pytest.mark.parametrize("start", [1, 55])
+def test_a_sensor_that_fails_while_the_band_is_still_wide_gives_no_room(rehearse, start):
+    run = rehearse(f"sensor-low@{start}-400", demand=140.0, plant=starter.__file__)
+    assert "bearing reads" in run.until("change_pending").message
+    assert run.run(45) == {"change_pending"}
+    assert_true_to_the_plant(run.learned())
