@@ -27,7 +27,7 @@ from arteo.rto.optimization.outcome import Outcome, why_not_optimal, why_not_saf
 from arteo.rto.optimization.retreat import Retreat
 from arteo.rto.optimization.retreat_nlp import Demand, RetreatNlp
 from arteo.rto.optimization.situation import Situation
-from arteo.rto.optimization.starts import mid_range
+from arteo.rto.optimization.starts import fresh_starts, mid_range
 from arteo.rto.optimization.survey import beyond, is_better, is_due
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.state import State
@@ -161,8 +161,11 @@ class Optimizer:
             return _Found(search.trials, search.best, search.unfinished)
         bounds = space.bounds(space.nearest)
         attempts = planned_attempts(self.nlp, state, bounds, deadline, exploring=False)
-        trials = search.trials + self._trials(situation, attempts, bounds, deadline)
-        return _Found(trials, best_trial(trials, converged=True), search.unfinished)
+        nearest = self._trials(situation, attempts, bounds, deadline)
+        if not best_trial(search.trials + nearest, converged=True):
+            search.reopen(partial(fresh_starts, self.nlp, deadline=deadline))
+        trials = search.trials + nearest
+        return _Found(trials, search.best or best_trial(trials, converged=True), search.unfinished)
 
     def _trials_beyond(
         self, situation: Situation, optimum: Trial, bounds: Bounds, deadline: float

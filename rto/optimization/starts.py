@@ -1,6 +1,7 @@
 """Screens candidate starts in one vectorised pass."""
 
 import math
+from collections.abc import Iterator
 from time import perf_counter
 
 import numpy as np
@@ -16,6 +17,7 @@ _SPREAD = 12  # candidates over the whole range
 _DIRECTIONS = 2
 _NEGLIGIBLE = 1e-9  # of a direction's component
 _TINY = 1e-300
+_ALONG = np.linspace(0, 1, 65)  # of a decision's range: close enough to land beside each measured point
 
 
 def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds, deadline: float = math.inf) -> np.ndarray:
@@ -61,6 +63,30 @@ def mid_range(nlp: Nlp, x: np.ndarray, bounds: Bounds) -> np.ndarray:
     start = x.copy()
     start[columns] = (bounds.low[columns] + bounds.high[columns]) / 2
     return start
+
+
+def fresh_starts(nlp: Nlp, stuck: np.ndarray, bounds: Bounds, deadline: float) -> Iterator[np.ndarray]:
+    """For a solver that came to rest at an infeasible point. Each is worked out only when it is needed."""
+    if not nlp.description.has_states:  # which would be stale along a line
+        yield _least_violating(nlp, stuck, bounds, deadline)
+    yield best_candidate(nlp, stuck, bounds, deadline)
+
+
+def _least_violating(nlp: Nlp, x: np.ndarray, bounds: Bounds, deadline: float) -> np.ndarray:
+    """Moves one decision at a time over its whole range, and so crosses ridges that a solver cannot."""
+    x = bounds.clip(x)
+    for column in nlp.description.decision_columns:
+        low, high = bounds.low[column], bounds.high[column]
+        if low == high or perf_counter() > deadline:
+            continue
+        points = x[None].repeat(1 + len(_ALONG), axis=0)
+        with np.errstate(all="ignore"):
+            points[1:, column] = low + (high - low) * _ALONG
+            objective, rows = nlp.program.evaluate(points)
+            excess = np.where(nlp.program.equality, np.abs(rows), np.maximum(rows, 0))
+            violation = (excess / (excess.max(axis=0, initial=0) + _TINY)).sum(axis=1)
+        x = points[np.lexsort((objective, violation))[0]]
+    return x
 
 
 def _along_valleys(nlp: Nlp, x: np.ndarray, here: np.ndarray, width: np.ndarray) -> np.ndarray:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from itertools import count
 from time import perf_counter
 
@@ -26,6 +26,8 @@ _RESOLUTION = (
 _WHOLE = 1e-4  # a relaxed decision this near to a whole number is taken as that
 # Without a time limit a trigger must still end. Many identical units can make a tree this large.
 _MOST_SOLVES = 2000
+# Where there truly is no safe point, every box is a dead end. This many are the whole tree of four units.
+_MOST_REOPENED = 31
 
 
 @dataclass(order=True)
@@ -34,6 +36,10 @@ class _Node:
     number: int
     box: Bounds = field(compare=False)
     start: np.ndarray = field(compare=False)
+
+
+def _key(box: Bounds) -> bytes:
+    return (np.concatenate(box) + 0.0).tobytes()  # which turns -0 into 0
 
 
 class Search:
@@ -56,6 +62,7 @@ class Search:
         self._settle = settle
         self._deadline = deadline
         self._tried: set[bytes] = set()
+        self._dead_ends: dict[bytes, _Node] = {}  # by box: where the solver found no feasible point
         self._numbers = count()
         self._resolution = 0.0
         self.trials: list[Trial] = []
@@ -67,7 +74,37 @@ class Search:
         if root is None:
             return
         self._try(root.clip(self._space.present), present)
-        nodes = [_Node(-math.inf, next(self._numbers), root, present.start)]
+        self._descend([_Node(-math.inf, next(self._numbers), root, present.start)])
+
+    def reopen(self, starts: Callable[[np.ndarray, Bounds], Iterable[np.ndarray]]) -> None:
+        """Gives each box that seemed infeasible another chance. `starts` gets the point where it ended.
+
+        A solver's infeasibility is local. Where bands are wide between measurements, the safe points are
+        islands, and it can come to rest on one that does not meet the constraints.
+        """
+        self._deadline = (perf_counter() + self._deadline) / 2  # the rest is for a retreat
+        reopened: set[bytes] = set()
+        while len(reopened) < _MOST_REOPENED:
+            waiting = (node for key, node in self._dead_ends.items() if key not in reopened)
+            node = min(waiting, default=None)
+            if node is None or node.bound >= self._cutoff or not self._may_go_on():
+                return
+            reopened.add(_key(node.box))
+            self._retry(node, starts(node.start, self._space.bounds(node.box)))
+
+    def _retry(self, node: _Node, starts: Iterable[np.ndarray]) -> None:
+        """From each start until one leads on. Failing that in halves, which leave less room to go astray."""
+        box, key = node.box, _key(node.box)
+        for start in starts:
+            del self._dead_ends[key]
+            self._tried.discard(key)
+            self._descend([replace(node, start=start)])
+            if key not in self._dead_ends:
+                return
+        if not np.array_equal(box.low, box.high):
+            self._descend(self._split(box, (box.low + box.high) / 2, node.bound, node.start))
+
+    def _descend(self, nodes: list[_Node]) -> None:
         while nodes and self._may_go_on():
             node: _Node | None = heapq.heappop(nodes)
             # Following one branch to its end gives a checked point early, in case the time runs out.
@@ -93,13 +130,14 @@ class Search:
         return self.best.merit - max(_GAP * abs(self.best.merit), self._resolution)
 
     def _try(self, combination: np.ndarray, attempt: Attempt) -> None:
-        combination = combination + 0.0  # which turns -0 into 0
-        box = self._space.only(combination)
-        if box is None or combination.tobytes() in self._tried:
+        box = self._space.only(combination + 0.0)  # which turns -0 into 0
+        if box is None or _key(box) in self._tried:
             return
-        self._tried.add(combination.tobytes())
+        self._tried.add(_key(box))
         trials = self._settle(attempt, self._space.bounds(box))
         self.trials += trials
+        if trials and not any(trial.passed for trial in trials):
+            self._note_dead_end(box, -math.inf, trials[0].result)
         passed = [
             trial
             for trial in trials
@@ -108,6 +146,10 @@ class Search:
         if passed:
             self.best = min(passed, key=lambda trial: trial.merit)
             self._resolution = _RESOLUTION / self._nlp.scaling.scaled.objective_weight[0]
+
+    def _note_dead_end(self, box: Bounds, bound: float, result: Result) -> None:
+        if np.isfinite(result.x).all():
+            self._dead_ends[_key(box)] = _Node(bound, next(self._numbers), box, result.x)
 
     def _children(self, node: _Node) -> list[_Node]:
         """None if the box holds nothing better. The likelier child comes first."""
@@ -120,6 +162,7 @@ class Search:
         self.trials.append(Trial(result, None))
         if result.multipliers is None:
             if "infeasib" in result.reason.lower():
+                self._note_dead_end(box, node.bound, result)
                 return []
             # Any other failure of the solver proves nothing of the box.
             return self._split(box, (box.low + box.high) / 2, node.bound, node.start)

@@ -14,7 +14,7 @@ from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem
 from arteo.rto.optimization.integer import search
 from arteo.solvers import solve
-from support.boilers import FUEL, ON, PRIOR, STEAM, UNITS, boilers, fuel, inputs, running, seeds, step
+from support.boilers import FUEL, ON, PRIOR, STEAM, UNITS, boilers, fuel, inputs, row, running, seeds, step
 
 
 def least_fuel(demand):
@@ -58,6 +58,17 @@ def test_it_is_as_good_as_enumeration_also_where_costs_are_concave(seed, count):
     controller = Controller(plant.problem, plant.seeds)
     objective = controller.decide(plant.inputs).objective
     assert objective == pytest.approx(enumerated(controller, starts=2), rel=1e-3)
+
+
+@pytest.mark.parametrize(("demand", "cap"), [(100, 200), (110, 200), (110, 145), (120, 150), (120, 130)])
+def test_it_finds_a_safe_point_where_those_are_islands_around_the_measurements(demand, cap):
+    problem = boilers(prior=GaussianProcess.from_ranges([(20, 60)], (10, 90), 0.1))
+    log = pd.DataFrame([row(20, 20, 20), row(40, 40, 40), row(60, 60, 60), row(0, 0, 50)])
+    decision = Controller(problem, log).decide(inputs(demand, cap))
+    assert decision.status == ("optimal" if least_fuel(demand) < cap else "no_safe_point")
+    if decision.safe:
+        steam = [decision.setpoints[name] for name in STEAM]
+        assert sum(steam) > demand - 1e-4 and sum(map(fuel, UNITS, steam)) <= cap
 
 
 def test_units_do_not_take_turns_where_each_meets_the_target():
