@@ -1,4 +1,4 @@
-"""What the data behind a fitted prior covered."""
+"""What the data behind a fitted prior covered, and the ranges that a user stated for one."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _ROUNDING = 1e-13  # values that differ by less than this share of their size are the same
+_EACH, _ONE = "a (low, high) pair for each argument", "one (low, high) pair of values"
 
 
 @dataclass(frozen=True)
@@ -20,14 +21,26 @@ class Coverage:
     def __post_init__(self) -> None:
         if self.arguments is None and self.values is None:
             return
-        object.__setattr__(self, "arguments", _pairs(self.arguments, "a (low, high) pair for each argument"))
-        object.__setattr__(self, "values", _pairs([self.values], "one (low, high) pair of values")[0])
+        object.__setattr__(self, "arguments", _pairs(self.arguments, f"covered needs {_EACH}"))
+        object.__setattr__(self, "values", _pairs([self.values], f"covered needs {_ONE}")[0])
 
     @classmethod
     def of(cls, points: np.ndarray, values: np.ndarray) -> Coverage:
         return cls(
             tuple(zip(points.min(axis=0), points.max(axis=0), strict=True)), (values.min(), values.max())
         )
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """What `from_ranges` was given."""
+
+    arguments: tuple[tuple[float, float], ...]
+    values: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "arguments", _pairs(self.arguments, f"ranges needs {_EACH}"))
+        object.__setattr__(self, "values", _pairs([self.values], f"ranges needs {_ONE}")[0])
 
 
 def is_constant(values: np.ndarray) -> bool:
@@ -43,5 +56,5 @@ def _pairs(
         pairs = np.empty(0)
     numbers = pairs.dtype.kind in "iuf" and pairs.ndim == 2 and pairs.shape[1] == 2 and len(pairs) > 0
     if not numbers or not np.isfinite(pairs).all() or (pairs[:, 0] > pairs[:, 1]).any():
-        raise ValueError(f"covered needs {expected}, finite and in order")
+        raise ValueError(f"{expected}, finite and in order")
     return tuple((float(low), float(high)) for low, high in pairs)

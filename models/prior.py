@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
 
-from arteo.models.coverage import Coverage
+from arteo.models.coverage import Coverage, Ranges
 from arteo.models.kernels import Kernel, positive
 
 _FEWEST_POINTS = 8  # thinning keeps a quarter and frees an eighth, so each must be a row at least
@@ -25,6 +25,8 @@ class Prior:
     drift: float = 0.0
     max_points: int | None = None
     covered: Coverage | None = None  # None unless the numbers were fitted to data
+    # Not in the repr, by which a journal tells whether it must learn anew: these change nothing learned.
+    ranges: Ranges | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.kernel, Kernel):
@@ -33,6 +35,8 @@ class Prior:
             raise ValueError(f"mean must be a finite number, not {self.mean!r}")
         if not isinstance(self.covered, Coverage | None):
             raise ValueError(f"covered must be that of a fitted prior, or None, not {self.covered!r}")
+        if not isinstance(self.ranges, Ranges | None):
+            raise ValueError(f"ranges must be those of a prior from_ranges, or None, not {self.ranges!r}")
         points = self.max_points
         allowed = isinstance(points, Integral) and _FEWEST_POINTS <= points <= _MOST_POINTS
         if points is not None and not allowed:

@@ -15,14 +15,14 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from arteo.models.coverage import Coverage
+from arteo.models.coverage import Coverage, Ranges
 from arteo.models.kernels import Constant, Kernel, Linear, Matern, SquaredExponential
 from arteo.models.prior import Prior
 
 logger = logging.getLogger(__name__)
 
 _FORMAT = "arteo-prior"
-_VERSION = 2  # version 1 lacks "covered"
+_VERSION = 2  # version 1 lacks "covered" and "ranges"
 _TYPED_DIGITS = 8  # a number with more was computed, not typed
 _MAX_BYTES = 1_000_000
 _LARGEST = 1e300  # JSON holds whole numbers that no float does
@@ -32,6 +32,7 @@ _KERNELS: dict[str, type[SquaredExponential | Matern | Linear | Constant]] = {
     "linear": Linear,
     "constant": Constant,
 }
+_Pairs = TypeVar("_Pairs", Coverage, Ranges)
 _Built = TypeVar("_Built", bound=Prior | SquaredExponential | Matern | Linear | Constant)
 
 
@@ -45,6 +46,7 @@ def save_prior(prior: Prior, path: str | os.PathLike[str], fit: Mapping[str, obj
     content |= {field.name: getattr(prior, field.name) for field in fields(prior)}
     content["kernel"] = [{"type": names[type(part)], **_numbers(part)} for part in parts]
     content["covered"] = prior.covered and asdict(prior.covered)
+    content["ranges"] = prior.ranges and asdict(prior.ranges)
     if fit is not None:
         content["fit"] = fit
     text = json.dumps(content, indent=2, allow_nan=False, default=lambda number: number.item())
@@ -69,8 +71,11 @@ def load_prior(path: str | os.PathLike[str]) -> Prior:
             raise ValueError('"kernel" must be a list of one or more kernels')
         if version > 1 and "covered" not in content:
             raise ValueError("'covered' is missing")
-        covered = _coverage(content.get("covered"))
-        prior = _build(Prior, content, kernel=reduce(add, map(_kernel, parts)), covered=covered)
+        covered = _pairs(Coverage, "covered", content)
+        ranges = _pairs(Ranges, "ranges", content)
+        prior = _build(
+            Prior, content, kernel=reduce(add, map(_kernel, parts)), covered=covered, ranges=ranges
+        )
         if version == 1 and covered is None and (fit is not None or _looks_fitted(prior)):
             prior = replace(prior, covered=Coverage())
     except ValueError as error:
@@ -104,12 +109,13 @@ def _looks_fitted(prior: Prior) -> bool:
     )
 
 
-def _coverage(given: object) -> Coverage | None:
+def _pairs(kind: type[_Pairs], key: str, content: dict[str, object]) -> _Pairs | None:
+    given = content.get(key)
     if given is None:
         return None
     if not isinstance(given, dict) or given.keys() != {"arguments", "values"}:
-        raise ValueError('"covered" must be null, or have the keys "arguments" and "values"')
-    return Coverage(**given)
+        raise ValueError(f'"{key}" must be null, or have the keys "arguments" and "values"')
+    return kind(**given)
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from arteo.models.coverage import Ranges
 from arteo.models.kernels import Kernel, Matern, SquaredExponential
 from arteo.models.prior import Prior
 
@@ -17,11 +18,12 @@ _RKHS_BOUND = 4.0
 
 
 def prior_from_ranges(arguments: ArrayLike, values: ArrayLike, noise: float) -> Prior:
-    spans = np.ptp(_ranges("arguments", arguments, "a (low, high) pair for each argument"), axis=1)
+    pairs = _ranges("arguments", arguments, "a (low, high) pair for each argument")
     (low, high), *others = _ranges("values", values, "one (low, high) pair").tolist()
     if others:
         raise ValueError(f"values must be one (low, high) pair, not {values!r}")
-    prior = Prior(_kernel(spans, (high - low) / 2), noise, (low + high) / 2, _RKHS_BOUND)
+    kernel = _kernel(np.ptp(pairs, axis=1), (high - low) / 2)
+    prior = Prior(kernel, noise, (low + high) / 2, _RKHS_BOUND, ranges=Ranges(tuple(pairs), (low, high)))
     if prior.noise >= high - low:
         raise ValueError(
             f"a noise of {noise:g} hides values from {low:g} to {high:g}; are the units the same?"

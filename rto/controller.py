@@ -125,6 +125,8 @@ class Controller:
             rows = self._journal.seeds(given) if self._journal else given
             assert rows
             self.learning = Learning(self._algebra, rows, delta, beta)
+            resumed = rows is not given  # a site must not be locked out of its journal
+            self.learning.check_ranges(refuse=not resumed)
             shadow = Shadow(self.learning, self._history.trail)
             self._predictor = Predictor(description, self.learning, self._risks, shadow)
             self.state = self._first_state()

@@ -20,6 +20,7 @@ from arteo.rto.learning.nominal import Known, Located, NominalModel
 from arteo.rto.learning.observation import Observation
 from arteo.rto.learning.past import learn_past
 from arteo.rto.learning.plants_within import PlantsWithin
+from arteo.rto.learning.range_check import RangeCheck
 from arteo.rto.learning.residuals import Residuals, residuals_of
 from arteo.rto.learning.seeds import Seeds
 from arteo.rto.learning.tracked import TrackedLearner
@@ -51,6 +52,7 @@ class Learning:
         self._forecasts = Forecasts(self.description, self.nominal)
         self._delta = delta / max(len(self.description.processes), 1)  # each process's share
         self._beta = beta
+        self._ranges = RangeCheck(self.description)
         self.blank = tuple(self._blank(process, process.tracked) for process in self.description.processes)
 
     def _blank(self, process: Process, tracked: bool) -> Learner:
@@ -103,6 +105,11 @@ class Learning:
                 logger.warning(
                     "%d value(s) of %s are not learned: that needs %s measured too", count, name, before
                 )
+
+    def check_ranges(self, *, refuse: bool) -> None:
+        """Whether the bounds and the seeds lie within the ranges that priors were made from."""
+        if self._ranges.applies:
+            self._ranges.of_the_start(self._seed_residuals, refuse=refuse)
 
     def from_seeds(self) -> Learners:
         pairs = zip(self.description.processes, self.blank, strict=True)
@@ -193,6 +200,7 @@ class Learning:
                 for i, flag in zip(process.unknowns[measured.sites].tolist(), found, strict=True):
                     flags[i] = flag
             updated.append(learner)
+        self._ranges.of_a_measurement(residuals.values[0], flags)
         return Learned(tuple(updated), flags)
 
     def expected(self, learners: Learners, points: np.ndarray, known: Known, x: np.ndarray) -> Located:
