@@ -39,6 +39,7 @@ logger = logging.getLogger(__name__)
 class Learned(NamedTuple):
     learners: Learners
     flags: list[str]  # what the watch found of each unknown
+    residuals: Residuals | None = None  # None if nothing was measured
 
 
 class Learning:
@@ -201,7 +202,7 @@ class Learning:
                     flags[i] = flag
             updated.append(learner)
         self._ranges.of_a_measurement(residuals.values[0], flags)
-        return Learned(tuple(updated), flags)
+        return Learned(tuple(updated), flags, residuals)
 
     def expected(self, learners: Learners, points: np.ndarray, known: Known, x: np.ndarray) -> Located:
         return self._forecasts.located(learners, points, known, x)

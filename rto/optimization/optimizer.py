@@ -195,7 +195,7 @@ class Optimizer:
     ) -> Outcome:
         """The optimum, or another checked point that is worth measuring. Prices are those of the optimum."""
         self._algebra.load_inputs(situation.point)
-        bounds = situation.allowed.narrowed(self._description, self.nlp.program.bounds())
+        bounds = self._allowed_bounds(situation)
         reach = Reach(self._description, situation.allowed, state.x, bounds, self._max_move)
         solve = partial(self.solve, deadline=deadline)
         probe = Probe(
@@ -353,10 +353,14 @@ class Optimizer:
     def space(self, situation: Situation, x: np.ndarray) -> Space:
         """The combinations that can be reached from `x`, in the situation last loaded."""
         self._algebra.load_inputs(situation.point)
-        bounds = situation.allowed.narrowed(self._description, self.nlp.program.bounds())
+        bounds = self._allowed_bounds(situation)
         return Space(self._description, situation.allowed, x, bounds, self._max_move)
 
     def bounds_around(self, situation: Situation, x: np.ndarray) -> Bounds:
         """The model's bounds, narrowed by this trigger's ranges and the move limits."""
-        low, high = situation.allowed.narrowed(self._description, self.nlp.program.bounds())
+        low, high = self._allowed_bounds(situation)
         return Bounds(np.maximum(low, x - self._max_move), np.minimum(high, x + self._max_move))
+
+    def _allowed_bounds(self, situation: Situation) -> Bounds:
+        """The model's bounds, narrowed by this trigger's ranges alone."""
+        return situation.allowed.narrowed(self._description, self.nlp.program.bounds())

@@ -14,14 +14,15 @@ import pandas as pd
 from arteo.rto.controller import Controller
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.learning.observation import Observation, observation_of
+from arteo.rto.learning.residuals import Residuals
 from arteo.rto.learning.tracked import TrackedLearner
 from arteo.rto.learning.tracking.tracker import Tracker
+from arteo.rto.learning.watch import NOISE_WIDTH
 from arteo.rto.problem.cautions import quiet
 from arteo.rto.problem.declaration import EITHER
 from arteo.rto.problem.times import Dated
 
 Values = Mapping[str, float]
-_NOISE_WIDTH = 5.0  # standard deviations within which a sensor still reads what it did
 _LIKELY_WIDTH = 4.0  # standard deviations of the curve, within which a reading draws no doubt
 _A_MOMENT = 1e-9  # hours
 
@@ -95,7 +96,7 @@ class Changes:
     def _is_stuck(self, name: str, doubt: Doubt, value: float) -> bool:
         """A dead sensor is not mended by the plant's coming down to what it reads."""
         noise = self._controller.description.unknowns[name].prior.noise
-        return abs(value - doubt.reads) < min(_NOISE_WIDTH * noise, abs(doubt.expected - doubt.reads) / 2)
+        return abs(value - doubt.reads) < min(NOISE_WIDTH * noise, abs(doubt.expected - doubt.reads) / 2)
 
     def _tracker(self, name: str) -> Tracker | None:
         learner = self._controller.state.learners[self._controller.description.place_of(name).process]
@@ -106,16 +107,14 @@ class Changes:
         controller, state = self._controller, self._controller.state
         seen = observation_of(controller.description, values, state.point, time)
         with quiet("arteo.rto.learning"):
-            flags = state.learn(controller.learning, seen).flags
-        unlikely = self._unlikely(seen)
-        pairs = zip(controller.description.unknowns, flags, strict=True)
+            learned = state.learn(controller.learning, seen)
+        unlikely = set() if learned.residuals is None else self._unlikely(seen, learned.residuals)
+        pairs = zip(controller.description.unknowns, learned.flags, strict=True)
         return {name: flag or "unlikely" * (name in unlikely) for name, flag in pairs if name in values}
 
-    def _unlikely(self, seen: Observation) -> set[str]:
+    def _unlikely(self, seen: Observation, residuals: Residuals) -> set[str]:
         """On new ground, the guaranteed band is wide enough to hide a failed sensor. This one is narrower."""
         description, state = self._controller.description, self._controller.state
-        whole = seen.with_earlier(state.seen)
-        residuals = self._controller.learning.residuals(seen.point, whole.values, whole.states, state.x)
         names, found = list(description.unknowns), set()
         for process, learner in zip(description.processes, state.learners, strict=True):
             measured = residuals.measured(process, 0, seen.moment(state.step))
@@ -124,7 +123,7 @@ class Changes:
             _, misses = learner.confronted(measured, state.moment)
             share = _LIKELY_WIDTH / max(learner.stated_beta, _LIKELY_WIDTH)
             for i, miss in zip(process.unknowns[measured.sites].tolist(), misses, strict=True):
-                if abs(miss.residual) > math.hypot(share * miss.half_width, _NOISE_WIDTH * miss.noise):
+                if abs(miss.residual) > math.hypot(share * miss.half_width, NOISE_WIDTH * miss.noise):
                     found.add(names[i])
         return found
 
