@@ -204,6 +204,7 @@ class Controller:
             self._journal.add_observation(after, seen, learned.flags)
         self.state = after
         self._history.add_observation(state.step, seen, learned.flags)
+        self.learning.warn_of_ranges(learned)
         self._doubts.of_lasting_errors(state, seen)
         self.optimizer.prepare(after.learners)  # now, so that it does not use up the next trigger's time
 

@@ -172,7 +172,9 @@ class Journal:
         learners = state.learners
         if number > self._snapshot_at:
             try:
-                learners = state.learn(learning, seen).learners
+                learned = state.learn(learning, seen)
+                learning.warn_of_ranges(learned)
+                learners = learned.learners
             except UsageError as error:
                 logger.warning("record %d of the journal is kept but not learned: %s", number, error)
         return state.observed(self._description, seen, learners)

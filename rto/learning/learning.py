@@ -112,6 +112,11 @@ class Learning:
         if self._ranges.applies:
             self._ranges.of_the_start(self._seed_residuals, refuse=refuse)
 
+    def warn_of_ranges(self, learned: Learned) -> None:
+        """For a measurement that is kept. Each warning comes once, so a trial must not use it up."""
+        if learned.residuals is not None:
+            self._ranges.of_a_measurement(learned.residuals.values[0], learned.flags)
+
     def from_seeds(self) -> Learners:
         pairs = zip(self.description.processes, self.blank, strict=True)
         return tuple(self.tracked_seeds(p) if p.tracked else self._seeded(p, blank) for p, blank in pairs)
@@ -201,7 +206,6 @@ class Learning:
                 for i, flag in zip(process.unknowns[measured.sites].tolist(), found, strict=True):
                     flags[i] = flag
             updated.append(learner)
-        self._ranges.of_a_measurement(residuals.values[0], flags)
         return Learned(tuple(updated), flags, residuals)
 
     def expected(self, learners: Learners, points: np.ndarray, known: Known, x: np.ndarray) -> Located:

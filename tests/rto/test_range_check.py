@@ -9,6 +9,7 @@ import pytest
 
 from arteo.models import GaussianProcess
 from arteo.rto import Controller, Problem, UsageError
+from arteo.rto.service.changes import Changes
 
 FEED, AMBIENT = (5, 50), (1000, 1030)
 
@@ -86,3 +87,13 @@ def test_a_file_keeps_the_ranges_and_a_damaged_one_is_refused(tmp_path):
         path.write_text(json.dumps(json.loads(path.read_text()) | {"ranges": damaged}))
         with pytest.raises(ValueError, match="p.json: .*ranges"):
             GaussianProcess.load(path)
+
+
+def test_the_services_trial_of_a_measurement_does_not_use_up_the_warning(caplog):
+    controller = Controller(heater(), seeds(20))
+    changes = Changes(controller, controller.audit, accept_all=False)
+    for temp in (20.1, 60, 60.2):
+        values = {"feed": 10, "ambient": 1015, "temp": temp}
+        assert not changes.withheld(values, 0.0)
+        controller.observe(values)
+    assert caplog.text.count("in a measurement, outside") == 1
