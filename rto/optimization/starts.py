@@ -46,7 +46,12 @@ def best_candidate(nlp: Nlp, x: np.ndarray, bounds: Bounds, deadline: float = ma
         objective, rows = nlp.program.evaluate(points)
         # Balances are settled, and other equalities are the solver's to restore.
         excess = np.maximum(rows[:, ~nlp.program.equality], 0)
-        violation = (excess / (excess.max(axis=0, initial=0) + _TINY)).sum(axis=1)
+        return _best_of(points, objective, excess)
+
+
+def _best_of(points: np.ndarray, objective: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """By violation first, with each row's excess as a share of its largest, and then by the objective."""
+    violation = (excess / (excess.max(axis=0, initial=0) + _TINY)).sum(axis=1)
     return points[np.lexsort((objective, violation))[0]]
 
 
@@ -84,8 +89,7 @@ def _least_violating(nlp: Nlp, x: np.ndarray, bounds: Bounds, deadline: float) -
             points[1:, column] = low + (high - low) * _ALONG
             objective, rows = nlp.program.evaluate(points)
             excess = np.where(nlp.program.equality, np.abs(rows), np.maximum(rows, 0))
-            violation = (excess / (excess.max(axis=0, initial=0) + _TINY)).sum(axis=1)
-        x = points[np.lexsort((objective, violation))[0]]
+            x = _best_of(points, objective, excess)
     return x
 
 
