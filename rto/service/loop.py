@@ -12,11 +12,11 @@ from typing import TypeVar
 
 from arteo.rto import Controller
 from arteo.rto.service.connection import Connection
-from arteo.rto.service.cycle import Cycle
-from arteo.rto.service.heartbeat import beating
-from arteo.rto.service.link import Link
+from arteo.rto.service.cycle.cycle import Cycle
+from arteo.rto.service.reading.link import Link
 from arteo.rto.service.settings import Policy, Tags, Timing
 from arteo.rto.service.status import Publisher, Status
+from arteo.rto.service.writing.heartbeat import beating
 
 logger = logging.getLogger(__name__)
 

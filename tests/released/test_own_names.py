@@ -16,8 +16,8 @@ from arteo.case_studies.server.opcua import PlantServer
 from arteo.cli.app import app
 from arteo.rto import Controller, JournalError, Problem
 from arteo.rto.journal import read_journal
+from arteo.rto.service.cycle.reasons import Reasons
 from arteo.rto.service.deploy import deploy
-from arteo.rto.service.reasons import Reasons
 
 PLANT = Path(__file__).with_name("version_1") / "own_names.py"
 FLOW, CAP = "unit.state[0.0].flow", "unit.state[0.0].cap"

@@ -9,7 +9,7 @@ import pytest
 
 from arteo.models import GaussianProcess
 from arteo.rto import Controller, Problem, UsageError
-from arteo.rto.service.changes import Changes
+from arteo.rto.service.cycle.changes import Changes
 
 FEED, AMBIENT = (5, 50), (1000, 1030)
 

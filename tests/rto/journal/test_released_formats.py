@@ -10,7 +10,7 @@ from sklearn.gaussian_process.kernels import RBF
 
 from arteo.rto.journal import read_journal
 from arteo.rto.journal.audit import read_audit
-from arteo.rto.service.hold import Hold
+from arteo.rto.service.writing.hold import Hold
 from support import motors
 
 MEASURED = """SELECT json_extract(body, '$.point."torque[1]"'), json_extract(body, '$.values.current_1')

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arteo.rto.service.rounding import Grid, rounded
+from arteo.rto.service.writing.rounding import Grid, rounded
 
 KINDS = [np.dtype(name) for name in ("float64", "float32", "int8", "uint16", "int64")]
 

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Mapping
 from statistics import fmean
 
-from arteo.rto.service.quality import Sample
+from arteo.rto.service.reading.quality import Sample
 from arteo.rto.service.settings import Tags, Timing
 
 Values = Mapping[str, float]

@@ -6,9 +6,9 @@ import math
 from collections.abc import Collection, Mapping
 
 from arteo.rto.data import SteadyStateDetector
-from arteo.rto.service.quality import Sample
+from arteo.rto.service.reading.quality import Sample
+from arteo.rto.service.reading.slow_inputs import SlowInputs
 from arteo.rto.service.settings import Tags, Timing
-from arteo.rto.service.slow_inputs import SlowInputs
 
 # The default tolerance, in standard deviations. Ten readings of pure noise span about three.
 _NOISE_RANGE = 4

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from arteo.rto.controller import Controller
-from arteo.rto.service.benefit import Benefit
+from arteo.rto.service.page.benefit import Benefit
 
 logger = logging.getLogger(__name__)
 

@@ -10,17 +10,17 @@ from typing import Protocol, TypeVar
 
 from arteo.rto import Controller, JournalError, UsageError
 from arteo.rto.journal.audit import AuditTrail
-from arteo.rto.service.adviser import Advice, Adviser
 from arteo.rto.service.connection import Connection
-from arteo.rto.service.digest import Digest
-from arteo.rto.service.loops import Loops
-from arteo.rto.service.quality import Monitor, Sample
-from arteo.rto.service.screen import Screen
+from arteo.rto.service.cycle.adviser import Advice, Adviser
+from arteo.rto.service.cycle.screen import Screen
+from arteo.rto.service.page.digest import Digest
+from arteo.rto.service.reading.loops import Loops
+from arteo.rto.service.reading.quality import Monitor, Sample
+from arteo.rto.service.reading.settling import Settling
 from arteo.rto.service.settings import Policy, Tags, Timing
-from arteo.rto.service.settling import Settling
 from arteo.rto.service.status import Status
-from arteo.rto.service.steps import of_limits
-from arteo.rto.service.writer import Writer
+from arteo.rto.service.writing.steps import of_limits
+from arteo.rto.service.writing.writer import Writer
 
 logger = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ import pandas as pd
 from arteo.rto.controller import Controller
 from arteo.rto.errors import UsageError
 from arteo.rto.journal.audit import AuditTrail
-from arteo.rto.service.changes import Changes
-from arteo.rto.service.loops import Loops
+from arteo.rto.service.cycle.changes import Changes
+from arteo.rto.service.cycle.response import Response
 from arteo.rto.service.present import present_time
-from arteo.rto.service.response import Response
+from arteo.rto.service.reading.loops import Loops
 from arteo.rto.service.settings import Policy, Tags
 from arteo.rto.service.status import Status
 

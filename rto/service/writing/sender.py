@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.service.connection import Connection
-from arteo.rto.service.move import Move
 from arteo.rto.service.settings import Tags
+from arteo.rto.service.writing.move import Move
 
 Values = Mapping[str, float]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from arteo.rto.service.quality import Sample
+from arteo.rto.service.reading.quality import Sample
 from arteo.rto.service.settings import Tags
 from arteo.rto.service.status import Status
 

@@ -11,13 +11,13 @@ from functools import partial
 from arteo.rto.controller import Controller
 from arteo.rto.errors import UsageError
 from arteo.rto.service.connection import Connection, data_type, max_write
-from arteo.rto.service.loops import Loops
+from arteo.rto.service.cycle.reasons import Reasons
 from arteo.rto.service.present import present_time
-from arteo.rto.service.quality import Sample
-from arteo.rto.service.reasons import Reasons
-from arteo.rto.service.rounding import Grid, rounded
+from arteo.rto.service.reading.loops import Loops
+from arteo.rto.service.reading.quality import Sample
 from arteo.rto.service.settings import Tags
-from arteo.rto.service.steps import of_limits, safe_steps, worsened
+from arteo.rto.service.writing.rounding import Grid, rounded
+from arteo.rto.service.writing.steps import of_limits, safe_steps, worsened
 
 Values = Mapping[str, float]
 _MOST_SEARCHES = 30  # for an order of requests, at one trigger

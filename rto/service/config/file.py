@@ -11,8 +11,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
+from arteo.rto.service.config.seed_table import SEED_KEYS, SeedTable
 from arteo.rto.service.opcua.endpoint import FILES, Endpoint
-from arteo.rto.service.seed_table import SEED_KEYS, SeedTable
 from arteo.rto.service.settings import (
     TAG_KEYS,
     Policy,

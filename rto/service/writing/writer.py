@@ -8,13 +8,13 @@ from collections.abc import Callable, Collection, Mapping
 from arteo.rto.journal import JournalError
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.service.connection import Connection, max_write
-from arteo.rto.service.hold import Hold
-from arteo.rto.service.move import Move
-from arteo.rto.service.quality import Sample
-from arteo.rto.service.sender import Sender
+from arteo.rto.service.reading.quality import Sample
 from arteo.rto.service.settings import Tags, Timing
 from arteo.rto.service.status import Status
-from arteo.rto.service.steps import Faults, of_limits, safe_steps, worsened
+from arteo.rto.service.writing.hold import Hold
+from arteo.rto.service.writing.move import Move
+from arteo.rto.service.writing.sender import Sender
+from arteo.rto.service.writing.steps import Faults, of_limits, safe_steps, worsened
 
 logger = logging.getLogger(__name__)
 

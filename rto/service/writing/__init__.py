@@ -1,0 +1,1 @@
+"""Writes to the plant, and sees each move through."""
