@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.param import ParamData
+from pyomo.core.base.units_container import _PyomoUnit, units
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.base import ExpressionBase
 
@@ -28,3 +30,13 @@ def stated_value(parameter: ParamData) -> object:
 def components_ever_added(block: BlockData) -> int:
     """It grows with each component added, and costs no walk over the model."""
     return len(block._decl_order)
+
+
+def is_unit(node: object) -> bool:
+    """Whether it is one of `pyo.units`, such as kg."""
+    return isinstance(node, _PyomoUnit)
+
+
+def pint_unit(unit: ExpressionBase) -> Any:
+    """A unit of Pyomo's, or a product of some, as the package pint has it."""
+    return units._get_pint_units(unit)

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.base.units_container import UnitsError
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
-from pyomo.util.check_units import check_units_equivalent
 
 from arteo.rto.errors import UsageError
 from arteo.rto.problem.declaration import Declaration
 from arteo.rto.problem.names import names_of_members
-from arteo.solvers.components import Expression, Leaf, leaves
+from arteo.solvers.components import Expression, Leaf
 
 Items: TypeAlias = Leaf | Iterable[Leaf] | Mapping[str, Leaf]
 
@@ -118,19 +115,3 @@ def check_expression(declared: Declaration, expression: Expression, what: str) -
     for variable in identify_variables(expression):
         if variable.model() not in (declared.model, declared.symbols):
             raise UsageError(f"{what} uses {variable.name}, which belongs to another model or problem")
-
-
-def check_units(declared: Declaration, sides: Sequence[Expression], what: str) -> None:
-    """Pyomo converts nothing by itself, so that `pressure <= 2 * units.bar` would be held at 2 Pa."""
-    if all(leaf.get_units() is None for side in sides for leaf in leaves(side)):
-        return
-    stated = []
-    for side in (side for side in sides if not declared.symbols_in(side)):  # an unknown has no units
-        with suppress(UnitsError):  # nor has a sum with plain numbers any that can be told
-            own = pyo.units.get_units(side)
-            if own is not None and str(own) != "dimensionless":
-                stated.append(own)
-    if len(stated) > 1 and not check_units_equivalent(*stated):
-        raise UsageError(
-            f"{what} compares {' with '.join(map(str, stated))}; put one side through pyo.units.convert"
-        )

@@ -23,12 +23,12 @@ from arteo.rto.problem.arguments import (
     check_decisions,
     check_expression,
     check_inputs,
-    check_units,
     members,
     named_members,
 )
 from arteo.rto.problem.declaration import LOWER, MAXIMIZE, MINIMIZE, UPPER, Declaration, Limit, Unknown
 from arteo.rto.problem.description import Description, describe
+from arteo.rto.problem.dimensions import check_limit_units
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.names import name_among
 from arteo.rto.problem.numbers import checked_risk
@@ -227,7 +227,7 @@ class Problem:
             ends.append(Limit(name, terms[0] - terms[1], opposite))
         for end in ends:
             check_expression(self._declared, end.excess, f"limit {name}")
-        check_units(self._declared, terms, f"limit {name}")
+        check_limit_units(self._declared, inequality, name)
         if isinstance(rank, bool) or not isinstance(rank, Integral):
             raise UsageError(f"the rank of limit {name} must be a whole number, not {rank!r}")
         share = None if risk is None else checked_risk(risk, f"the risk of limit {name}") / len(ends)

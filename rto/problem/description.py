@@ -16,6 +16,7 @@ from arteo.models import GaussianProcess
 from arteo.rto.errors import UsageError
 from arteo.rto.problem.arguments import check_decisions, check_expression
 from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Declaration
+from arteo.rto.problem.dimensions import check_units
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
 from arteo.rto.problem.structure import States, checked_states, limits_with_routes
@@ -172,6 +173,7 @@ def describe(source: Declaration) -> Description:
     # The model may have been changed since its parts were declared, so they are checked again.
     check_decisions(source.decisions)
     own = _with_defaults(source.copied())
+    check_units(own)
     own = replace(own, limits=tuple(with_worse_sides(own, limit) for limit in own.limits))
 
     position = {name: i for i, name in enumerate((*own.decisions, *own.inputs))}

@@ -40,3 +40,9 @@ def test_the_count_of_components_sees_one_that_replaces_another(m):
     m.del_component(m.named)
     m.other = pyo.Expression(expr=m.x)
     assert internals.components_ever_added(m) > before
+
+
+def test_a_unit_is_told_from_a_parameter_and_read_as_pints(m):
+    pytest.importorskip("pint")
+    assert internals.is_unit(pyo.units.kW) and not internals.is_unit(m.cap)
+    assert (1 * internals.pint_unit(pyo.units.kJ / pyo.units.s)).to("W").magnitude == 1000
