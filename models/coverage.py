@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,12 @@ class Ranges:
     def __post_init__(self) -> None:
         object.__setattr__(self, "arguments", _pairs(self.arguments, f"ranges needs {_EACH}"))
         object.__setattr__(self, "values", _pairs([self.values], f"ranges needs {_ONE}")[0])
+
+
+def as_names(columns: object) -> tuple[str, ...] | None:
+    """None unless there is a text for each."""
+    names = tuple(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else ()
+    return names if names and all(isinstance(name, str) for name in names) else None
 
 
 def is_constant(values: np.ndarray) -> bool:

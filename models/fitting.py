@@ -34,7 +34,7 @@ _NORM_MARGIN = 2  # data show only a part of the true curve's norm
 def fit_prior(points: ArrayLike, values: ArrayLike, kernel: str = "squared-exponential") -> Prior:
     if kernel not in SMOOTHNESS:
         raise ValueError(f"the kernel must be one of {', '.join(SMOOTHNESS)}, not {kernel!r}")
-    points = as_points(points)
+    names, points = getattr(points, "columns", None), as_points(points)
     values = as_values(values, len(points))
     _check(points)
     rows = np.sort(np.random.default_rng(0).permutation(len(values))[:_MOST_ROWS])
@@ -47,7 +47,7 @@ def fit_prior(points: ArrayLike, values: ArrayLike, kernel: str = "squared-expon
     shape = prior.kernel
     assert isinstance(shape, SquaredExponential | Matern)
     shape = replace(shape, length_scale=(spread * shape.length_scale).tolist())
-    prior = replace(prior, kernel=shape, covered=Coverage.of(points, values))
+    prior = replace(prior, kernel=shape, covered=Coverage.of(points, values), names=names)
     norm = Posterior.start(prior, points.shape[1]).updated(points[rows], values[rows]).kernel_sum.norm
     return replace(prior, rkhs_bound=max(prior.rkhs_bound, math.ceil(10 * _NORM_MARGIN * norm) / 10))
 

@@ -32,7 +32,8 @@ def translate(regressor: GaussianProcessRegressor, rkhs_bound: float = Prior.rkh
         raise ValueError("the regressor's kernel is noise alone")
     white = sum(part for part in parts if not isinstance(part, Kernel))
     noise = math.sqrt(white + variance * float(np.ravel(regressor.alpha)[0]))
-    return Prior(reduce(add, signal), noise, mean, rkhs_bound, covered=covered)
+    names = getattr(regressor, "feature_names_in_", None)
+    return Prior(reduce(add, signal), noise, mean, rkhs_bound, covered=covered, names=names)
 
 
 def _normalization(regressor: GaussianProcessRegressor) -> tuple[float, float]:

@@ -28,6 +28,7 @@ class GaussianProcess(Prior):
     `drift` is the most that the unknown changes per unit of time, at any fixed arguments.
     `max_points` caps the length of the kernel sum: 200 by default, 64 with drift.
     `covered` is what a fitted prior's data covered. Beyond that its band opens.
+    `names` are those of its arguments, if the data had any. They are matched to an unknown's `of`.
     `ranges` is what `from_ranges` was given. A controller checks its bounds and data against them.
     """
 

@@ -6,7 +6,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
 
-from arteo.models.coverage import Coverage, Ranges
+from arteo.models.coverage import Coverage, Ranges, as_names
 from arteo.models.kernels import Kernel, positive
 
 _FEWEST_POINTS = 8  # thinning keeps a quarter and frees an eighth, so each must be a row at least
@@ -27,6 +27,7 @@ class Prior:
     covered: Coverage | None = None  # None unless the numbers were fitted to data
     # Not in the repr, by which a journal tells whether it must learn anew: these change nothing learned.
     ranges: Ranges | None = field(default=None, repr=False)
+    names: tuple[str, ...] | None = field(default=None, repr=False, compare=False)  # of a fit's arguments
 
     def __post_init__(self) -> None:
         if not isinstance(self.kernel, Kernel):
@@ -37,6 +38,7 @@ class Prior:
             raise ValueError(f"covered must be that of a fitted prior, or None, not {self.covered!r}")
         if not isinstance(self.ranges, Ranges | None):
             raise ValueError(f"ranges must be those of a prior from_ranges, or None, not {self.ranges!r}")
+        object.__setattr__(self, "names", as_names(self.names))
         points = self.max_points
         allowed = isinstance(points, Integral) and _FEWEST_POINTS <= points <= _MOST_POINTS
         if points is not None and not allowed:

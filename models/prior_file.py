@@ -37,18 +37,18 @@ _Built = TypeVar("_Built", bound=Prior | SquaredExponential | Matern | Linear | 
 
 
 def save_prior(prior: Prior, path: str | os.PathLike[str], fit: Mapping[str, object] | None = None) -> None:
-    """`fit` records where the prior came from. Of it, loading heeds only `trusted`."""
+    """`fit` records where the prior came from. Of it, loading heeds only `of` and `trusted`."""
     names: dict[type, str] = {kind: name for name, kind in _KERNELS.items()}
     parts = prior.kernel.summands
     if foreign := [type(part).__name__ for part in parts if type(part) not in names]:
         raise ValueError(f"only arteo's own kernels can be saved, and {foreign[0]} is not one")
     content: dict[str, object] = {"format": _FORMAT, "format_version": _VERSION}
-    content |= {field.name: getattr(prior, field.name) for field in fields(prior)}
+    content |= {field.name: getattr(prior, field.name) for field in fields(prior) if field.name != "names"}
     content["kernel"] = [{"type": names[type(part)], **_numbers(part)} for part in parts]
     content["covered"] = prior.covered and asdict(prior.covered)
     content["ranges"] = prior.ranges and asdict(prior.ranges)
-    if fit is not None:
-        content["fit"] = fit
+    if fit is not None or prior.names:
+        content["fit"] = fit or {"of": prior.names}
     text = json.dumps(content, indent=2, allow_nan=False, default=lambda number: number.item())
     Path(path).write_text(text + "\n", encoding="utf-8")
 
@@ -84,7 +84,7 @@ def load_prior(path: str | os.PathLike[str]) -> Prior:
         logger.warning(
             "%s: this prior's band failed its forward test, so limits that rest on it may not hold", path
         )
-    return prior
+    return replace(prior, names=fit.get("of")) if isinstance(fit, dict) else prior
 
 
 def _parse(raw: bytes) -> tuple[int, dict[str, object]]:
@@ -141,7 +141,7 @@ def _is_number(item: object) -> bool:
 
 def _build(kind: type[_Built], given: dict[str, object], **built: object) -> _Built:
     """A misspelt or lost key must not fall back to a default, which would change the band unseen."""
-    known = {field.name: field.default for field in fields(kind)}
+    known = {field.name: field.default for field in fields(kind) if field.name != "names"}
     for key, value in given.items():
         if key not in known:
             raise ValueError(f"{key!r} is not a key here; there are {', '.join(known)}")

@@ -48,6 +48,7 @@ from arteo.rto.problem.cautions import (
     warn_of_inequalities_behind_unknowns,
     warn_of_limits_on_nominals,
 )
+from arteo.rto.problem.fitted import check_fitted_priors
 from arteo.rto.problem.numbers import numbers, required
 from arteo.rto.problem.settings import AUTO, check_settings, move_limits, ranges_of
 from arteo.rto.problem.times import Dated, hours
@@ -126,6 +127,7 @@ class Controller:
             assert rows
             self.learning = Learning(self._algebra, rows, delta, beta)
             resumed = rows is not given  # a site must not be locked out of its journal
+            check_fitted_priors(description, rows.points, refuse=not resumed)
             self.learning.check_ranges(refuse=not resumed)
             shadow = Shadow(self.learning, self._history.trail)
             self._predictor = Predictor(description, self.learning, self._risks, shadow)

@@ -208,5 +208,5 @@ def fit_forward(
     if constant := [name for name in (output, *of) if train[name].min() == train[name].max()]:
         raise TableError(f"{constant[0]!r} never changes in the rows to learn, so there is nothing to fit")
     points, values = train[of].to_numpy(), train[output].to_numpy()
-    prior = GaussianProcess.fit(points, values, kernel=kernel)
+    prior = GaussianProcess.fit(train[of], values, kernel=kernel)
     return Fit(output, of, rows, data, split, prior, prior.condition(points, values), risk)

@@ -30,6 +30,7 @@ from arteo.rto.problem.declaration import LOWER, MAXIMIZE, MINIMIZE, UPPER, Decl
 from arteo.rto.problem.description import Description, describe
 from arteo.rto.problem.dimensions import check_limit_units
 from arteo.rto.problem.directions import with_worse_sides
+from arteo.rto.problem.fitted import in_order_of
 from arteo.rto.problem.names import name_among
 from arteo.rto.problem.numbers import checked_risk
 from arteo.rto.problem.structure import limits_with_routes
@@ -266,6 +267,7 @@ class Problem:
             prior.kernel.check_arguments(*counts)
         except ValueError as error:
             raise UsageError(f"{process}: {error}") from None
+        prior = in_order_of(prior, arguments, declared)
         whens = [self._checked_when(use) for use in uses]
         states = [{a.name: a.item for a in of if a.is_state} for of in arguments]
         claimed = {name for unknown in declared.unknowns.values() for name in unknown.states}

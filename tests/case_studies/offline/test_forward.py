@@ -48,6 +48,7 @@ def test_an_honest_band_passes_and_the_files_bear_the_figures_out(tmp_path, capl
     noise = np.sqrt(((test["product"] - product(test["feed"])) ** 2).mean())
     assert fit.scores["rmse"] == pytest.approx(noise, rel=0.05)
     assert GaussianProcess.load(tmp_path / "prior.json") == fit.prior and not caplog.text
+    assert GaussianProcess.load(tmp_path / "prior.json").names == fit.prior.names == tuple(fit.of)
 
 
 def test_later_rows_shape_nothing_and_a_shift_in_them_is_told(tmp_path, caplog):
