@@ -7,6 +7,7 @@ import threading
 import time
 from contextlib import nullcontext, suppress
 from datetime import datetime
+from io import TextIOWrapper
 from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
@@ -57,7 +58,13 @@ def audit(
     first = list(islice(rows, 1))  # refuses what is no journal, before a file is made
     if out and (is_journal(out) or out.resolve() == Path(f"{journal.resolve()}-wal")):
         raise ValueError(f"--out {out} would overwrite a journal")
-    with out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as stream:
+    if out:
+        # Excel needs the mark to know UTF-8. Some other programs trip over it, so plain ASCII gets none.
+        is_ascii = all(str(cell).isascii() for row in read_audit(journal) for cell in row.values())
+        encoding = "utf-8" if is_ascii else "utf-8-sig"
+    elif isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # redirected on Windows, it lacks most letters
+    with out.open("w", encoding=encoding, newline="") if out else nullcontext(sys.stdout) as stream:
         table = csv.writer(stream, lineterminator="\n")
         table.writerow(COLUMNS)
         for row in chain(first, rows):

@@ -4,32 +4,37 @@ from __future__ import annotations
 
 import json
 import os
+import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from arteo.rto.journal.database import Database, JournalError, events_in, reading
+from arteo.rto.journal.database import Database, JournalError, events_in, has_events
+from arteo.rto.journal.files import look_at
 
 Event = dict[str, Any]  # JSON
 
 COLUMNS = ("time", "kind", "name", "old", "new", "result", "detail")
 _MOST_UNSTORED = 100_000  # events kept in memory while the journal fails
+_EVENTS_A_LOOK = 1000
 
 
 class AuditTrail:
-    """Without a database it remembers only the last event of each kind."""
+    """Without a database it remembers only the last event of each kind. `now` gives the Unix time."""
 
     def __init__(self, database: Database | None = None) -> None:
         self._database = database
+        self.now: Callable[[], float] = time.time
         self._last: dict[str, Event | None] = {}
         self._unstored: list[tuple[str, Event]] = []
 
     def add(self, kind: str, **body: object) -> None:
         """Never fails: an event that the journal cannot take waits for the next `flush`."""
-        self._last[kind] = event = {"time": time.time(), **body}
+        self._last[kind] = event = {"time": self.now(), **body}
         if self._database:
             self._unstored.append((kind, event))
             del self._unstored[:-_MOST_UNSTORED]
@@ -86,7 +91,20 @@ def rows_of(kind: str, event: Event) -> Iterator[dict[str, object]]:
 
 
 def read_audit(path: str | os.PathLike[str]) -> Iterator[dict[str, object]]:
-    """The whole trail as rows, oldest first. The journal may be in use, and is not changed."""
-    with reading(Path(path)) as connection:
-        for kind, event in events_in(connection):
+    """The trail as it stands now, as rows, oldest first. The journal may be in use, and is not changed."""
+    # Events never change, so they are fetched in parts, and a slow consumer keeps no view of the file open.
+    count = look_at(Path(path), _count_of_events)
+    for first in range(0, count, _EVENTS_A_LOOK):
+        part = partial(_events_between, first, min(first + _EVENTS_A_LOOK, count))
+        for kind, event in look_at(Path(path), part):
             yield from rows_of(kind, event)
+
+
+def _count_of_events(connection: sqlite3.Connection) -> int:
+    if not has_events(connection):
+        return 0
+    return connection.execute("SELECT coalesce(max(id) + 1, 0) FROM events").fetchone()[0]
+
+
+def _events_between(first: int, end: int, connection: sqlite3.Connection) -> list[tuple[str, Event]]:
+    return list(events_in(connection, "WHERE id >= ? AND id < ? ORDER BY id", first, end))

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from arteo.rto.errors import UsageError, not_one_of
 from arteo.rto.journal.amendments import Amendments, Body, Renaming, names_in, with_new_names
-from arteo.rto.journal.database import Database, Record, read, reading
+from arteo.rto.journal.database import Database, Record, read
+from arteo.rto.journal.files import look_at
 from arteo.rto.journal.tally import without
 from arteo.rto.problem.numbers import number
 from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated, hours
@@ -100,8 +101,7 @@ def carry_over(
 
 @contextmanager
 def _locked(path: str | os.PathLike[str]) -> Iterator[tuple[Database, list[Record]]]:
-    with reading(Path(path)):  # refuses what is no journal, before a lock file is put beside it
-        pass
+    look_at(Path(path), lambda _: None)  # refuses what is no journal, before a lock file is put beside it
     with closing(Database(path)) as database:
         yield database, read(database.path).records
 

@@ -11,10 +11,19 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from arteo.rto.journal.schema import APPLICATION_ID, FORMAT_VERSION, migrate, version_of
+from arteo.rto.journal.files import (
+    BUSY_TIMEOUT,
+    JournalError,
+    beside,
+    failing_to_read,
+    is_journal,
+    is_on_a_share,
+    look_at,
+)
+from arteo.rto.journal.schema import migrate, version_of
 
 logger = logging.getLogger(__name__)
 
@@ -23,10 +32,7 @@ Entry = tuple[str, dict[str, Any]]  # a kind, and a body
 _INSERT = "INSERT INTO records VALUES (?, ?, ?, ?)"
 _FIRST_WITH_EVENTS = 2  # format version
 _NO_LOG = "its file system has no write-ahead log, so a reader can hold up the writer; use a local disk"
-
-
-class JournalError(OSError, ValueError):
-    """A journal cannot be opened or written. It is left as it was, and so is the controller."""
+_ON_A_SHARE = "it is on a network share, where locks can fail and records be lost; use a local disk"
 
 
 @dataclass(frozen=True)
@@ -58,29 +64,13 @@ def _row(number: int, kind: str, body: dict[str, Any]) -> tuple[int, str, str, i
     return number, kind, text, _checksum(number, kind, text.encode())
 
 
-def _beside(path: Path, ending: str) -> Path:
-    return path.with_name(path.name + ending)
-
-
 def _size(path: Path) -> int:
     return path.stat().st_size if path.exists() else 0
-
-
-def file_uri(path: PurePath) -> str:
-    """SQLite allows no host in a URI, so that of a UNC path goes into the path."""
-    rest = path.as_uri().removeprefix("file://")
-    return f"file://{rest}" if rest.startswith("/") else f"file:////{rest}"
 
 
 def _has_log(connection: sqlite3.Connection) -> bool:
     """Asks for the write-ahead log, which lets others read while this writes."""
     return connection.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal"
-
-
-def _reader(path: Path, with_log: bool) -> closing[sqlite3.Connection]:
-    # Opening the file outside SQLite would drop the locks of a writer in this process.
-    uri = file_uri(path.resolve()) + ("?mode=ro" if with_log else "?mode=ro&immutable=1")
-    return closing(sqlite3.connect(uri, uri=True, isolation_level=None))
 
 
 @contextmanager
@@ -91,34 +81,6 @@ def _failing_as(message: str) -> Iterator[None]:
         raise
     except (sqlite3.Error, OSError, UnicodeError) as error:
         raise JournalError(f"{message}: {error}") from None
-
-
-def is_journal(path: str | os.PathLike[str]) -> bool:
-    """Whether the file is a journal, whole or damaged."""
-    if not Path(path).is_file():
-        return False
-    try:
-        with _reader(Path(path), with_log=False) as connection:
-            return connection.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
-    except sqlite3.Error as error:
-        return error.sqlite_errorcode == sqlite3.SQLITE_CORRUPT
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """A view of the journal as of one moment. The file is not changed, and may be in use."""
-    if not is_journal(path):
-        cause = "is not an arteo journal, or its header is damaged" if path.exists() else "does not exist"
-        raise JournalError(f"{path} {cause}")
-    with_log = _beside(path.resolve(), "-wal").exists()
-    with _failing_as(f"the journal {path} is damaged"), _reader(path, with_log) as connection:
-        connection.execute("BEGIN")
-        if (version := version_of(connection)) > FORMAT_VERSION:
-            raise JournalError(
-                f"the journal {path} has the newer format version {version}, "
-                f"and this arteo reads up to {FORMAT_VERSION}: upgrade arteo"
-            )
-        yield connection
 
 
 def has_events(connection: sqlite3.Connection) -> bool:
@@ -153,25 +115,25 @@ def checked_body(what: str, number: int, kind: str, body: bytes, checksum: int) 
 
 def read(path: Path) -> Contents:
     """All the records and the snapshot, checked."""
-    damaged = f"the journal {path} is damaged"
-    with reading(path) as connection:
-        if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise JournalError(f"{damaged}: {' '.join(verdict.split())}")
-        records: list[Record] = []
-        query = "SELECT id, kind, CAST(body AS BLOB), checksum FROM records ORDER BY id"
-        for number, kind, body, checksum in connection.execute(query):
-            if number != len(records) or checksum != _checksum(number, kind, body or b""):
-                raise JournalError(f"{damaged}: record {len(records)} is missing or fails its checksum")
-            records.append(Record(kind, body))
-        if version_of(connection) < 1 or len(records) < 2:
-            raise JournalError(f"{damaged}: it lacks its format version, its problem or its seeds")
-        row = connection.execute(
-            "SELECT id, fingerprint, CAST(data AS BLOB), checksum FROM snapshot"
-        ).fetchone()
+    return look_at(path, _contents)
+
+
+def _contents(connection: sqlite3.Connection) -> Contents:
+    if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        raise sqlite3.DatabaseError(" ".join(verdict.split()))
+    records: list[Record] = []
+    query = "SELECT id, kind, CAST(body AS BLOB), checksum FROM records ORDER BY id"
+    for number, kind, body, checksum in connection.execute(query):
+        if number != len(records) or checksum != _checksum(number, kind, body or b""):
+            raise sqlite3.DatabaseError(f"record {len(records)} is missing or fails its checksum")
+        records.append(Record(kind, body))
+    if version_of(connection) < 1 or len(records) < 2:
+        raise sqlite3.DatabaseError("it lacks its format version, its problem or its seeds")
+    row = connection.execute("SELECT id, fingerprint, CAST(data AS BLOB), checksum FROM snapshot").fetchone()
     if row and row[3] != _checksum(row[0], row[1], row[2] or b""):
-        raise JournalError(f"{damaged}: its snapshot fails its checksum; DELETE FROM snapshot loses no data")
+        raise sqlite3.DatabaseError("its snapshot fails its checksum; DELETE FROM snapshot loses no data")
     if row and row[0] >= len(records):
-        raise JournalError(f"{damaged}: the records from {len(records)} on are missing")
+        raise sqlite3.DatabaseError(f"the records from {len(records)} on are missing")
     return Contents(records, row and Snapshot(*row[:3]))
 
 
@@ -183,11 +145,11 @@ class Database:
         self._lock: sqlite3.Connection | None = None
         self._connection: sqlite3.Connection | None = None
         self.count = 0
-        if not path.parent.is_dir():
-            raise JournalError(f"cannot open the journal {path}: its folder does not exist")
-        if _size(path) and not is_journal(path):
-            read(path)  # refuses it, before a lock file is put beside it
         with _failing_as(f"cannot open the journal {path}"):
+            if not path.parent.is_dir():
+                raise OSError("its folder does not exist")
+            if _size(path) and not is_journal(path):
+                read(path)  # refuses it, before a lock file is put beside it
             if not self._take_lock():
                 gc.collect()  # a controller that was dropped without close() may still hold it
                 if not self._take_lock():
@@ -195,9 +157,7 @@ class Database:
 
     def _take_lock(self) -> bool:
         """An open transaction on an empty database: portable, and released however the process ends."""
-        lock = sqlite3.connect(
-            _beside(self.path, ".lock"), 0.2, isolation_level=None, check_same_thread=False
-        )
+        lock = sqlite3.connect(beside(self.path, ".lock"), 0.2, isolation_level=None, check_same_thread=False)
         try:
             lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
         except sqlite3.Error as error:
@@ -212,7 +172,7 @@ class Database:
         """None if there is no journal yet."""
         if _size(self.path):
             return read(self.path)
-        if _size(log := _beside(self.path, "-wal")):
+        if _size(log := beside(self.path, "-wal")):
             raise JournalError(
                 f"the journal {self.path} is missing or empty, but part of it remains in {log}"
             )
@@ -220,10 +180,10 @@ class Database:
 
     def create(self, records: Iterable[Entry]) -> None:
         """Built aside and then renamed, so that a crash leaves a whole journal or none."""
-        draft = _beside(self.path, ".new")
+        draft = beside(self.path, ".new")
         with _failing_as(f"cannot create the journal {self.path}"):
             for ending in ("", "-journal", "-wal", "-shm"):
-                _beside(draft, ending).unlink(missing_ok=True)
+                beside(draft, ending).unlink(missing_ok=True)
             with closing(sqlite3.connect(draft)) as connection:
                 migrate(connection)
                 count = connection.executemany(_INSERT, (_row(i, *r) for i, r in enumerate(records))).rowcount
@@ -235,10 +195,12 @@ class Database:
 
     def open(self, count: int) -> None:
         with _failing_as(f"cannot open the journal {self.path}"):
-            self._connection = sqlite3.connect(self.path, timeout=2, check_same_thread=False)
+            self._connection = sqlite3.connect(self.path, BUSY_TIMEOUT, check_same_thread=False)
             self._connection.execute("PRAGMA synchronous = FULL")
             if not _has_log(self._connection):
                 logger.warning("the journal %s: %s", self.path, _NO_LOG)
+            if is_on_a_share(self.path):
+                logger.warning("the journal %s: %s", self.path, _ON_A_SHARE)
             migrate(self._connection)
             self._identity, self.count = self.path.stat(), count
 
@@ -268,11 +230,11 @@ class Database:
         self.count += len(records)
 
     def digest(self, part: str) -> dict[str, Any]:
-        with _failing_as(f"the journal {self.path} is damaged"):
+        with failing_to_read(self.path):
             return digest_in(self._opened()).get(part, {})
 
     def last_event(self, kind: str) -> dict[str, Any] | None:
-        with _failing_as(f"the journal {self.path} is damaged"):
+        with failing_to_read(self.path):
             found = dict(events_in(self._opened(), "WHERE kind = ? ORDER BY id DESC LIMIT 1", kind))
         return found.get(kind)
 

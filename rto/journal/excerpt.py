@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from arteo.rto.journal.amendments import KINDS, Amendments
-from arteo.rto.journal.database import checked_body, digest_in, events_in, reading
+from arteo.rto.journal.database import checked_body, digest_in, events_in
+from arteo.rto.journal.files import look_at
 
 Body = dict[str, Any]
 
@@ -37,15 +38,18 @@ class Excerpt:
 
 def read_excerpt(path: Path, *, whole: bool = False) -> Excerpt:
     """The trend has the latest records, or with `whole` an even sample of them all."""
-    with reading(path) as connection:
-        amendments = Amendments(_records(connection, f"WHERE kind IN {KINDS} ORDER BY id"))
-        [triggers] = connection.execute("SELECT count(*) FROM records WHERE kind = 'decision'").fetchone()
-        last = _records(connection, "WHERE kind = 'decision' ORDER BY id DESC LIMIT 1")
-        state = dict(events_in(connection, "WHERE kind = 'state' ORDER BY id DESC LIMIT 1"))
-        recent = events_in(connection, "ORDER BY id DESC LIMIT ?", _EVENTS_SEARCHED)
-        events = list(islice(_notable(recent), _EVENTS))
-        digest = digest_in(connection)
-        trend = [(kind, amendments.current(i, body)) for i, kind, body in _trend(connection, whole)]
+    return look_at(path, lambda connection: _excerpt(connection, whole))
+
+
+def _excerpt(connection: sqlite3.Connection, whole: bool) -> Excerpt:
+    amendments = Amendments(_records(connection, f"WHERE kind IN {KINDS} ORDER BY id"))
+    [triggers] = connection.execute("SELECT count(*) FROM records WHERE kind = 'decision'").fetchone()
+    last = _records(connection, "WHERE kind = 'decision' ORDER BY id DESC LIMIT 1")
+    state = dict(events_in(connection, "WHERE kind = 'state' ORDER BY id DESC LIMIT 1"))
+    recent = events_in(connection, "ORDER BY id DESC LIMIT ?", _EVENTS_SEARCHED)
+    events = list(islice(_notable(recent), _EVENTS))
+    digest = digest_in(connection)
+    trend = [(kind, amendments.current(i, body)) for i, kind, body in _trend(connection, whole)]
     decision = next((amendments.current(i, body) for i, _, body in last), None)
     return Excerpt(amendments.problem, triggers, trend, decision, state.get("state"), events, digest)
 

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 import pytest
 
 from arteo.rto import JournalError
-from arteo.rto.journal import database
+from arteo.rto.journal import database, files
 from arteo.rto.journal.audit import AuditTrail, read_audit
 from arteo.rto.journal.schema import FORMAT_VERSION, version_of
 from support import motors
@@ -31,8 +31,7 @@ def version_1(path):
 
 
 def version(path):
-    with database.reading(path) as connection:
-        return version_of(connection)
+    return files.look_at(path, version_of)
 
 
 def test_a_kill_at_any_statement_of_the_migration_loses_nothing(tmp_path):
@@ -76,9 +75,9 @@ def test_a_file_system_without_a_write_ahead_log_gets_no_new_journal(tmp_path, m
 
 
 def test_a_unc_path_makes_a_uri_that_sqlite_takes(tmp_path):
-    assert database.file_uri(PureWindowsPath(r"\\nas\rto\a b.db")) == "file:////nas/rto/a%20b.db"
-    assert database.file_uri(PureWindowsPath(r"D:\rto\a#b.db")) == "file:///D:/rto/a%23b.db"
+    assert files.file_uri(PureWindowsPath(r"\\nas\rto\a b.db")) == "file:////nas/rto/a%20b.db"
+    assert files.file_uri(PureWindowsPath(r"D:\rto\a#b.db")) == "file:///D:/rto/a%23b.db"
     if isinstance(tmp_path, PurePosixPath):  # where //tmp/x is /tmp/x
         as_unc = PureWindowsPath(f"/{version_1(tmp_path / 'j')}")
-        with closing(sqlite3.connect(f"{database.file_uri(as_unc)}?mode=ro", uri=True)) as connection:
+        with closing(sqlite3.connect(f"{files.file_uri(as_unc)}?mode=ro", uri=True)) as connection:
             assert version_of(connection) == 1
