@@ -37,6 +37,7 @@ class _Clock(ca.Callback):
 
 class _Plugin:
     plugin: str
+    stalls: tuple[str, ...] = ()  # its reasons for an end at which it could go no further
 
     def __init__(self, scaled: ScaledProgram, solver: Solver, time_limit: float | None) -> None:
         self._scaled, self._solver, self._time_limit = scaled, solver, time_limit
@@ -80,15 +81,20 @@ class _Plugin:
         reason = str(stats.get("return_status", stats["unified_return_status"])).replace("_", " ")
         if reason == "User Requested Stop":
             reason = "time limit"
-        return Answer(u, bool(stats["success"]), reason, stats.get("iter_count", 0), rows, bounds)
+        iterations, stalled = stats.get("iter_count", 0), reason in self.stalls
+        return Answer(u, bool(stats["success"]), reason, iterations, rows, bounds, stalled)
 
 
 class CasadiIpopt(_Plugin):
     plugin = "ipopt"
+    stalls = ("Search Direction Becomes Too Small", "Error In Step Computation")
 
     def _options(self, start: Start) -> dict[str, Any]:
         watch = {"iteration_callback": self._clock} if self._time_limit else {}
-        return {"ipopt": ipopt_options(self._solver, start), "hess_lag": self._whole.hessian, **watch}
+        # CasADi finds a NaN itself, and then gives IPOPT no values. IPOPT's own search for one would read
+        # them all the same, through a null pointer, so not even the user may switch it on.
+        options = ipopt_options(self._solver, start) | {"check_derivatives_for_naninf": "no"}
+        return {"ipopt": options, "hess_lag": self._whole.hessian, **watch}
 
 
 class Uno(_Plugin):
@@ -109,4 +115,8 @@ class Uno(_Plugin):
         self._scaled.u[:] = np.clip(task.u, task.low + 1e-6, task.high - 1e-6)
         if not np.isfinite(np.concatenate(self._scaled.values())).all():
             return Answer(task.u, False, "the model has no value at the start")
-        return super().solve(task)
+        try:
+            return super().solve(task)
+        except RuntimeError:  # CasADi raises where Uno can take no further step, but gives its last point
+            u = self._function(task.start).outputs[0].copy()
+            return Answer(u, False, "no step could be computed", stalled=True)
