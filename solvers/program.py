@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from arteo.solvers.compiled import Compiled
-from arteo.solvers.components import Expression, Leaf, active_rows, free_variables, mutable_parameters
+from arteo.solvers.components import Expression, Leaf, Row, active_rows, free_variables, mutable_parameters
 from arteo.solvers.sums import Sums, Values
 from arteo.solvers.translate import Translator, UnsupportedModel, refuse_unsupported_parts
 
@@ -62,7 +62,7 @@ class Program:
         f = ca.SX(0)
         if self.objective is not None:
             f = self.sense * translate(self.objective.expr, self.objective.name)
-        g = ca.vertcat(ca.SX(0, 1), *(translate(row.expression, row.constraint.name) for row in self.rows))
+        g = ca.vertcat(ca.SX(0, 1), *(_translated(row, translate) for row in self.rows))
         self.unused = np.array([i not in translate.used for i in range(len(self.variables))])
         low = ca.vertcat(*(translate(_or(v.lower, -math.inf), v.name) for v in self.variables))
         high = ca.vertcat(*(translate(_or(v.upper, math.inf), v.name) for v in self.variables))
@@ -104,6 +104,12 @@ class Program:
         for parameter, number in zip(self.parameters, self.p.tolist(), strict=True):
             if not math.isnan(number) and number != pyo.value(parameter, exception=False):
                 parameter.set_value(number)
+
+
+def _translated(row: Row, translate: Translator) -> ca.SX:
+    """A parameter may hold an infinite bound, which Pyomo takes for none. The row then simply holds."""
+    value = translate(row.expression, row.constraint.name)
+    return value if row.equality else ca.if_else(value == -math.inf, -1.0, value)
 
 
 def _or(bound: Expression | None, default: float) -> Expression:

@@ -38,9 +38,13 @@ _NONSMOOTH: dict[str, Callable[..., ca.SX]] = {
     "max": lambda *terms: reduce(ca.fmax, terms),
     "min": lambda *terms: reduce(ca.fmin, terms),
     "Expr_if": ca.if_else,
-    "==": ca.eq,
-    "<": ca.lt,
-    "<=": ca.le,
+}
+_CONDITIONS: dict[type, Callable[..., ca.SX]] = {
+    nodes.EqualityExpression: ca.eq,
+    nodes.NotEqualExpression: ca.ne,
+    nodes.NotExpression: ca.logic_not,
+    nodes.AndExpression: lambda *terms: reduce(ca.logic_and, terms),
+    nodes.OrExpression: lambda *terms: reduce(ca.logic_or, terms),
 }
 
 
@@ -122,15 +126,34 @@ class Translator(nodes.StreamBasedExpressionVisitor):
                 "Write it out (in IDAES, choose an ideal or activity-coefficient property package), "
                 "fit a surrogate to it, or declare its result as an unknown"
             )
+        if not node.is_numeric_type():
+            return self._condition(node, args)
         name = _name(node)
         if name in _SMOOTH:
             return _SMOOTH[name](args[0])
-        if name in _NONSMOOTH and name == "Expr_if" and not ca.depends_on(args[0], self.x):
+        if name == "Expr_if" and not ca.depends_on(args[0], self.x):
             return ca.if_else(*args)
         if name in _NONSMOOTH and not ca.depends_on(ca.vertcat(*args), self.x):
             return _NONSMOOTH[name](*args)
-        what = "Expr_if or a comparison" if name in ("==", "<", "<=") else name
-        raise UnsupportedModel(f"{self._where} applies {what} to a variable, which is not smooth algebra")
+        raise self._not_smooth(name)
+
+    def _condition(self, node: NumericValue, args: list[ca.SX]) -> ca.SX:
+        """That of an Expr_if: 1 where it holds, and else 0."""
+        if ca.depends_on(ca.vertcat(*args), self.x):
+            raise self._not_smooth("Expr_if or a comparison")
+        if isinstance(node, nodes.InequalityExpression):
+            return _below(args[0], args[1], node.strict)
+        if isinstance(node, nodes.RangedExpression):
+            low, middle, high = args
+            return ca.logic_and(_below(low, middle, node.strict[0]), _below(middle, high, node.strict[1]))
+        if type(node) not in _CONDITIONS:
+            raise UnsupportedModel(
+                f"{self._where} holds the condition {node}; write it with land, lor and lnot"
+            )
+        return _CONDITIONS[type(node)](*args)
+
+    def _not_smooth(self, what: str) -> UnsupportedModel:
+        return UnsupportedModel(f"{self._where} applies {what} to a variable, which is not smooth algebra")
 
     def _site(self, node: SumNode, arguments: ca.SX) -> Site:
         """Sums of the same matrices at the same arguments share their work."""
@@ -153,9 +176,10 @@ def _compiled_kernel(kernel: Kernel, count: int) -> ca.Function:
     return kernel_coefficients(covariance, translate.x, translate.p)
 
 
+def _below(left: ca.SX, right: ca.SX, strict: bool) -> ca.SX:
+    return ca.lt(left, right) if strict else ca.le(left, right)
+
+
 def _name(node: NumericValue) -> str:
-    if isinstance(node, nodes.InequalityExpression):
-        return "<" if node.strict else "<="
-    kinds = {nodes.EqualityExpression: "==", MaxExpression: "max", MinExpression: "min"}
-    kinds[nodes.Expr_ifExpression] = "Expr_if"
+    kinds = {MaxExpression: "max", MinExpression: "min", nodes.Expr_ifExpression: "Expr_if"}
     return next((name for kind, name in kinds.items() if isinstance(node, kind)), None) or node.getname()

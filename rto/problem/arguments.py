@@ -100,6 +100,16 @@ def check_decisions(decisions: Mapping[str, VarData]) -> None:
             raise UsageError(f"decision {name} has its lower bound above its upper bound")
 
 
+def check_bounds_in_parameters(declared: Declaration) -> None:
+    """Only an input may still become finite."""
+    for name, item in declared.decisions.items():
+        for bound in (item.lower, item.upper):
+            if not declared.point_names_in(bound) and math.isinf(pyo.value(bound, exception=False) or 0.0):
+                raise UsageError(
+                    f"decision {name} needs finite lower and upper bounds, and {bound} is infinite"
+                )
+
+
 def check_inputs(inputs: Mapping[str, Leaf]) -> None:
     for name, item in inputs.items():
         mutable = item.is_parameter_type() and item.parent_component().mutable

@@ -14,7 +14,7 @@ from pyomo.core.base.var import VarData
 
 from arteo.models import GaussianProcess
 from arteo.rto.errors import UsageError
-from arteo.rto.problem.arguments import check_decisions, check_expression
+from arteo.rto.problem.arguments import check_bounds_in_parameters, check_decisions, check_expression
 from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Declaration
 from arteo.rto.problem.dimensions import check_units
 from arteo.rto.problem.directions import with_worse_sides
@@ -172,6 +172,7 @@ class Description(Declaration):
 def describe(source: Declaration) -> Description:
     # The model may have been changed since its parts were declared, so they are checked again.
     check_decisions(source.decisions)
+    check_bounds_in_parameters(source)
     own = _with_defaults(source.copied())
     check_units(own)
     own = replace(own, limits=tuple(with_worse_sides(own, limit) for limit in own.limits))

@@ -6,10 +6,11 @@ import math
 from dataclasses import replace
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.contrib.fbbt import interval
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import as_numeric, replace_expressions
+from pyomo.core.expr import Expr_ifExpression, ExpressionReplacementVisitor, as_numeric
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_sd
 
 from arteo.rto.errors import UsageError
@@ -24,16 +25,33 @@ def with_worse_sides(declared: Declaration, limit: Limit) -> Limit:
     present = {id(symbol) for symbol in declared.symbols_in(limit.excess)}
     unknowns = [unknown for unknown in declared.unknowns.values() if id(unknown.symbol) in present]
     # Named expressions are written out, and the copy shares no node: the derivative needs a plain tree.
-    free = replace_expressions(limit.excess, _stand_ins(declared, limit.excess))
+    free = _Choices(declared, _stand_ins(declared, limit.excess)).walk_expression(limit.excess)
     try:
-        derivatives = reverse_sd(free) if unknowns else {}
+        derivatives = reverse_sd(free) if unknowns else ComponentMap()
     except Exception:  # Pyomo cannot differentiate it, so no sign is shown
-        derivatives = {}
+        derivatives = ComponentMap()
     sides = {}
     for unknown in unknowns:
         slopes = _range(derivatives[unknown.symbol]) if unknown.symbol in derivatives else _ANY_SLOPE
         sides[unknown.name] = _side(limit, unknown.name, *slopes)
     return replace(limit, worse=sides)
+
+
+class _Choices(ExpressionReplacementVisitor):
+    """Also puts a variable for each Expr_if without an unknown, since Pyomo cannot differentiate one."""
+
+    def __init__(self, declared: Declaration, stand_ins: dict[int, VarData]) -> None:
+        super().__init__(stand_ins)
+        self._declared = declared
+
+    def exitNode(self, node: Expression, data: list) -> Expression:
+        replaced = super().exitNode(node, data)
+        if not isinstance(replaced, Expr_ifExpression) or self._declared.symbols_in(replaced):
+            return replaced
+        ends = [end for branch in replaced.args[1:] for end in _range(branch)]
+        choice = pyo.Var(bounds=(min(ends), max(ends)))
+        choice.construct()
+        return choice
 
 
 def _side(limit: Limit, unknown: str, least_slope: float, most_slope: float) -> int:

@@ -1,6 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr import NotEqualExpression
 from pyomo.gdp import Disjunct
 
 from arteo.models import Constant, GaussianProcess, Linear, Matern, SquaredExponential, posterior_block
@@ -107,4 +108,27 @@ def test_unsupported_parts_are_refused_by_name(make, cause):
     m.cost = pyo.Objective(expr=m.x[0])
     m.part = make(m)
     with pytest.raises(UnsupportedModel, match=cause):
+        Program(m)
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        lambda d: pyo.inequality(0, d, 2),
+        lambda d: pyo.inequality(0, d, 2, strict=True),
+        lambda d: pyo.land(d > 0, pyo.lnot(d >= 3)),
+        lambda d: pyo.lor(d == 0, d >= 2),
+        lambda d: NotEqualExpression((d, 2)),
+    ],
+)
+def test_a_condition_on_parameters_chooses_as_pyomo_does(condition):
+    m = pyo.ConcreteModel()
+    m.x, m.d = pyo.Var(initialize=1), pyo.Param(mutable=True, initialize=0)
+    m.cost = pyo.Objective(expr=pyo.Expr_if(condition(m.d), 3 * m.x, 9))
+    program = Program(m)
+    for value in range(-1, 4):
+        program.p[0] = m.d.value = value
+        assert program.evaluate(np.ones((1, 1)))[0][0] == pyo.value(m.cost)
+    m.cost.expr = pyo.Expr_if(condition(m.x), 3, 9)
+    with pytest.raises(UnsupportedModel, match="cost applies Expr_if or a comparison to a variable"):
         Program(m)

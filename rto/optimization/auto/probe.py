@@ -39,9 +39,10 @@ class Checked(NamedTuple):
     def as_known(self) -> Hope:
         """The plant at its means, with this point's back-offs everywhere."""
         nothing = np.zeros(len(self.verdict.band.mean))
-        return Hope(
-            nothing, nothing, nothing, np.subtract(self.verdict.margins_at_mean, self.verdict.margins)
-        )
+        margins = np.nan_to_num(
+            [self.verdict.margins_at_mean, self.verdict.margins]
+        )  # a limit may be infinite
+        return Hope(nothing, nothing, nothing, margins[0] - margins[1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,7 @@ class AimTerms:
 
     def excess(self, end: int, at_worse_bounds: Expression, at_values: Expression) -> Expression:
         aim = self._aim
-        return (1 - aim.hopeful) * at_worse_bounds + aim.hopeful * (at_values + aim.backoff[end])
+        return pyo.Expr_if(IF=aim.hopeful == 0, THEN=at_worse_bounds, ELSE=at_values + aim.backoff[end])
 
     def objective(self, plain: Expression) -> Expression:
         aim, own = self._aim, self._own
