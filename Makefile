@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := models solvers rto case_studies cli
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo test test-plain test-lowest lint
 
 demo: .venv/demo-ready
 	$(BIN)/arteo run motor --out out/motor
@@ -10,6 +10,13 @@ demo: .venv/demo-ready
 # One BLAS thread a worker: the matrices are small, and the workers already fill the cores.
 test: .venv/test-ready
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+# A plain `pip install .` has no cyipopt, and solves with CasADi's IPOPT. Old builds would keep deleted files.
+test-plain:
+	$(PYTHON) -m venv .venv-plain
+	rm -rf build/lib
+	.venv-plain/bin/pip install --quiet --no-compile . pytest hypothesis
+	OPENBLAS_NUM_THREADS=1 .venv-plain/bin/pytest tests/rto/test_equations.py tests/solvers
 
 # The same tests, with each dependency at the lowest version that setup.cfg allows. TESTS picks some.
 test-lowest:

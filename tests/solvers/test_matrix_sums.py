@@ -12,6 +12,7 @@ from arteo.solvers import solve
 from arteo.solvers.matrix_sum import Matrices, MatrixSums
 from arteo.solvers.program import Program
 from arteo.solvers.scaled import ScaledProgram
+from support.solvers import installed
 
 KERNELS = [
     SquaredExponential(0.7, 2),
@@ -104,7 +105,9 @@ def test_a_sum_without_centres_is_the_prior():
     assert scaled.values()[1][0] == pytest.approx(0.3 + 2 * 2 - 0.8)
 
 
-@pytest.mark.parametrize("solver", ["ipopt", "casadi-ipopt", "uno", "slsqp", "trust-constr", "pyomo:pounce"])
+@pytest.mark.parametrize(
+    "solver", installed("ipopt", "casadi-ipopt", "uno", "slsqp", "trust-constr", "pyomo:pounce")
+)
 def test_every_solver_finds_the_explicit_blocks_optimum(solver):
     posterior = learned(KERNELS[2], 1, 12)
     ours, theirs = (model(form, posterior, 1) for form in (as_matrices, explicit))

@@ -12,6 +12,7 @@ from arteo.solvers.program import Program
 from arteo.solvers.registry import BACKENDS
 from arteo.solvers.scaling import Scaling
 from arteo.solvers.session import Session
+from support.solvers import installed
 
 
 def bowl():
@@ -76,7 +77,7 @@ def test_scaling_factors_give_the_sizes():
     assert solve(m).converged and m.x.value == pytest.approx(7)
 
 
-@pytest.mark.parametrize("solver", ["cyipopt", "casadi-ipopt"])
+@pytest.mark.parametrize("solver", installed("cyipopt", "casadi-ipopt"))
 def test_a_later_attempt_ends_at_the_deadline_too(monkeypatch, solver):
     program = Program(bowl())
     session = Session(Scaling(program), solver, time_limit=1e3)

@@ -10,9 +10,13 @@ from arteo.solvers import Solver, SolverError, solve
 from arteo.solvers.program import Program
 from arteo.solvers.scaling import Scaling
 from arteo.solvers.session import Session
+from support.solvers import installed, needs
 
-NAMES = ["cyipopt", "casadi-ipopt", "slsqp", "trust-constr", "uno", "pyomo:pounce"]
-APPROXIMATE = [Solver(name, "limited-memory") for name in ("cyipopt", "casadi-ipopt", "trust-constr")]
+IPOPTS = installed("cyipopt", "casadi-ipopt")
+NAMES = IPOPTS + installed("slsqp", "trust-constr", "uno", "pyomo:pounce")
+APPROXIMATE = installed(
+    *(Solver(name, "limited-memory") for name in ("cyipopt", "casadi-ipopt", "trust-constr"))
+)
 
 
 def hs71(unit=1.0):
@@ -29,7 +33,7 @@ def hs71(unit=1.0):
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
-@pytest.mark.parametrize("solver", NAMES + APPROXIMATE, ids=str)
+@pytest.mark.parametrize("solver", NAMES + APPROXIMATE)
 def test_known_optimum_and_multipliers_in_any_units(solver, unit, capfd):
     m = hs71(unit)
     result = solve(m, solver)
@@ -86,7 +90,49 @@ def test_a_failure_is_a_result_and_leaves_the_model(solver, fault, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("solver", ["cyipopt", "casadi-ipopt"])
+@pytest.mark.parametrize(
+    "solver",
+    [*IPOPTS, "uno", Solver("casadi-ipopt", options={"check_derivatives_for_naninf": "yes"})],
+    ids=str,
+)
+@pytest.mark.parametrize("is_equality", [True, False])
+def test_a_step_to_where_a_row_has_no_value_is_taken_back(solver, is_equality):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 10), initialize=9), pyo.Var(initialize=2)
+    m.root = pyo.Constraint(expr=m.y == pyo.sqrt(m.x - 4) if is_equality else m.y <= pyo.sqrt(m.x - 4))
+    m.cost = pyo.Objective(expr=m.x - m.y)
+    assert solve(m, solver).converged
+    assert (m.x.value, m.y.value) == pytest.approx((4.25, 0.5), abs=1e-5)
+
+
+@pytest.mark.parametrize("solver", [*IPOPTS, "uno"])
+def test_a_stall_counts_only_at_an_optimum(solver):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 10), initialize=3)
+    m.cost = pyo.Objective(expr=m.x**0.6)
+    assert solve(m, solver).converged and m.x.value == pytest.approx(0, abs=1e-6)
+
+    m.x.value, m.y = 3, pyo.Var(bounds=(0, 10), initialize=1)
+    m.cost.expr = pyo.sqrt(m.x - 2) + m.y  # x runs into the root's end long before y reaches 0
+    result = solve(m, solver)
+    assert not result.converged or result.objective == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("solver", NAMES)
+def test_an_infinite_bound_in_a_parameter_is_none_until_it_is_finite(solver):
+    m = pyo.ConcreteModel()
+    m.cap = pyo.Param(mutable=True, initialize=math.inf)
+    m.x = pyo.Var(bounds=(-m.cap, 8), initialize=1)
+    m.range = pyo.Constraint(expr=(-m.cap, m.x, m.cap))
+    m.gain = pyo.Objective(expr=m.x, sense=pyo.maximize)
+    program = Program(m)
+    session = Session(Scaling(program), solver)
+    assert session.solve(program.initial, program.bounds()).x == pytest.approx([8], abs=1e-4)
+    program.p[:] = 3
+    assert session.solve(program.initial, program.bounds()).x == pytest.approx([3], abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", IPOPTS)
 def test_a_warm_start_saves_iterations(solver):
     m = hs71()
     m.radius = pyo.Param(mutable=True, initialize=40)
@@ -105,19 +151,19 @@ def test_a_warm_start_saves_iterations(solver):
 @pytest.mark.parametrize(
     ("name", "option"),
     [
-        ("cyipopt", "max_iter"),
+        pytest.param("cyipopt", "max_iter", marks=needs("cyipopt")),
         ("casadi-ipopt", "max_iter"),
         ("slsqp", "maxiter"),
         ("trust-constr", "maxiter"),
         ("uno", "max_iterations"),
-        ("pyomo:pounce", "max_iter"),
+        pytest.param("pyomo:pounce", "max_iter", marks=needs("pyomo:pounce")),
     ],
 )
 def test_options_reach_the_solver(name, option):
     assert not solve(hs71(), Solver(name, options={option: 1})).converged
 
 
-@pytest.mark.parametrize("name", ["cyipopt", "casadi-ipopt", "slsqp", "trust-constr"])  # Uno takes any name
+@pytest.mark.parametrize("name", IPOPTS + ["slsqp", "trust-constr"])  # Uno takes any name
 def test_a_misspelt_option_is_refused(name):
     with pytest.raises(SolverError, match="max_itre"):
         solve(hs71(), Solver(name, options={"max_itre": 1}))
@@ -129,6 +175,7 @@ def test_a_missing_solver_says_how_to_get_it(name, advice):
         solve(hs71(), name)
 
 
+@needs("cyipopt")
 def test_ipopt_falls_back_to_casadis(monkeypatch):
     assert solve(hs71()).solver == "cyipopt"
     monkeypatch.setattr("arteo.solvers.registry._has_cyipopt", lambda: False)
