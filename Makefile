@@ -34,11 +34,14 @@ lint: .venv/test-ready
 	$(BIN)/mypy -p arteo
 	$(BIN)/lint-imports --no-cache --no-logo
 
+# An environment of too old a Python would stay, and fail again after PYTHON has been put right.
 $(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("arteo needs Python 3.11 or later, as in: make demo PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 
+# Where cyipopt has no wheel, CasADi's IPOPT serves.
 .venv/demo-ready: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet -e ".[wheels]"
+	$(BIN)/pip install --quiet -e ".[wheels]" || $(BIN)/pip install --quiet -e .
 	touch $@
 
 .venv/test-ready: setup.cfg | $(BIN)/pip

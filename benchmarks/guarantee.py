@@ -3,8 +3,7 @@ import sys
 
 import pandas as pd
 from joblib import Parallel, delayed
-
-from arteo.case_studies.plants.random_plants import RandomRun, run_random_plant
+from plants.random_plants import RandomRun, run_random_plant
 
 PLANTS = {"short": 200, "long": 24}
 

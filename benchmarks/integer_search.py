@@ -12,9 +12,9 @@ from typing import TypeVar
 
 import casadi as ca
 import numpy as np
+from plants.random_units import random_units
 
 from arteo.case_studies.comparison.enumeration import enumerated
-from arteo.case_studies.plants.random_units import random_units
 from arteo.rto import Controller, Decision
 from arteo.rto.optimization.attempts import Attempt
 from arteo.solvers.program import Bounds

@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 from joblib import Parallel, delayed
+from plants.disturbed_pumps import Record, oracle_margin, run_pumps
 
 from arteo.case_studies.closed_loop.disturbance import Disturbance
-from arteo.case_studies.plants.disturbed_pumps import Record, oracle_margin, run_pumps
 
 LEARNING = 100  # triggers that the margin leaves out; the share of broken limits counts them all
 DISTURBANCES = (

@@ -11,9 +11,9 @@ from time import process_time
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from plants.disturbed_pumps import LIMIT, NOISE, bearing
 from threadpoolctl import threadpool_limits
 
-from arteo.case_studies.plants.disturbed_pumps import LIMIT, NOISE, bearing
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem
 

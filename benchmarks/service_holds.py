@@ -8,9 +8,10 @@ import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from plants import tuned_pumps
+
 from arteo.case_studies.case import load_case
 from arteo.case_studies.closed_loop.disturbance import parse_disturbance
-from arteo.case_studies.plants import tuned_pumps
 from arteo.case_studies.server.control_system import ControlSystem
 from arteo.case_studies.server.faults import parse_fault
 from arteo.case_studies.server.lagged import LaggedPlant

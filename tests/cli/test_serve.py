@@ -17,7 +17,7 @@ from arteo.cli.serve import long_running
 from arteo.rto.journal import read_journal
 from support import ROOT, arteo
 
-PUMPS = (ROOT / "case_studies" / "plants" / "tuned_pumps.py").read_text()
+PUMPS = (ROOT / "benchmarks" / "plants" / "tuned_pumps.py").read_text()
 
 
 @contextmanager

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from plants.disturbed_pumps import bearing
 
-from arteo.case_studies.plants.disturbed_pumps import bearing
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem, UsageError
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from plants import disturbed_pumps
+from plants.disturbed_pumps import bearing
 
 from arteo.case_studies.closed_loop.disturbance import Disturbance
-from arteo.case_studies.plants import disturbed_pumps
-from arteo.case_studies.plants.disturbed_pumps import bearing
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.journal import journal

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from plants.random_plants import run_random_plant
 
-from arteo.case_studies.plants.random_plants import run_random_plant
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, ExploreOnTarget, Problem
 from arteo.solvers import Solver, registry

@@ -15,7 +15,7 @@ from arteo.rto.journal.audit import read_audit
 from arteo.rto.service.deploy import deploy
 from support import ROOT
 
-PUMPS = ROOT / "case_studies" / "plants" / "tuned_pumps.py"
+PUMPS = ROOT / "benchmarks" / "plants" / "tuned_pumps.py"
 LAG = 2.0  # so a poll is 0.4 s, and the plant settles in 14 s
 
 

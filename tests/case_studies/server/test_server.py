@@ -15,7 +15,7 @@ from arteo.rto.service.config import read_config
 from arteo.rto.service.deploy import deploy
 from support import ROOT
 
-PUMPS = ROOT / "case_studies" / "plants" / "tuned_pumps.py"
+PUMPS = ROOT / "benchmarks" / "plants" / "tuned_pumps.py"
 
 
 def motor_rows(case):

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from plants.random_units import random_units
 
 from arteo.case_studies.comparison.enumeration import enumerated
-from arteo.case_studies.plants.random_units import random_units
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem
 from arteo.rto.optimization.integer import search

@@ -1,0 +1,1 @@
+"""Plants that only the benchmarks and the tests use."""
