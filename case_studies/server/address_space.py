@@ -24,6 +24,7 @@ _OPERATOR |= {"alarm": False, "heartbeat": 0}
 _WRITABLE = ("setpoint", "advice", "input", "rto")
 _CODES = {"": 0, "substituted": ua.StatusCodes.GoodLocalOverride, "limit-bit": 0x0600}  # Good, high limit
 _CLOCK = ua.ObjectIds.Server_ServerStatus_CurrentTime
+_STATE = ua.ObjectIds.Server_ServerStatus_State
 _SLOW = timedelta(minutes=7)
 _FEW_READS, _FEW_WRITES = 3, 1  # nodes in a request
 
@@ -136,12 +137,14 @@ class AddressSpace:
             if any(item.NodeId in setpoints for item in request.NodesToRead):
                 control.start_clock()
             self._put(ua.NodeId(ua.Int32(_CLOCK)), ua.Variant(self._now(), ua.VariantType.DateTime))
+            state = ua.ServerState.Test if control.has("test-mode") else ua.ServerState.Running
+            self._put(ua.NodeId(ua.Int32(_STATE)), ua.Variant(int(state), ua.VariantType.Int32))
             return read(request)
 
         async def on_write(request: ua.WriteParameters, **who: Any) -> list[ua.StatusCode]:
             check_size(request.NodesToWrite, _FEW_WRITES)
             codes = await write(request, **who)
-            for item, code in zip(request.NodesToWrite, codes, strict=True):
+            for i, (item, code) in enumerate(zip(request.NodesToWrite, codes, strict=True)):
                 self.stray_writes += (
                     item.NodeId.NamespaceIndex == self.id_of("", "", own=False).NamespaceIndex
                 )
@@ -149,6 +152,8 @@ class AddressSpace:
                     if _is_number(value := self.get("setpoint", name)):
                         control.write(name, float(value))
                     self.put("setpoint", name, self._typed(name, control.setpoints[name]))
+                    if control.has("timeout", name):
+                        codes[i] = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadTimeout))
             return codes
 
         service.read, service.write = on_read, on_write

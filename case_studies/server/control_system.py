@@ -62,7 +62,7 @@ class ControlSystem:
         self.writes += 1
         old, (low, high) = self.setpoints[name], self.limits(name)
         value = min(max(value, low), high)
-        if self.has("late", name):
+        if self.has("late", name) or self.has("timeout", name):
             self._queued.append((self.seconds + _LATE, name, value))
         elif self.has("ramp", name):
             self._ramps[name] = value

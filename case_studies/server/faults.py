@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from arteo.rto.errors import not_one_of
 from arteo.rto.problem import Problem
 
-OF_A_LOOP = ("manual", "saturated", "operator", "reset", "late", "ramp", "clamp", "stopped")
+OF_A_LOOP = ("manual", "saturated", "operator", "reset", "late", "timeout", "ramp", "clamp", "stopped")
 OF_A_SENSOR = ("substituted", "limit-bit", "sensor-low")
-OF_THE_SERVER = ("namespaces", "node-limit", "slow-clock")
+OF_THE_SERVER = ("namespaces", "node-limit", "slow-clock", "test-mode")
 KINDS = (*OF_A_LOOP, *OF_A_SENSOR, *OF_THE_SERVER)
 
 _OF_EVERY_LOOP = ("reset", "late", "ramp", "stopped")  # unless one is named

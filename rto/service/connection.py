@@ -10,6 +10,8 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from arteo.rto.data.status_codes import Outcome, is_status_code, meaning_of
+
 T = TypeVar("T")
 
 
@@ -18,12 +20,14 @@ class Reading:
     """`quality` is "good", or else says what is wrong. `time` is when the source took the value.
 
     `doubt` says why a good value is no measurement, as when it was substituted or stands at a limit.
+    `local` says why a setpoint takes no value from outside, as when it is overridden at the device.
     """
 
     value: object
     quality: str = "good"
     time: datetime | None = None
     doubt: str = ""
+    local: str = ""
 
 
 class Connection(Protocol):
@@ -34,13 +38,18 @@ class Connection(Protocol):
     `ranges` maps nodes to the lowest and highest value that they take. Setpoints keep within them.
     `max_write` is the most nodes that one request may hold. A larger move is made in checked steps.
     `skew` is the seconds by which the clock behind the timestamps runs ahead of this machine's.
+    `fault` says why the last read does not show the real plant, as when the server is in a test mode.
     """
 
     def read(self, nodes: Sequence[str]) -> Mapping[str, Reading]:
         """The nodes' present values, in one request."""
 
     def write(self, values: Mapping[str, float | str]) -> Mapping[str, str] | None:
-        """Write in one request, and return the nodes that were refused, each with its cause."""
+        """Write in one request, and return the nodes that were not simply done, each with its cause.
+
+        A cause means that the value was refused, unless it names an OPC UA status code that means otherwise:
+        "BadTimeout" says that the outcome is not known, and "GoodClamped" that another value was applied.
+        """
 
     def close(self) -> None: ...
 
@@ -59,6 +68,14 @@ def max_write(connection: Connection) -> int | None:
 
 def skew(connection: Connection) -> float:
     return getattr(connection, "skew", 0.0)
+
+
+def server_fault(connection: Connection) -> str:
+    return getattr(connection, "fault", "")
+
+
+def is_refusal(cause: str) -> bool:
+    return not is_status_code(str(cause)) or meaning_of(cause).write is Outcome.REFUSED
 
 
 def batches(items: Sequence[T], most: int | None) -> list[Sequence[T]]:

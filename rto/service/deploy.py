@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -14,6 +13,7 @@ import pandas as pd
 
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.errors import not_one_of
+from arteo.rto.service.clock import Clock
 from arteo.rto.service.config import Config, read_config
 from arteo.rto.service.loop import Service
 from arteo.rto.service.opcua.endpoint import require_asyncua
@@ -28,11 +28,11 @@ def deploy(
     path: str | os.PathLike[str],
     *,
     closed_loop: bool = False,
-    clock: Callable[[], float] = time.monotonic,
+    clock: Callable[[], float] | None = None,
     **options: Any,
 ) -> Iterator[Service]:
     """`options` go to the Controller, unless the config's [controller] says otherwise."""
-    config = read_config(path)
+    config, clock = read_config(path), Clock.of(clock)
     require_asyncua()
     from arteo.rto.service.opcua.client import OpcUaConnection
     from arteo.rto.service.opcua.namespaces import Namespaces
@@ -56,7 +56,7 @@ def deploy(
         audit.update(
             "server", {key: getattr(config.server, key) for key in ("url", "security", "mode", "user")}
         )
-        connect = partial(OpcUaConnection, config.server, tags, Namespaces(audit))
+        connect = partial(OpcUaConnection, config.server, tags, Namespaces(audit), clock)
         service = Service(
             controller,
             connect,

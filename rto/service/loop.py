@@ -11,6 +11,7 @@ from dataclasses import asdict
 from typing import TypeVar
 
 from arteo.rto import Controller
+from arteo.rto.service.clock import Clock
 from arteo.rto.service.connection import Connection
 from arteo.rto.service.cycle.cycle import Cycle
 from arteo.rto.service.reading.link import Link
@@ -30,7 +31,7 @@ class Service:
     """Runs `controller` on the plant that `connect()` reaches. Without `closed_loop` it only advises.
 
     `connect` raises OSError if it is worth trying again, and ValueError if its settings are wrong.
-    `clock` gives seconds that never go back.
+    `clock` replaces the machine's: it gives seconds that never go back, and the dates follow those.
     """
 
     def __init__(
@@ -42,12 +43,13 @@ class Service:
         *,
         closed_loop: bool = False,
         policy: Policy | None = None,
-        clock: Callable[[], float] = time.monotonic,
+        clock: Callable[[], float] | None = None,
     ) -> None:
         tags = tags.checked(controller.description, closed_loop)
-        policy = policy or Policy()
+        policy, clock = policy or Policy(), Clock.of(clock)
         self._timing, self._clock, self._has_heartbeat = timing, clock, tags.heartbeat is not None
         self._audit = audit = controller.audit
+        audit.now = lambda: clock.date().timestamp()
         audit.update("config", _settings(tags, timing, policy) | {"closed_loop": closed_loop})
         self._link = Link(connect, timing, clock)
         self._publisher = Publisher(tags, policy.stop_heartbeat_on_alarm)

@@ -14,7 +14,16 @@ from arteo.rto.problem.declaration import Declaration
 _QUALITY = ("node", "low", "high", "max_age", "frozen_after")
 LOOP_NODES = ("mode", "actual", "low_limit", "high_limit")  # that tell of a decision's control loop
 TAG_KEYS = {
-    "decisions": (*_QUALITY, "deadband", "resolution", "advice", *LOOP_NODES, "remote", "tolerance"),
+    "decisions": (
+        *_QUALITY,
+        "deadband",
+        "resolution",
+        "advice",
+        *LOOP_NODES,
+        "remote",
+        "tolerance",
+        "node_range",
+    ),
     "inputs": (*_QUALITY, "deadband", "allow_substitute"),
     "unknowns": (*_QUALITY, "tolerance"),
 }
@@ -63,6 +72,7 @@ class Tag:
 
     A decision's loop follows while the node `mode` holds one of the values `remote`, and the node `actual`
     comes within `tolerance` of the setpoint. The nodes `low_limit` and `high_limit` hold its clamps.
+    The range that the node itself states is obeyed too, unless `node_range` is false.
     """
 
     node: str
@@ -81,6 +91,7 @@ class Tag:
     low_limit: str | None = None
     high_limit: str | None = None
     allow_substitute: bool | None = None
+    node_range: bool | None = None
 
     def __post_init__(self) -> None:
         check_text("node", self.node)
@@ -89,7 +100,7 @@ class Tag:
                 continue
             if key in ("advice", *LOOP_NODES):
                 check_text(key, value)
-            elif key == "allow_substitute":
+            elif key in ("allow_substitute", "node_range"):
                 check_flag(key, value)
             elif key == "remote":
                 self._check_remote()
@@ -228,12 +239,16 @@ class Timing:
 
 @dataclass(frozen=True, kw_only=True)
 class Policy:
-    """What the service may do without an operator."""
+    """What the service may do without an operator. `min_gain` is in the objective's unit."""
 
     apply_retreat: bool = False
     accept_changes: bool = False
     stop_heartbeat_on_alarm: bool = False
+    min_gain: float = 0.0
 
     def __post_init__(self) -> None:
         for key, value in vars(self).items():
-            check_flag(key, value)
+            if key == "min_gain":
+                check_number(key, value, zero=True)
+            else:
+                check_flag(key, value)

@@ -101,5 +101,6 @@ class Publisher:
 def _write(connection: Connection, values: Mapping[str, float | str]) -> dict[str, str]:
     refused: dict[str, str] = {}
     for nodes in batches(list(values), max_write(connection)):
-        refused |= connection.write({node: values[node] for node in nodes}) or {}
+        answer = connection.write({node: values[node] for node in nodes}) or {}
+        refused |= {node: cause for node, cause in answer.items() if not str(cause).startswith("Good")}
     return refused

@@ -59,7 +59,7 @@ def test_two_commands_close_the_loop_and_signals_stop_them_cleanly(tmp_path):
         with running(*command, "--page", "0", cwd=tmp_path) as service:
             url, browser = await_line(service, "The page is at").split()[-1], build_opener(ProxyHandler({}))
             for _ in range(3):
-                await_line(service, "wrote optimal")
+                await_line(service, "sent optimal")
             assert url.startswith("http://127.0.0.1:") and "flow[1]" in browser.open(url).read().decode()
             assert "stopped" in stopped_by(service, signal.SIGTERM)
             with pytest.raises(URLError):

@@ -3,106 +3,146 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 from arteo.rto.controller import Controller
+from arteo.rto.decision import Decision
 from arteo.rto.errors import UsageError
+from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.connection import Connection, data_type, max_write
+from arteo.rto.service.cycle.bounds import Bounds
 from arteo.rto.service.cycle.reasons import Reasons
-from arteo.rto.service.present import present_time
 from arteo.rto.service.reading.loops import Loops
 from arteo.rto.service.reading.quality import Sample
 from arteo.rto.service.settings import Tags
+from arteo.rto.service.writing.clamps import Clamp, Clamps, Ranges
 from arteo.rto.service.writing.rounding import Grid, rounded
 from arteo.rto.service.writing.steps import of_limits, safe_steps, worsened
 
 Values = Mapping[str, float]
 _MOST_SEARCHES = 30  # for an order of requests, at one trigger
+_PAST_A_CLAMP = 0.01  # of a decision's range
 
 
 @dataclass(frozen=True)
 class Advice:
     """`setpoints` leaves out the held loops, and `steps` are the requests that reach it.
 
-    Unless it is `safe`, they are a retreat, or empty.
+    Unless it is `safe`, they are a retreat, or empty. One that `tries_a_clamp` is not the last word.
     """
 
     safe: bool
     summary: str
-    setpoints: Values
-    steps: list[Values]
+    setpoints: Values = field(default_factory=dict)
+    steps: Sequence[Values] = ()
+    tries_a_clamp: bool = False
 
 
 class Adviser:
-    def __init__(self, controller: Controller, tags: Tags, loops: Loops) -> None:
-        self._controller = controller
-        self._tags = tags
-        self._loops = loops
+    def __init__(
+        self,
+        controller: Controller,
+        tags: Tags,
+        loops: Loops,
+        clamps: Clamps,
+        now: PlantTime,
+        min_gain: float,
+    ) -> None:
+        self._controller, self._tags, self._loops = controller, tags, loops
+        self._clamps, self._now, self._min_gain = clamps, now, min_gain
         self._reasons = Reasons(controller)
+        self.bounds = Bounds(controller, tags, loops)
         self.why: Mapping[str, str] = {}  # for each setpoint of the last decision
-        self._inside: dict[str, float] = {}  # each setpoint, as last seen within its bounds
 
-    def faults(self, values: Values, time: datetime | None = None) -> list[str]:
+    def faults(self, values: Values, time: float | None = None) -> list[str]:
         """Why these decisions fail the check at these inputs, with held loops as they stand."""
         return self._check(self._standing(values), time)
 
-    def outside_bounds(self, values: Values) -> list[str]:
-        """A line for each decision that was set outside its bounds, rather than passed by one."""
-        tags = self._tags
-        lines: list[str] = []
-        if not all(name in values for name in (*tags.decisions, *tags.inputs)):
-            return lines
-        standing = self._loops.standing(values)
-        for name, tag in tags.decisions.items():
-            low, high = self._bounds(name, values)
-            value, slack = values[name], self._loops.slack(name)
-            if not tag.differs(value, min(max(value, low), high)):
-                self._inside[name] = value
-            elif tag.differs(value, self._inside.get(name, math.nan)):
-                self._inside.pop(name, None)
-                lines.append(f"the setpoint of {name} is {value:g}, outside its bounds {low:g} to {high:g}")
-            if slack and not low - slack <= standing[name] <= high + slack:
-                lines.append(f"{name} stands at {standing[name]:g}, outside its bounds {low:g} to {high:g}")
-        return lines
-
     def advise(self, sample: Sample, connection: Connection) -> Advice:
-        controller, tags, now = self._controller, self._tags, datetime.now(UTC)
+        controller, now = self._controller, self._now()
         values = self._standing(sample.values)
-        present, inputs = ({name: values[name] for name in group} for group in (tags.decisions, tags.inputs))
+        present, inputs = self._parted(values)
         if list(present.values()) != controller.state.point[: len(present)].tolist():
             # It would start from its last advice, which the plant may not have followed.
-            controller.observe(present | inputs, time=present_time(controller))
-        ranges = {**sample.ranges, **{name: (present[name],) * 2 for name in self._pinned()}}
+            controller.observe(present | inputs, time=now)
+        tried = self._clamps_to_try(sample.values, now)
+        ranges = self._clamps.narrowed(sample.ranges, tried)
+        ranges |= {name: (present[name],) * 2 for name in self._pinned()}
         decision = controller.decide(inputs, time=now, within=ranges)
         self.why = self._reasons.of(decision, present, ranges, self._loops.held)
-        target = decision.setpoints if decision.safe else decision.retreat
-        if target is None:
-            return Advice(False, decision.reason, {}, [])
 
         free = {name: value for name, value in present.items() if name not in self._loops.held}
-        jumps = self._jumps(present, target)
-        grids = {name: self._grid(name, values, ranges[name], connection, jumps) for name in free}
-        # A retreat breaks limits. Rounded, it may break them as far as it or the plant does, and no further.
-        ends = () if decision.safe else (values, {**values, **target})
-        tolerated = of_limits([fault for end in ends for fault in self.faults(end, now)])
-        plan = _Plan(self, sample.values, max_write(connection), now, tolerated)
-        setpoints = rounded(target, free, grids, plan.faults, jumps)
+        plan = _Plan(self, sample.values, max_write(connection), now, tried)
         if not decision.safe:
-            if setpoints is None or setpoints == free:
-                return Advice(False, decision.reason, {}, [])
-            # The retreat comes first, since a message node is short.
-            return Advice(False, f"retreat to {_shown(setpoints)}: {decision.reason}", setpoints, plan.steps)
+            return self._retreat(decision, free, ranges, plan, connection)
+        if not tried and (gain := self._small_gain(decision, values, ranges, now)) is not None:
+            self.why = dict.fromkeys(free, "kept, since a move would gain less than min_gain")
+            return Advice(
+                True, f"held, since a move would gain only {gain:.3g}: {_shown(free)}", free, [free]
+            )
+        target = decision.setpoints
+        setpoints = self._rounded(target, free, ranges, plan, connection)
+        if tried and setpoints == free:  # the other moves are safe only if the clamp has gone
+            alone = {clamp.name: target[clamp.name] for clamp in tried}
+            setpoints = self._rounded(present | alone, free, ranges, plan, connection)
         if setpoints is None:
             found = "that the setpoint nodes can hold"
             found = "that the server's requests can reach step by step" if plan.failed_searches else found
-            return Advice(False, f"no values near the optimum {found} pass the check", {}, [])
+            return Advice(False, f"no values near the optimum {found} pass the check")
         summary = f"{decision.status}: {_shown(setpoints)}"
-        if setpoints == free and tags.moved(target, free):
+        if setpoints == free and plan.obstacle and self._tags.moved(target, free):
             summary = f"held, since {plan.obstacle}: {_shown(setpoints)}"
-        return Advice(True, summary, setpoints, plan.steps)
+        return Advice(True, summary, setpoints, plan.steps, bool(tried))
+
+    def _retreat(
+        self, decision: Decision, free: Values, ranges: Ranges, plan: _Plan, connection: Connection
+    ) -> Advice:
+        if decision.retreat is None:
+            return Advice(False, decision.reason)
+        plan.tolerate(decision.retreat)
+        setpoints = self._rounded(decision.retreat, free, ranges, plan, connection)
+        if setpoints is None or setpoints == free:
+            return Advice(False, decision.reason)
+        # The retreat comes first, since a message node is short.
+        return Advice(False, f"retreat to {_shown(setpoints)}: {decision.reason}", setpoints, plan.steps)
+
+    def _rounded(
+        self, target: Values, free: Values, ranges: Ranges, plan: _Plan, connection: Connection
+    ) -> dict[str, float] | None:
+        values = self._standing(plan.present)
+        jumps = self._jumps(values, target)
+        ends = {}
+        for name in free:
+            low, high = self.bounds.of(name, values)
+            ends[name] = max(low, ranges[name][0]), min(high, ranges[name][1])
+        grids = {name: self._grid(name, values, ends[name], connection, jumps) for name in free}
+        return rounded(target, free, grids, plan.faults, jumps, self.bounds.reached(target, ends))
+
+    def _small_gain(self, decision: Decision, values: Values, ranges: Ranges, now: float) -> float | None:
+        """The gain of a move that is not worth making, and that nothing else calls for."""
+        present, inputs = self._parted(values)
+        in_range = all(low <= present[name] <= high for name, (low, high) in ranges.items())
+        if not self._min_gain or decision.explored or not in_range or self.faults(values, now):
+            return None
+        if self._controller.description.switching and self._jumps(present, decision.setpoints):
+            return None  # the controller has counted the start or stop
+        staying = self._controller.verdict(present, inputs, now).objective
+        gain = self._controller.description.sense * (staying - decision.objective)
+        return max(gain, 0.0) if gain < self._min_gain else None
+
+    def _clamps_to_try(self, values: Values, now: float) -> dict[Clamp, float]:
+        """Each with how far past it to go. Setpoints that are unsafe have no time for that."""
+        due = self._clamps.take_those_to_try(values)
+        if due and self.faults(values, now):
+            return {}
+        steps = {}
+        for clamp in due:
+            tag, (low, high) = self._tags.decisions[clamp.name], self.bounds.of(clamp.name, values)
+            whole = self._controller.description.decisions[clamp.name].is_integer()
+            steps[clamp] = max(_PAST_A_CLAMP * (high - low), 2 * (tag.deadband or 0), tag.resolution or whole)
+        return steps
 
     def not_applied(self, values: Values) -> None:
         """The plant stays at these values, so an advised start must not count as one that failed."""
@@ -110,7 +150,7 @@ class Adviser:
         if controller.description.switching and controller.state.clocks.replaced:
             controller.observe(self._standing(values), applied=False)
 
-    def faults_on_return(self, values: Values, since: Values, time: datetime) -> list[str]:
+    def faults_on_return(self, values: Values, since: Values, time: float) -> list[str]:
         """A held loop may return to its setpoint at any moment, and a move must not make that unsafe."""
         if not self._loops.held:
             return []
@@ -125,22 +165,19 @@ class Adviser:
     def _standing(self, values: Values) -> dict[str, float]:
         standing = self._loops.standing(values)
         for name in filter(self._loops.slack, self._loops.held):
-            low, high = self._bounds(name, values)
-            standing[name] = min(max(standing[name], low), high)
+            standing[name] = self.bounds.nearest(name, standing)
         return standing
 
-    def _check(self, values: Values, time: datetime | None) -> list[str]:
-        tags = self._tags
-        setpoints, inputs = (
-            {name: values[name] for name in group} for group in (tags.decisions, tags.inputs)
-        )
+    def _parted(self, values: Values) -> tuple[dict[str, float], dict[str, float]]:
+        """The decisions, and the inputs."""
+        description = self._controller.description
+        return {n: values[n] for n in description.decisions}, {n: values[n] for n in description.inputs}
+
+    def _check(self, values: Values, time: float | None) -> list[str]:
         try:
-            return self._controller.check(setpoints, inputs, time=time or datetime.now(UTC))
+            return self._controller.check(*self._parted(values), time=time or self._now())
         except UsageError as error:
             return [str(error)]
-
-    def _bounds(self, name: str, values: Values) -> tuple[float, float]:
-        return self._controller.bounds_of(name)
 
     def _jumps(self, present: Values, target: Values) -> set[str]:
         """The integer decisions that change, and the loads of the units that they start or stop."""
@@ -157,9 +194,7 @@ class Adviser:
         kinds = [data_type(connection, node) for node in (tag.node, tag.advice) if node]
         coarsest = min(kinds, key=lambda kind: (kind.kind == "f", kind.kind != "b", kind.itemsize))
         whole = self._controller.description.decisions[name].is_integer()
-        low, high = self._bounds(name, values)
-        low = max(low, values[name] - move, allowed[0])
-        high = min(high, values[name] + move, allowed[1])
+        low, high = max(values[name] - move, allowed[0]), min(values[name] + move, allowed[1])
         return Grid(coarsest, 1.0 if whole else tag.resolution, low, high)
 
 
@@ -167,21 +202,30 @@ class _Plan:
     """Judges candidate setpoints. `steps` are the requests for the last that passed."""
 
     def __init__(
-        self, adviser: Adviser, present: Values, most: int | None, time: datetime, tolerated: list[str]
+        self, adviser: Adviser, present: Values, most: int | None, time: float, tried: Iterable[Clamp]
     ) -> None:
-        self._tolerated = tolerated
+        self._tolerated: list[str] = []
+        self._if_clamped = {clamp.name: clamp.value for clamp in tried}
         self._faults = partial(adviser.faults, time=time)
         self._faults_on_return = partial(adviser.faults_on_return, since=present, time=time)
-        self._present = present
+        self.present = present
         self._most = most
         self.steps: list[Values] = []
         self.failed_searches = 0
-        self.obstacle = "no rounding of the optimum is both safe and a move"
+        self.obstacle = ""  # why a candidate failed
+
+    def tolerate(self, retreat: Values) -> None:
+        """A retreat breaks limits. Rounded, it may break them no further than it or the plant does."""
+        self._tolerated = of_limits(self._faults(self.present) + self._faults({**self.present, **retreat}))
 
     def faults(self, setpoints: Values) -> list[str]:
-        present = self._present
+        present = self.present
         values = {**present, **setpoints}
         if faults := worsened(self._faults(values), self._tolerated):
+            self.obstacle = self.obstacle or "no rounding of the optimum is both safe and a move"
+            return faults
+        if self._if_clamped and (faults := of_limits(self._faults(values | self._if_clamped))):
+            self.obstacle = "a move would be unsafe if a clamp holds"
             return faults
         if faults := self._faults_on_return(values):
             self.obstacle = "a move would be unsafe once a held loop follows again"

@@ -10,6 +10,7 @@ from typing import Protocol, TypeVar
 
 from arteo.rto import Controller, JournalError, UsageError
 from arteo.rto.journal.audit import AuditTrail
+from arteo.rto.service.clock import Clock, PlantTime
 from arteo.rto.service.connection import Connection
 from arteo.rto.service.cycle.adviser import Advice, Adviser
 from arteo.rto.service.cycle.screen import Screen
@@ -19,6 +20,7 @@ from arteo.rto.service.reading.quality import Monitor, Sample
 from arteo.rto.service.reading.settling import Settling
 from arteo.rto.service.settings import Policy, Tags, Timing
 from arteo.rto.service.status import Status
+from arteo.rto.service.writing.clamps import Clamps
 from arteo.rto.service.writing.steps import of_limits
 from arteo.rto.service.writing.writer import Writer
 
@@ -49,7 +51,7 @@ class Cycle:
         policy: Policy,
         audit: AuditTrail,
         closed_loop: bool,
-        clock: Callable[[], float],
+        clock: Clock,
     ) -> None:
         self._host, self._tags, self._timing, self._policy = host, tags, timing, policy
         self._audit, self._closed_loop, self._clock = audit, closed_loop, clock
@@ -59,12 +61,15 @@ class Cycle:
         self._monitor = Monitor(tags, timing.stale_after, clock, description)
         self._settling = Settling(tags, timing, causes, noise)
         self._loops = Loops(tags, timing, {name: controller.bounds_of(name) for name in tags.decisions})
-        self._screen = Screen(controller, tags, self._loops, audit, policy)
-        self._adviser = Adviser(controller, tags, self._loops)
-        self.digest = Digest(controller)
-        self.writer = Writer(tags, timing, self._adviser.faults, audit, clock)
+        now = PlantTime(controller, clock)
+        self._screen = Screen(controller, tags, self._loops, audit, policy, now)
+        self._clamps = Clamps(tags, timing, clock)
+        self._adviser = Adviser(controller, tags, self._loops, self._clamps, now, policy.min_gain)
+        self.digest = Digest(controller, now)
+        self.writer = Writer(tags, timing, self._adviser.faults, self._clamps, audit, clock)
         self.advice: dict[str, float] = {}
         self._outcome = Status("stopped")  # how the last trigger ended
+        self._last_read: dict[str, float] = {}
         self._enabled: bool | None = None
         self._accepting: bool | None = None
         self._basis: dict[str, float] = {}  # the setpoints and inputs that the last trigger left
@@ -84,18 +89,23 @@ class Cycle:
         except UsageError as error:  # such as an input outside its domain in the model
             status = Status("bad_data", str(error))
         if self.writer.hold.status and status.state != "out_of_bounds":
-            return self.writer.hold.status
+            return self.writer.hold.shown(self._last_read, self._broken_limits(), self._tags)
         return status if status.alarm else self._screen.alarm or status
+
+    def _broken_limits(self) -> list[str]:
+        if not all(name in self._last_read for name in (*self._tags.decisions, *self._tags.inputs)):
+            return []
+        return of_limits(self._adviser.faults(self._last_read))
 
     def _poll(self, connection: Connection) -> Status:
         sample = self._read(connection)
         if not sample.faults:
             self._watch_loops(sample)
-        if self._adviser.outside_bounds(sample.values):
+        if self._adviser.bounds.outside(sample.values):
             self.writer.disown()
         was_moving = self.writer.pending
         sample = self._follow(connection, sample)
-        if outside := self._adviser.outside_bounds(sample.values):
+        if outside := self._adviser.bounds.outside(sample.values):
             self.interrupt()
             return Status("out_of_bounds", f"{'; '.join(outside)}. Nothing is learned or written")
         if self.writer.pending:
@@ -105,6 +115,7 @@ class Cycle:
 
     def _read(self, connection: Connection) -> Sample:
         sample = self._monitor.read(connection)
+        self._last_read = sample.values
         switched_on = sample.enabled and self._enabled is False
         pressed = sample.accepting and self._accepting is False
         if (pressed if self._tags.accept else switched_on) and self._screen.accept(self._host.status):
@@ -130,7 +141,7 @@ class Cycle:
         writer = self.writer
         while True:
             move, may_write = writer.pending, self._closed_loop and sample.enabled
-            if may_write and self._adviser.outside_bounds(sample.values):
+            if may_write and self._adviser.bounds.outside(sample.values):
                 may_write = False
             if not writer.follow(connection, sample, may_write):
                 if not writer.pending or writer.pending.refused or time.monotonic() >= deadline:
@@ -165,6 +176,8 @@ class Cycle:
             self._waiting_since = math.inf
             return Status("bad_data", "; ".join(sample.faults))
 
+        if self._clamps.forget_passed(sample.values):
+            self._basis = {}
         event = not self._basis or bool(self._tags.moved(sample.values, self._basis))
         due = event or now >= self._next_trigger
         if learning := steady and (due or not settling.learned):
@@ -199,14 +212,14 @@ class Cycle:
             return Status("bad_data", "; ".join(latest.faults))
         ramping = self.writer.pending.sent if self.writer.pending else {}
         moved = [name for name in tags.moved(latest.values, basis) if name not in ramping]
-        moved += sorted(latest.manual ^ sample.manual)
+        moved += sorted(latest.manual.keys() ^ sample.manual.keys())
         if moved:
             self._adviser.not_applied(basis)
             self._basis = basis | dict.fromkeys(tags.inputs, math.nan) if ramping else {}
             return Status("inputs_moved", f"{', '.join(moved)} moved beyond the deadband during the solve")
         self._basis, self._next_trigger = basis, self._clock() + self._timing.every
         self._outcome = self._mode(advice.summary) if advice.safe else Status("no_safe_point", advice.summary)
-        if advice.safe:
+        if advice.safe and not advice.tries_a_clamp:
             self.advice = dict(advice.setpoints)
 
         allowed = self._closed_loop and sample.enabled and latest.enabled and not self._host.stop()
@@ -217,6 +230,8 @@ class Cycle:
             self._adviser.not_applied(basis)
             if advice.safe:
                 logger.info("advice %s", advice.summary)
+        if advice.tries_a_clamp:
+            self._next_trigger = -math.inf
         return self._after_move()
 
     def _write(self, connection: Connection, sample: Sample, advice: Advice) -> None:
@@ -227,7 +242,7 @@ class Cycle:
             return
         self._basis |= advice.setpoints
         self.writer.start(connection, sample, list(advice.steps))
-        logger.info("wrote %s", advice.summary)
+        logger.info("sent %s", advice.summary)
         # A gateway shows a written value only after its next scan, which is worth a short wait.
         deadline = time.monotonic() + min(self._timing.read_back, self._timing.poll)
         self._follow(connection, self._read(connection), deadline)

@@ -15,7 +15,7 @@ from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.learning.learner import Learner
 from arteo.rto.learning.tracked import TrackedLearner
 from arteo.rto.learning.tracking.clock import Moment
-from arteo.rto.service.present import present_time
+from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.settings import Tags
 from arteo.rto.state import State
 
@@ -39,8 +39,8 @@ class _Anchor:
 
 
 class Response:
-    def __init__(self, controller: Controller, tags: Tags, audit: AuditTrail) -> None:
-        self._controller = controller
+    def __init__(self, controller: Controller, tags: Tags, audit: AuditTrail, now: PlantTime) -> None:
+        self._controller, self._now = controller, now
         self._tags = tags
         self._audit = audit
         description = controller.description
@@ -87,7 +87,7 @@ class Response:
         """How large a response has stayed away, or None if the measurements do show one."""
         controller, description = self._controller, self._controller.description
         state = min((self._anchors[name].state for name in loops), key=lambda state: state.step)
-        now = Moment.of(present_time(controller), controller.state.step)
+        now = Moment.of(self._now(), controller.state.step)
         as_before = {**values, **{name: self._anchors[name].value for name in loops}}
         points = np.array([[at[name] for name in description.point_names] for at in (as_before, values)])
         located = controller.learning.expected(state.learners, points, {}, state.x)

@@ -9,9 +9,9 @@ import pandas as pd
 from arteo.rto.controller import Controller
 from arteo.rto.errors import UsageError
 from arteo.rto.journal.audit import AuditTrail
+from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.cycle.changes import Changes
 from arteo.rto.service.cycle.response import Response
-from arteo.rto.service.present import present_time
 from arteo.rto.service.reading.loops import Loops
 from arteo.rto.service.settings import Policy, Tags
 from arteo.rto.service.status import Status
@@ -23,11 +23,19 @@ _NOISE_WIDTH = 5.0  # standard deviations by which an honest measurement may lie
 class Screen:
     """`lost` names the loops in manual that, by their measurements, are not at their setpoints."""
 
-    def __init__(self, controller: Controller, tags: Tags, loops: Loops, audit: AuditTrail, policy: Policy):
-        self._controller = controller
+    def __init__(
+        self,
+        controller: Controller,
+        tags: Tags,
+        loops: Loops,
+        audit: AuditTrail,
+        policy: Policy,
+        now: PlantTime,
+    ):
+        self._controller, self._now = controller, now
         self._loops = loops
         self._audit = audit
-        self._response = Response(controller, tags, audit)
+        self._response = Response(controller, tags, audit, now)
         self._changes = Changes(controller, audit, policy.accept_changes)
         self._how = "set the accept tag" if tags.accept else "switch enable off and on"
         self._unstored: tuple[Values, float] | None = None
@@ -40,7 +48,7 @@ class Screen:
         self.lost &= self._loops.unplaced
 
     def learn(self, values: Values) -> None:
-        loops, now = self._loops, present_time(self._controller)
+        loops, now = self._loops, self._now()
         loops.stuck_at = {}
         values = loops.actual(values)
         withheld, proven = self._response.judge(values, ignoring=loops.unplaced)

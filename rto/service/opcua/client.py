@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import asyncio
-import math
 from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
+from itertools import chain
 from typing import TypeVar
 
 from asyncua import ua
 from asyncua.sync import ThreadLoop
 
-from arteo.rto.service.connection import Reading
+from arteo.rto.service.clock import Clock
+from arteo.rto.service.connection import Reading, is_refusal
 from arteo.rto.service.opcua.endpoint import Endpoint
 from arteo.rto.service.opcua.namespaces import Namespaces
-from arteo.rto.service.opcua.nodes import NUMBERS, find_range, find_variables
-from arteo.rto.service.opcua.reader import Reader, is_time, reading_of
+from arteo.rto.service.opcua.nodes import NUMBERS, find_ranges, find_variables, range_of
+from arteo.rto.service.opcua.reader import Reader, is_time, name_of, reading_of
 from arteo.rto.service.opcua.session import Session
 from arteo.rto.service.settings import SettingError, Tags
 
-# A whole request that is answered with one of these was not carried out. After any other, nobody knows.
-_REFUSALS = ("BadUserAccessDenied", "BadNotWritable", "BadTooManyOperations", "BadServiceUnsupported")
 _CLOCK = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime))
-_NO_RANGE = (-math.inf, math.inf)
+_STATE = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_State))
+# In any other, inputs may be simulated and outputs cut off. In the second, each node tells its own fault.
+_LIVE_STATES = (ua.ServerState.Running, ua.ServerState.CommunicationFault)
 
 T = TypeVar("T")
 
@@ -51,14 +52,17 @@ class EventThread(ThreadLoop):
 class OpcUaConnection:
     """One session. It is not used again after a failure."""
 
-    def __init__(self, endpoint: Endpoint, tags: Tags, namespaces: Namespaces) -> None:
-        self._url = endpoint.url
+    def __init__(
+        self, endpoint: Endpoint, tags: Tags, namespaces: Namespaces, clock: Clock | None = None
+    ) -> None:
+        self._url, self._clock = endpoint.url, clock or Clock()
         self._session = Session(endpoint)
         self._reader = Reader(self._session)
         self._thread = EventThread()
         self._healthy = False  # whether the last request was answered
-        self._range_ids: dict[str, ua.NodeId] = {}
-        self._clamps: dict[str, tuple[float, float]] = {}  # that the server has owned up to
+        self._range_ids: dict[str, list[ua.NodeId]] = {}
+        self._stated: dict[ua.NodeId, object] = {}
+        self.fault = ""
         self.ranges: dict[str, tuple[float, float]] = {}
         self.max_write: int | None = None
         self.skew = 0.0
@@ -77,21 +81,23 @@ class OpcUaConnection:
         self.max_write = await self._reader.operation_limit("MaxNodesPerWrite")
         self._variables = await find_variables(self._reader, tags, namespaces)
         for tag in tags.decisions.values():
-            self._clamps[tag.node] = _NO_RANGE
-            if found := await find_range(self._session, self._variables[tag.node]):
-                self._range_ids[tag.node] = found
+            if tag.node_range is not False:
+                self._range_ids[tag.node] = await find_ranges(self._session, self._variables[tag.node])
 
     def read(self, nodes: Sequence[str]) -> dict[str, Reading]:
-        ids = [_CLOCK, *self._range_ids.values(), *(self._variables[node].id for node in nodes)]
-        clock, *answers = map(reading_of, self._call(self._reader.read(ids)))
+        own = [_CLOCK, _STATE, *chain.from_iterable(self._range_ids.values())]
+        ids = [*own, *(self._variables[node].id for node in nodes)]
+        answers = list(map(reading_of, self._call(self._reader.read(ids))))
+        clock, state, *ranges = answers[: len(own)]
         if clock.quality == "good" and isinstance(clock.value, datetime) and is_time(clock.value):
-            self.skew = (clock.value - datetime.now(UTC)).total_seconds()
-        self.ranges = dict(self._clamps)
-        for node, answer in zip(self._range_ids, answers, strict=False):
-            stated, (low, high) = answer.value, self._clamps[node]
-            if isinstance(stated, ua.Range) and stated.Low < stated.High:  # one never filled in is 0 to 0
-                self.ranges[node] = max(low, stated.Low), min(high, stated.High)
-        return dict(zip(nodes, answers[len(self._range_ids) :], strict=False))
+            self.skew = (clock.value - self._clock.date()).total_seconds()
+        self.fault = _fault_of(state)
+        # A range that cannot be read now is as it last was.
+        self._stated |= {
+            key: got.value for key, got in zip(own[2:], ranges, strict=True) if got.quality == "good"
+        }
+        self.ranges = {node: range_of(map(self._stated.get, keys)) for node, keys in self._range_ids.items()}
+        return dict(zip(nodes, answers[len(own) :], strict=True))
 
     def write(self, values: Mapping[str, float | str]) -> dict[str, str]:
         return self._call(self._write(values))
@@ -102,22 +108,13 @@ class OpcUaConnection:
         try:
             codes = await self._session.uaclient.write_attributes(ids, encoded)
         except ua.UaStatusCodeError as error:
-            if (cause := type(error).__name__) not in _REFUSALS:
-                raise
+            if not is_refusal(cause := name_of(ua.StatusCode(error.code))):
+                raise  # the session is in doubt too
             if cause == "BadTooManyOperations":  # a limit that the server did not state
                 self.max_write = max(1, len(values) // 2)
             return dict.fromkeys(values, cause)
-        answers = dict(zip(values, codes, strict=True))
-        for node in self._clamps.keys() & values.keys():
-            if answers[node].name == "GoodClamped":
-                await self._learn_clamp(node, float(values[node]))
-        return {node: code.name for node, code in answers.items() if not code.is_good()}
-
-    async def _learn_clamp(self, node: str, written: float) -> None:
-        [answer] = await self._reader.read([self._variables[node].id])
-        held, (low, high) = reading_of(answer).value, self._clamps[node]
-        if isinstance(held, int | float) and held != written:
-            self._clamps[node] = (low, held) if held < written else (held, high)
+        names = dict(zip(values, map(name_of, codes), strict=True))
+        return {node: name for node, name in names.items() if name != "Good"}
 
     def close(self) -> None:
         async def leave() -> None:
@@ -142,3 +139,12 @@ class OpcUaConnection:
             raise ConnectionError(f"{self._url}: {cause or type(error).__name__}") from None
         self._healthy = True
         return answer
+
+
+def _fault_of(state: Reading) -> str:
+    if state.quality != "good":
+        return f"the server's state has quality {state.quality}"
+    if state.value in _LIVE_STATES:
+        return ""
+    name = next((known.name for known in ua.ServerState if known == state.value), repr(state.value))
+    return f"the server is in the state {name}, not Running"

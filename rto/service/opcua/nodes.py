@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -68,9 +70,24 @@ def _check_type(key: str, node: str, kind: ua.VariantType) -> None:
         raise SettingError(f"tags.{key}: {node} has type {kind.name}, but must be {needed}")
 
 
-async def find_range(client: Client, variable: Variable) -> ua.NodeId | None:
-    """The property in which the server states the variable's range, if it has one."""
+async def find_ranges(client: Client, variable: Variable) -> list[ua.NodeId]:
+    """The properties in which the server states the variable's range, the preferred one first."""
+    found = []
     for name in ("EURange", "InstrumentRange"):
         with suppress(ua.UaStatusCodeError):
-            return (await client.get_node(variable.id).get_child(f"0:{name}")).nodeid
-    return None
+            found.append((await client.get_node(variable.id).get_child(f"0:{name}")).nodeid)
+    return found
+
+
+def range_of(stated: Iterable[object]) -> tuple[float, float]:
+    """Each end from the first that states it. An end that is not known is NaN; an empty range is 0 to 0."""
+    low, high = -math.inf, math.inf
+    for each in stated:
+        if not isinstance(each, ua.Range) or each.Low == each.High:
+            continue
+        ends = (each.High, each.Low) if each.High < each.Low else (each.Low, each.High)
+        if math.isinf(low) and math.isfinite(ends[0]):
+            low = ends[0]
+        if math.isinf(high) and math.isfinite(ends[1]):
+            high = ends[1]
+    return low, high

@@ -8,12 +8,10 @@ from datetime import datetime
 from asyncua import Client, ua
 from asyncua.ua.uaerrors import BadTooManyOperations
 
+from arteo.rto.data.status_codes import is_constant, limit_of, meaning_of
 from arteo.rto.service.connection import Reading, batches
 
 _NO_TIME_YEAR = 1601  # how OPC UA says that there is no time
-_LIMIT_BITS = 0x0300  # of a status code
-_LIMITS = {0x0100: "stands at its low limit", 0x0200: "stands at its high limit", 0x0300: "is held constant"}
-_NOT_MEASURED = ("GoodLocalOverride", "GoodClamped", "GoodEdited", "GoodSubNormal", "GoodFaultStateActive")
 
 
 class Reader:
@@ -52,12 +50,20 @@ def is_time(stamp: datetime | None) -> bool:
     return stamp is not None and stamp.year > _NO_TIME_YEAR
 
 
+def name_of(code: ua.StatusCode) -> str:
+    """Less its info bits. A code that asyncua does not know must not pass for plain Good."""
+    number = code.value & 0xFFFF0000
+    name = ua.StatusCode(ua.UInt32(number)).name
+    return name if getattr(ua.StatusCodes, name, None) == number else f"{name}Code{number:08X}"
+
+
 def reading_of(answer: ua.DataValue) -> Reading:
     code = answer.StatusCode or ua.StatusCode()
-    name = ua.StatusCode(ua.UInt32(code.value & 0xFFFF0000)).name  # less its info bits
-    doubt = _LIMITS.get(code.value & _LIMIT_BITS, "")
-    if name.startswith(_NOT_MEASURED):
-        doubt = f"is substituted: it has quality {name}"
+    name, meaning = name_of(code), meaning_of(code.value)
+    doubt = limit_of(code.value) if meaning.measured else f"is substituted: it has quality {name}"
+    local = "" if meaning.remote else f"takes no remote setpoint: it has quality {name}"
+    if is_constant(code.value):
+        local = limit_of(code.value)
     time = next(filter(is_time, (answer.SourceTimestamp, answer.ServerTimestamp)), None)
     value = answer.Value.Value if answer.Value else None
-    return Reading(value, "good" if code.is_good() else name, time, doubt)
+    return Reading(value, "good" if code.is_good() else name, time, doubt, local)

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from arteo.rto.controller import Controller
 from arteo.rto.problem.evaluation import evaluate
-from arteo.rto.service.present import present_time
+from arteo.rto.service.clock import PlantTime
 from arteo.solvers.components import leaves
 
 Values = Mapping[str, float]
@@ -21,8 +21,8 @@ _AT = 1e-3  # a constraint binds if a move of this share of the decisions' range
 class Benefit:
     """The baseline is the setpoints of the first steady sample. The count starts anew with the objective."""
 
-    def __init__(self, controller: Controller) -> None:
-        self._controller = controller
+    def __init__(self, controller: Controller, now: PlantTime) -> None:
+        self._controller, self._now = controller, now
         stated = [
             controller.audit.settings("problem").get("objective"),
             list(controller.description.decisions),
@@ -41,7 +41,7 @@ class Benefit:
         count["measured"] += 1
         if len(description.symbols.previous):  # the baseline would be charged for a move that it never makes
             return
-        now = present_time(controller)
+        now = self._now()
         as_run = controller.verdict(setpoints, inputs, now)
         if not as_run.admissible:  # a demand that is not met is no saving
             return

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from arteo.rto.controller import Controller
+from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.page.benefit import Benefit
 
 logger = logging.getLogger(__name__)
@@ -23,9 +24,9 @@ _SHARE_OF_TIME = 0.02  # the most that curves may take, since each point may sol
 class Digest:
     """It does its work in `write`, once the plant has its setpoints. Without a journal it does none."""
 
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: Controller, now: PlantTime) -> None:
         self._controller = controller
-        self._benefit = Benefit(controller)
+        self._benefit = Benefit(controller, now)
         self._next_curves = -math.inf
         self.sample: Mapping[str, float] | None = None  # steady and learned, since the last `write`
         self.why: Mapping[str, str] | None = None

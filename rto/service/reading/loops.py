@@ -48,7 +48,7 @@ class Loops:
             had_time = name in before or now - self._sent_at.get(name, -math.inf) >= self._settle
             if had_time and abs(fmean(self._recent[name]) - values[name]) > self._tolerance[name]:
                 held[name] = f"stands at {value:.4g}, not at its setpoint {values[name]:.4g}"
-        self.held = held | dict.fromkeys(sample.manual, "is not in a remote mode")
+        self.held = held | sample.manual
         self.unplaced = set(sample.manual) - sample.actual.keys()
         return self.held.keys() != before or any(name in self.held for name in jumped)
 

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from numbers import Real
 from typing import cast
 
 import numpy as np
 
 from arteo.rto.problem.declaration import Declaration
-from arteo.rto.problem.numbers import LARGEST
-from arteo.rto.problem.times import hours
-from arteo.rto.service.connection import Connection, Reading, node_range, skew
+from arteo.rto.service.clock import Clock
+from arteo.rto.service.connection import Connection, Reading, node_range, server_fault, skew
+from arteo.rto.service.reading.signal import Signal
 from arteo.rto.service.settings import LOOP_NODES, Tag, Tags
 from arteo.solvers.components import domain_bounds
 
@@ -23,7 +22,6 @@ logger = logging.getLogger(__name__)
 
 _LARGE_SKEW = 10.0  # seconds; less may be a slow answer, or a clock that ticks coarsely
 _ABSENT = Reading(None, "missing from the answer")
-_SECONDS_AN_HOUR = 3600
 
 
 @dataclass(frozen=True)
@@ -31,8 +29,8 @@ class Sample:
     """`values` has the good values, and `faults` a sentence for each of the others.
 
     `new` names those that are not the last reading over again. `enabled` is None unless the switch was read.
-    Of the decisions' loops: `actual` has their measured values, `manual` names those whose mode is not
-    remote, and `ranges` has the lowest and highest setpoint that each takes.
+    Of the decisions' loops: `actual` has their measured values, `manual` says why some take no remote
+    setpoint, and `ranges` has the lowest and highest setpoint that each takes.
     """
 
     values: dict[str, float]
@@ -41,15 +39,8 @@ class Sample:
     enabled: bool | None
     accepting: bool | None
     actual: dict[str, float]
-    manual: frozenset[str]
+    manual: dict[str, str]
     ranges: dict[str, tuple[float, float]]
-
-
-def _is_number(value: object) -> bool:
-    try:
-        return isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) <= LARGEST
-    except OverflowError:
-        return False
 
 
 def _flags(problem: Declaration) -> set[str]:
@@ -60,80 +51,15 @@ def _flags(problem: Declaration) -> set[str]:
     return flags | {name for name, item in problem.inputs.items() if domain_bounds(item) == (0, 1)}
 
 
-class _Signal:
-    """One tag, followed from poll to poll. Unless it is `measured`, it may be set by hand, or Boolean."""
-
-    def __init__(
-        self, tag: Tag, stale_after: float = math.inf, *, measured: bool, is_flag: bool = False
-    ) -> None:
-        self._is_flag = is_flag  # an input that may be Boolean
-        self.node = tag.node
-        self._tag = tag
-        self._measured = measured
-        self._max_age = tag.max_age or stale_after
-        self._frozen_after = tag.frozen_after or stale_after
-        self._last: Reading | None = None
-        self._changed_at = 0.0
-        self._stamped_at = 0.0
-
-    def fault(self, reading: Reading) -> str:
-        """What is wrong with this reading by itself, if anything."""
-        if reading.quality != "good":
-            return f"has quality {reading.quality}"
-        if reading.doubt and self._measured and not self._tag.allow_substitute:
-            return reading.doubt
-        is_switch = isinstance(reading.value, bool | np.bool_) and (self._is_flag or not self._measured)
-        if not (is_switch or _is_number(reading.value)):
-            return f"is {reading.value!r:.40}, not a finite number"
-        value = cast(float, reading.value)
-        too_low = self._tag.low is not None and value < self._tag.low
-        too_high = self._tag.high is not None and value > self._tag.high
-        return f"is {value:g}, outside its range" if too_low or too_high else ""
-
-    def follow(self, reading: Reading, now: float) -> bool:
-        """Take a good reading, and say whether it is a new measurement."""
-        last = self._last
-        self._last = reading
-        changed = last is not None and reading.value != last.value
-        stamped = last is not None and reading.time != last.time
-        if last is None or changed:
-            self._changed_at = now
-        if last is None or changed or stamped:
-            self._stamped_at = now
-        # A frozen sensor is the steadiest of all, and gateways go on stamping it. So only a change counts,
-        # unless the site says that this value may rest.
-        if math.isfinite(self._frozen_after):
-            return changed
-        return changed or stamped or reading.time is None or math.isinf(self._max_age)
-
-    def forget(self) -> None:
-        """Its age counts anew from the next reading."""
-        self._last = None
-
-    def staleness(self, reading: Reading, now: float, skew: float) -> str:
-        if (taken := hours(reading.time)) is not None:
-            by_stamp = datetime.now(UTC).timestamp() + skew - _SECONDS_AN_HOUR * taken
-            since_last_stamp = now - self._stamped_at  # holds even if the source's clock runs ahead
-            if max(since_last_stamp, by_stamp) > self._max_age:
-                return f"is stale: its timestamp is over {self._max_age:g} s old (max_age)"
-        if now - self._changed_at > self._frozen_after:
-            return (
-                f"is frozen: it has been {reading.value:g} for over {self._frozen_after:g} s (frozen_after)"
-            )
-        return ""
-
-
 class Monitor:
-    def __init__(
-        self, tags: Tags, stale_after: float, clock: Callable[[], float], problem: Declaration
-    ) -> None:
+    def __init__(self, tags: Tags, stale_after: float, clock: Clock, problem: Declaration) -> None:
         self._switches = {name: unknown.when for name, unknown in problem.unknowns.items() if unknown.when}
         flags = _flags(problem)
         self._clock = clock
         self._tags = tags
         # Setpoints and inputs may rightly rest for ever, and many servers stamp only changes.
         self._signals = {
-            name: _Signal(
+            name: Signal(
                 tag,
                 stale_after if name in tags.unknowns else math.inf,
                 measured=name not in tags.decisions,
@@ -150,7 +76,9 @@ class Monitor:
 
     def read(self, connection: Connection) -> Sample:
         readings = connection.read(self._nodes)
-        now, ahead = self._clock(), self._skew(connection)
+        if fault := server_fault(connection):
+            return Sample({}, frozenset(), [fault], None, None, {}, {}, {})
+        now, server_time = self._clock(), self._clock.date().timestamp() + self._skew(connection)
         values: dict[str, float] = {}
         new: set[str] = set()
         resting: set[str] = set()
@@ -167,7 +95,7 @@ class Monitor:
                 faults.append(f"{name} {fault}")
                 continue
             renewed = signal.follow(reading, now)
-            if fault := signal.staleness(reading, now, ahead):
+            if fault := signal.staleness(reading, now, server_time):
                 faults.append(f"{name} {fault}")
                 continue
             values[name] = float(cast(float, reading.value))
@@ -185,7 +113,7 @@ class Monitor:
             enabled=others.switch("enable", self._tags.enable),
             accepting=others.switch("accept", self._tags.accept),
             actual={name: value for name, tag in loops if (value := others.actual(name, tag)) is not None},
-            manual=frozenset(name for name, tag in loops if others.is_manual(name, tag)),
+            manual={name: cause for name, tag in loops if (cause := others.manual(name, tag))},
             ranges={name: others.range(name, tag, node_range(connection, tag.node)) for name, tag in loops},
         )
 
@@ -218,7 +146,12 @@ class _OtherNodes:
             return bool(switch.value)
         return None
 
-    def is_manual(self, name: str, tag: Tag) -> bool:
+    def manual(self, name: str, tag: Tag) -> str:
+        if self._mode_is_manual(name, tag):
+            return "is not in a remote mode"
+        return self.readings.get(tag.node, _ABSENT).local
+
+    def _mode_is_manual(self, name: str, tag: Tag) -> bool:
         """A mode that cannot be read is not remote."""
         if tag.mode is None:
             return False
@@ -235,6 +168,8 @@ class _OtherNodes:
 
     def range(self, name: str, tag: Tag, own: tuple[float, float]) -> tuple[float, float]:
         """Outside the tag's own `low` and `high`, a setpoint would read back as bad."""
+        if tag.node_range is False:
+            own = -math.inf, math.inf
         lows = own[0], tag.low, self._number(f"the {name} low_limit tag", tag.low_limit)
         highs = own[1], tag.high, self._number(f"the {name} high_limit tag", tag.high_limit)
         low, high = max(x for x in lows if x is not None), min(x for x in highs if x is not None)
@@ -246,7 +181,7 @@ class _OtherNodes:
         if node is None:
             return None
         reading = self.readings.get(node, _ABSENT)
-        if fault := _Signal(Tag(node), measured=measured).fault(reading):
+        if fault := Signal(Tag(node), measured=measured).fault(reading):
             self.faults.append(f"{label} {fault}")
             return None
         return float(cast(float, reading.value))

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from arteo.rto.data.status_codes import CLAMPED, Outcome, meaning_of
+from arteo.rto.service.connection import is_refusal
 from arteo.rto.service.reading.quality import Sample
 from arteo.rto.service.settings import Tags
 from arteo.rto.service.status import Status
@@ -24,7 +26,7 @@ class Move:
     steps: list[Values]
     undoes: Status | None = None
     sent: dict[str, float] = field(default_factory=dict)
-    refused: Mapping[str, str] = field(default_factory=dict)  # in the last request, each with its cause
+    causes: Mapping[str, str] = field(default_factory=dict)  # for what the last request did not simply do
     answered: bool = True  # False if the last request was cut off
     tries: int = 1
     changed_at: float = 0.0  # when a request last went out, or a setpoint last changed
@@ -42,22 +44,23 @@ class Move:
         """What the earlier move has asked for can still arrive."""
         for name in self.spans.keys() & earlier.spans.keys():
             self.spans[name] += earlier.spans[name]
-        if earlier.answered:
-            self.overdue = (earlier.overdue | set(earlier.unmoved) - set(earlier.refused)) & set(self.target)
+        self.overdue = (earlier.overdue | set(earlier.in_flight)) & set(self.target)
 
     def look(self, sample: Sample, now: float) -> None:
         for name, value in self.sent.items():
             low, high = sample.ranges[name]
-            clamped = min(max(value, low), high)
-            if not self._differs(name, sample.values[name], clamped):
-                self.sent[name] = self.target[name] = clamped
-                self.spans[name].append(clamped)
+            if not self._differs(name, sample.values[name], clamped := min(max(value, low), high)):
+                self.end_at(name, clamped)
         if changed := self.tags.moved(sample.values, self.shown):
             self.changed_at = now
             self.overdue -= set(changed)
             self.shown |= {name: sample.values[name] for name in changed}
         self._values = sample.values
         self.reached |= self.sent.keys() - self.missed - self.overdue
+
+    def end_at(self, name: str, value: float) -> None:
+        self.sent[name] = self.target[name] = value
+        self.spans[name].append(value)
 
     def forget(self, name: str) -> None:
         """Its loop has been taken out of our hands, and its setpoint may now track the process."""
@@ -67,6 +70,31 @@ class Move:
             values.pop(name, None)
         self.reached.discard(name)
         self.overdue.discard(name)
+
+    @property
+    def refused(self) -> dict[str, str]:
+        return {name: cause for name, cause in self.causes.items() if is_refusal(cause)}
+
+    @property
+    def clamped(self) -> list[str]:
+        return [name for name in self.missed if self.causes.get(name) == CLAMPED]
+
+    @property
+    def in_flight(self) -> list[str]:
+        """Not shown and not refused, so it may yet arrive, whatever the answer was."""
+        return [name for name in self.unmoved if name not in self.refused]
+
+    @property
+    def touched(self) -> list[str]:
+        """What an undo must write."""
+        return [name for name in self.sent if name in self.left or name in self.in_flight]
+
+    @property
+    def in_doubt(self) -> list[str]:
+        """In flight, and such as the server never claimed to have done."""
+        return [
+            n for n in self.in_flight if meaning_of(self.causes.get(n, "Good")).write is Outcome.NOT_KNOWN
+        ]
 
     @property
     def missed(self) -> list[str]:
@@ -99,7 +127,10 @@ class Move:
 
     def showing(self, names: list[str]) -> str:
         values, asked = self._values, {**self.before, **self.sent}
-        return "; ".join(f"{name} reads back as {values[name]:g}, not {asked[name]:g}" for name in names)
+        lines = {name: f"{name} reads back as {values[name]:g}, not {asked[name]:g}" for name in names}
+        for name in lines.keys() & self.causes.keys():
+            lines[name] += f", after the answer {self.causes[name]}"
+        return "; ".join(lines.values())
 
     def _outside_span(self, name: str) -> bool:
         value, span = self._values[name], self.spans[name]

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 
-_SHARES = (1.0, 1 - 1e-6, 1 - 1e-4, 0.99, 0.9, 0.5)  # of the move; a shorter one backs away from a limit
+Values = Mapping[str, float]
+
+_SLIGHT = (1.0, 1 - 1e-6, 1 - 1e-4)
+_SHARES = (*_SLIGHT, 0.99, 0.9, 0.5)  # of the move; a shorter one backs away from a limit
 _MOST_CORNERS = 64  # ways to round that are tried at each share; each costs a check
 _LARGEST_WHOLE = 2.0**53  # beyond this a float does not hold every integer
 
@@ -65,20 +68,24 @@ class Grid:
 
 
 def rounded(
-    target: Mapping[str, float],
-    present: Mapping[str, float],
+    target: Values,
+    present: Values,
     grids: Mapping[str, Grid],
-    faults: Callable[[Mapping[str, float]], list[str]],
+    faults: Callable[[Values], Sequence[object]],
     jumps: Collection[str] = (),
+    at_ends: Sequence[Values] = (),
 ) -> dict[str, float] | None:
     """Setpoints near `target` that have no faults; failing that the present ones, or None.
 
     The moves of those in `jumps` are not shortened, since half a start is nothing that a plant can do.
+    `at_ends` has ways to put some setpoints exactly at their bounds, which are preferred.
     """
     origin = {name: target[name] if name in jumps else present[name] for name in grids}
+    attempts = [(share, fixed) for fixed in at_ends for share in _SLIGHT]
+    attempts += [(share, fixed) for share in _SHARES for fixed in (*at_ends, {})]
     tried = set()
-    for share in _SHARES:
-        aim = [target[name] + (1 - share) * (origin[name] - target[name]) for name in grids]
+    for share, fixed in attempts:
+        aim = [fixed.get(name, target[name] + (1 - share) * (origin[name] - target[name])) for name in grids]
         options = [grid.around(value) for grid, value in zip(grids.values(), aim, strict=True)]
         if not all(options):
             continue

@@ -43,10 +43,10 @@ class Sender:
             self._audit.flush()
         move.sent |= setpoints
         move.reached -= setpoints.keys()
-        move.answered = False  # which stands if the connection is lost here
+        move.causes, move.answered = {}, False  # which stands if the connection is lost here
         nodes = {name: self._tags.decisions[name].node for name in setpoints}
         answer = connection.write({nodes[name]: value for name, value in setpoints.items()}) or {}
-        move.refused = {name: answer[node] for name, node in nodes.items() if node in answer}
+        move.causes = {name: str(answer[node]) for name, node in nodes.items() if node in answer}
         move.answered = True
 
     def close(self, result: str) -> None:

@@ -11,6 +11,7 @@ from arteo.rto.service.connection import Connection, max_write
 from arteo.rto.service.reading.quality import Sample
 from arteo.rto.service.settings import Tags, Timing
 from arteo.rto.service.status import Status
+from arteo.rto.service.writing.clamps import Clamps
 from arteo.rto.service.writing.hold import Hold
 from arteo.rto.service.writing.move import Move
 from arteo.rto.service.writing.sender import Sender
@@ -26,21 +27,27 @@ class Writer:
     """`pending` is the move under way, and `rejection` the alarm for one that was refused."""
 
     def __init__(
-        self, tags: Tags, timing: Timing, faults: Faults, audit: AuditTrail, clock: Callable[[], float]
+        self,
+        tags: Tags,
+        timing: Timing,
+        faults: Faults,
+        clamps: Clamps,
+        audit: AuditTrail,
+        clock: Callable[[], float],
     ) -> None:
         self._tags = tags
         self._poll = timing.poll
         self._read_back = timing.read_back
         self._timeout = max(timing.write_timeout, timing.read_back)
         self._faults = faults
+        self._clamps = clamps
+        self._shown: Values = {}  # the setpoints, as last read
         self._clock = clock
         self._sender = Sender(tags, audit)
         self.hold = Hold(audit)
         self.pending = self._sender.interrupted()
         self.rejection: Status | None = None
-        self.owned: dict[
-            str, float
-        ] = {}  # setpoints in the service's charge, which nobody else should change
+        self.owned: dict[str, float] = {}  # setpoints in our charge, which nobody else should change
         self._landed: Move | None = None  # the last move, for as long as a PLC may still reset it
 
     def start(self, connection: Connection, sample: Sample, steps: list[Values]) -> None:
@@ -60,13 +67,15 @@ class Writer:
         """Act on what the plant shows, and say whether a request went out. `may_write` is None if unknown."""
         if not all(name in sample.values for name in (*self._tags.decisions, *self._tags.inputs)):
             return False
+        self._shown = self._setpoints(sample)
         if self.pending is None:
             self._guard(sample)
         if (move := self.pending) is None:
             return False
-        for name in sample.manual & move.spans.keys():
+        for name in sample.manual.keys() & move.spans.keys():
             move.forget(name)
         move.look(sample, self._clock())
+        self._take_clamps(sample, move)
         if foreign := move.foreign:
             if move.answered:
                 self._stand_down(move.showing(foreign))
@@ -82,6 +91,16 @@ class Writer:
         if refused := [name for name in move.missed if name in move.refused]:
             return self._refused(connection, sample, move, refused, may_write)
         return self._late(connection, sample, move, may_write)
+
+    def _take_clamps(self, sample: Sample, move: Move) -> None:
+        """Where a clamped setpoint comes to rest is its clamp. An old value may only be late in changing."""
+        if not move.clamped or (still_for := self._still_for(move)) < self._read_back:
+            return
+        urgent = still_for >= self._timeout or of_limits(self._faults(sample.values))
+        for name in move.clamped:
+            if name in move.left or urgent or self._clamps.explains(name, sample.values):
+                self._clamps.add(name, asked=move.sent[name], shown=sample.values[name])
+                move.end_at(name, sample.values[name])
 
     def _guard(self, sample: Sample) -> None:
         """Between moves, a setpoint that changes was reset, clamped or overridden."""
@@ -120,22 +139,22 @@ class Writer:
             return self._end("cut off")
         self._sender.close("cut off")
         cause = Status("partial_write", f"the move did not reach {', '.join(move.missed)}")
-        return self._undo(connection, sample, move, move.left, cause, may_write)
+        return self._undo(connection, sample, move, move.touched, cause, may_write)
 
     def _refused(
         self, connection: Connection, sample: Sample, move: Move, refused: list[str], may_write: bool
     ) -> bool:
         cause = "; ".join(f"{name} was refused: {move.refused[name]}" for name in refused)
         self._sender.close(cause)
-        # A write that was accepted counts even if it does not show, since it may yet arrive.
-        touched = [name for name in move.sent if name in move.left or name in {*move.missed} - {*refused}]
-        if touched:
-            return self._undo(connection, sample, move, touched, Status("partial_write", cause), may_write)
+        if move.touched:
+            return self._undo(
+                connection, sample, move, move.touched, Status("partial_write", cause), may_write
+            )
         self.rejection = Status("write_rejected", cause)
         return self._end(cause)
 
     def _late(self, connection: Connection, sample: Sample, move: Move, may_write: bool) -> bool:
-        """Accepted, and not there. It is waited for, unless the part that has come breaks a limit."""
+        """Not refused, and not there. It is waited for, unless the part that has come breaks a limit."""
         still_for, shown = self._still_for(move), move.showing(move.missed)
         stalled = move.reset or still_for >= self._read_back
         if stalled and may_write and (culprits := self._culprits(sample, move)):
@@ -148,6 +167,9 @@ class Writer:
             return self._end("overridden")
         result = "reset" if move.reset else "not shown"
         self._sender.close(result)
+        if not move.left and move.in_doubt == move.missed:  # as good as refused, by now
+            self.rejection = Status("write_rejected", shown)
+            return self._end(result)
         again = {name: move.sent[name] for name in move.missed[: max_write(connection)]}
         if not may_write or not self._may_go(sample, again):
             return self._end(result)
@@ -156,8 +178,8 @@ class Writer:
             return self._send(connection, sample, move, again)
         cause = Status("write_ignored", f"{shown} after {_TRIES} tries")
         if move.left and self._faults(sample.values):
-            return self._undo(connection, sample, move, move.left, cause, may_write)
-        self._alarm(cause, "the control system accepts the setpoints, but does not keep them")
+            return self._undo(connection, sample, move, move.touched, cause, may_write)
+        self._alarm(cause, "the control system does not keep the setpoints that it is sent")
         return self._end(result)
 
     def _culprits(self, sample: Sample, move: Move) -> list[str]:
@@ -181,7 +203,7 @@ class Writer:
         if self._faults({**values, **old}) and not self._faults(values) and move.left:
             self._alarm(cause, "half a move stands, since it is safe and the old setpoints no longer are")
             return self._end("not shown")
-        self._alarm(cause, "an incomplete move is being undone")
+        self.hold.set(cause.state, f"an incomplete move is being undone ({cause.message})", {})
         steps = safe_steps(values, old, max_write(connection), self._faults) or []
         unwritten = [name for name in reversed(names) if not any(name in step for step in steps)]
         steps += [{name: old[name]} for name in unwritten]
@@ -229,7 +251,7 @@ class Writer:
         self._alarm(Status("overridden", cause), "someone else has set a setpoint")
 
     def _alarm(self, cause: Status, outcome: str) -> None:
-        self.hold.set(cause.state, f"{outcome} ({cause.message})")
+        self.hold.set(cause.state, f"{outcome} ({cause.message})", self._shown)
 
     def _still_for(self, move: Move) -> float:
         return self._clock() - move.changed_at

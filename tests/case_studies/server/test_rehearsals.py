@@ -97,6 +97,12 @@ def test_a_setpoint_that_is_reset_gets_three_tries_and_then_a_hold(rehearse, fau
     assert [row["name"] for row in run.audit("request")].count("flow[1]") == 3
 
 
+def test_a_server_in_its_test_state_is_left_alone(rehearse):
+    run = rehearse("test-mode@0-25")
+    assert (run.run(24), run.control.writes, len(run.learned())) == ({"bad_data"}, 0, 0)
+    run.until("controlling")
+
+
 def test_stopped_pumps_are_not_started(rehearse):
     run = rehearse("stopped@0-30")
     assert "flow[1] is 0, outside its bounds 10 to 100" in run.until("out_of_bounds", 1).message
@@ -112,7 +118,7 @@ def test_pumps_that_stop_under_control_are_not_started_either(rehearse):
     run.until("controlling")
 
 
-@pytest.mark.parametrize("fault", ["late", "late:flow[1]", "ramp"])
+@pytest.mark.parametrize("fault", ["late", "timeout:flow[1]", "ramp"])
 def test_a_late_or_ramped_write_is_followed_to_its_end(rehearse, fault):
     run = rehearse(fault)
     run.run(90)

@@ -26,6 +26,7 @@ NODES = {
     "alarm": (False, T.Boolean),
     "heartbeat": (0, T.Byte),
 }
+RANGES = ("EURange", "InstrumentRange")  # of the node a
 CONFIG = """\
 version = 1
 journal = "journal.sqlite"
@@ -75,11 +76,14 @@ def write_identity(folder, name):
 
 
 class UaSite:
-    """`moves` has each client request that held a setpoint. `on_move` stands in for applying the next one."""
+    """`moves` has each client request that held a setpoint. `on_move` stands in for applying the next one.
+
+    `gateway(name, value)` stands in for applying every setpoint, and returns the name of a status code.
+    """
 
     def __init__(self, identities):
         self.thread, self.identities, self.port, self.server = EventThread(), identities, 0, None
-        self.moves, self.requests, self.on_move = [], [], None
+        self.moves, self.requests, self.on_move, self.gateway = [], [], None, None
         self.start()
 
     def start(self):
@@ -105,6 +109,8 @@ class UaSite:
         for name, (value, kind) in NODES.items():
             node = await server.nodes.objects.add_variable(ua.NodeId(name, 2), name, value, kind)
             await node.set_writable()
+            for kind in RANGES if name == "a" else ():
+                await node.add_property(ua.NodeId(kind, 2), f"0:{kind}", ua.Range())
         service = server.iserver.attribute_service
         apply = service.write
 
@@ -118,6 +124,10 @@ class UaSite:
                 hook, self.on_move = self.on_move, None
                 if hook:
                     return await hook(params.NodesToWrite, lambda w: apply(ua.WriteParameters(w), user))
+                if self.gateway:
+                    return [
+                        ua.StatusCode(getattr(ua.StatusCodes, self.gateway(*item))) for item in values.items()
+                    ]
             return await apply(params, user)
 
         service.write = write
@@ -147,8 +157,15 @@ class UaSite:
     def writable(self, name, allowed):
         self.thread.post(self.server.get_node(ua.NodeId(name, 2)).set_writable(allowed))
 
+    def set_state(self, state):
+        node = self.server.iserver.aspace[ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)]
+        node.attributes[ua.AttributeIds.Value].value = ua.DataValue(ua.Variant(int(state), T.Int32))
+
     def reset(self):
-        self.moves, self.requests, self.on_move = [], [], None
+        self.moves, self.requests, self.on_move, self.gateway = [], [], None, None
+        self.set_state(ua.ServerState.Running)
+        for kind in RANGES:
+            self.put(kind, ua.Range())
         for name, (value, kind) in NODES.items():
             self.retype(name, value, kind)
             self.writable(name, True)

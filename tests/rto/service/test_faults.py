@@ -186,7 +186,8 @@ def test_a_connection_lost_in_a_write_ends_with_all_of_the_move_or_none(site, se
     status = driver.step()
     assert status.state == ("partial_write" if arrived == 1 else "settling")
     assert driver.setpoints() == (site.moves[0] if arrived == 2 else AT_START)
-    driver.run(10)
+    assert site.moves[1:] == [AT_START] * (arrived == 1)  # b too, since its write may yet arrive
+    driver.run(20)
     assert learned().iloc[1]["a"] == (site.moves[0]["a"] if arrived == 2 else 10)
 
 

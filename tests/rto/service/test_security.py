@@ -1,7 +1,13 @@
 import logging
+import re
+import shlex
+import shutil
+import subprocess
 
 import pytest
+from cryptography import x509
 
+from support import ROOT
 from support.live_site import PASSWORD
 
 LOGIN = 'user = "rto"\npassword_env = "RTO_PASSWORD"\n'
@@ -120,3 +126,18 @@ def test_a_password_put_in_the_config_is_refused_and_not_repeated(serve, configu
     with pytest.raises(ValueError) as raised:
         serve(configure(change))
     assert PASSWORD not in str(raised.value)
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="there is no openssl on PATH")
+def test_the_guides_certificate_is_that_of_an_application(tmp_path):
+    guide = (ROOT / "docs" / "guides" / "going-live.md").read_text(encoding="utf-8")
+    command = re.search(r"openssl req[^`]*", guide)[0].replace("\\\n", "")
+    subprocess.run(shlex.split(command), cwd=tmp_path, check=True, capture_output=True)
+    certificate = x509.load_pem_x509_certificate((tmp_path / "client.pem").read_bytes())
+    extension = certificate.extensions.get_extension_for_class
+    assert not extension(x509.BasicConstraints).value.ca
+    assert certificate.subject.get_attributes_for_oid(x509.NameOID.ORGANIZATION_NAME)
+    names = extension(x509.SubjectAlternativeName).value
+    assert names.get_values_for_type(x509.UniformResourceIdentifier) and names.get_values_for_type(
+        x509.DNSName
+    )
