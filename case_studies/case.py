@@ -18,7 +18,8 @@ from typing import Any
 
 from arteo.rto import Controller, Problem, UsageError
 
-BUILT_IN = ("motor", "williams-otto", "chillers", "staging", "concave", "flowsheet")
+PUBLISHED = ("photo4", "g04", "wells6", "photo10", "wells20")
+BUILT_IN = ("motor", "williams-otto", "chillers", "staging", "concave", "flowsheet", *PUBLISHED)
 _MAX_SOURCE_BYTES = 10_000_000
 
 _HINTS = {
@@ -51,6 +52,8 @@ class Case:
 
     @cached_property
     def _module(self) -> ModuleType:
+        if self.path is None and self.name in PUBLISHED:
+            return import_module("arteo.case_studies.plants.published").PLANTS[self.name]
         if self.path is None or self.source is None:
             return import_module(f"arteo.case_studies.plants.{self.name.replace('-', '_')}")
         module = ModuleType("arteo_plant_" + sha256(self.source.encode()).hexdigest()[:12])

@@ -22,14 +22,18 @@ def compare(
     plant: study.Plant,
     solvers: Annotated[str | None, typer.Option("--solvers", metavar="A,B", help=_SOLVERS)] = None,
     algorithms: Annotated[
-        str | None, typer.Option("--algorithms", metavar="A,B", help="Or algorithms: arteo,safe-ucb.")
+        str | None,
+        typer.Option("--algorithms", metavar="A,B", help="Or algorithms, of arteo, safe-ucb and regression."),
     ] = None,
     inputs: study.Inputs = None,
     seed: study.Seed = 0,
     seeds: study.Seeds = 1,
     steps: study.Steps = None,
+    risk: study.Risk = None,
     beta: study.Beta = None,
     zeta: study.Zeta = None,
+    auto: study.Auto = False,
+    ranges: study.Ranges = False,
     out: study.Out = None,
     jobs: study.Jobs = 1,
     dask: study.Dask = None,
@@ -52,10 +56,10 @@ def compare(
         raise ValueError("give --solvers or --algorithms, not both")
     kind, given = ("solvers", solvers) if algorithms is None else ("algorithms", algorithms)
     names = _names(f"--{kind}", "ipopt,slsqp" if given is None else given)
-    case, workers = load_case(plant), Workers(jobs, dask)
+    case, workers = load_case(plant, risk=risk, **({"ranges": True} if ranges else {})), Workers(jobs, dask)
     tables = study.read_tables(case.problem(), inputs, seed_data, parse_tags(tag or (), tag_file), options)
     folder = study.output_folder(out, f"{case.name.removesuffix('.py')}-{kind}")
-    settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta)
+    settings = Settings(steps, tables.inputs, tables.seeds, beta, zeta, auto=auto)
     work = case, settings, names, range(seed, seed + seeds), workers
     if algorithms is None:
         with study.progress(case.name, 2 * len(names) * seeds) as tick:

@@ -34,7 +34,8 @@ Plant = Annotated[
     str,
     typer.Argument(
         metavar="PLANT",
-        help="motor, williams-otto, chillers, staging, concave, flowsheet, a .py file, or for run, bids.",
+        help="motor, williams-otto, chillers, staging, concave, flowsheet, photo4, g04, wells6, photo10, "
+        "wells20, a .py file, or for run, bids.",
     ),
 ]
 Inputs = Annotated[

@@ -17,6 +17,7 @@ from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.curves import Curves, curves_at, learned_curves, predictions_at
 from arteo.case_studies.closed_loop.disturbance import Disturbance
 from arteo.case_studies.closed_loop.judge import Judge
+from arteo.case_studies.closed_loop.regression import Regression
 from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
 from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto import Controller, Decision, ExploreOnTarget, Problem, Trigger
@@ -26,7 +27,8 @@ from arteo.solvers.registry import resolve
 
 logger = logging.getLogger(__name__)
 
-ALGORITHMS = ("arteo", "safe-ucb")
+ALGORITHMS = ("arteo", "safe-ucb", "regression")
+Baseline = SafeUcb | Regression
 _EARLY = 3  # the step after which the early curves are drawn
 
 
@@ -46,11 +48,13 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.algorithm not in ALGORITHMS:
-            raise ValueError(f"there is no algorithm {self.algorithm!r}; choose {' or '.join(ALGORITHMS)}")
-        if self.algorithm == "safe-ucb" and (self.zeta, self.solver) != (None, None):
-            raise ValueError("--zeta and --solver belong to the algorithm arteo; safe-ucb has neither")
-        if self.auto and (self.algorithm == "safe-ucb" or self.zeta is not None):
-            raise ValueError("--auto explores by its own rule, and goes with neither --zeta nor safe-ucb")
+            raise ValueError(f"there is no algorithm {self.algorithm!r}; choose {', '.join(ALGORITHMS)}")
+        if self.algorithm != "arteo" and (self.zeta, self.solver) != (None, None):
+            raise ValueError(
+                f"--zeta and --solver belong to the algorithm arteo; {self.algorithm} has neither"
+            )
+        if self.auto and (self.algorithm != "arteo" or self.zeta is not None):
+            raise ValueError("--auto explores by its own rule, and goes with neither --zeta nor a baseline")
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +134,11 @@ def run_once(
     inputs, times = simulation.inputs(settings.steps, settings.inputs)
     seeds = simulation.seeds(settings.seeds)
     options = controller_options(case, problem, settings)
-    controller: Controller | SafeUcb
+    controller: Controller | Baseline
     if settings.algorithm == "safe-ucb":
         controller = _safe_ucb(case, problem, seeds, inputs, options)
+    elif settings.algorithm == "regression":
+        controller = Regression(problem, _in_context(seeds, inputs), seed, options.get("max_move"))
     else:
         controller = make(problem, seeds, **options)
     judge = Judge(case, problem, simulation)
@@ -140,11 +146,11 @@ def run_once(
     steps, scores, drawn = [], [], {}
     for step, (row, time) in enumerate(zip(inputs.to_numpy().tolist(), times.tolist(), strict=True), 1):
         given = dict(zip(problem.inputs, row, strict=True))
-        previous = None if isinstance(controller, SafeUcb) else controller.state.point
+        previous = None if isinstance(controller, Baseline) else controller.state.point
         decision = controller.decide(given, time=time)
         retreat = dict(decision.retreat or {})
         point = given | dict(decision.setpoints) | retreat
-        if retreat and not isinstance(controller, SafeUcb):
+        if retreat and not isinstance(controller, Baseline):
             decision = replace(decision, predictions=predictions_at(controller, point))
         simulation.next_step()
         true = simulation.output(point, time)
@@ -154,7 +160,7 @@ def run_once(
         steps.append({"seed": seed, "step": step, **_step_row(decision, point, measured, true)})
         scored = judge.scores(decision, point, true, measured, time, previous)
         scores.append({"seed": seed, "step": step, "time": time, **scored})
-        if curves and step in (_EARLY, len(times)) and not isinstance(controller, SafeUcb):
+        if curves and step in (_EARLY, len(times)) and not isinstance(controller, Baseline):
             so_far = pd.concat([seeds, pd.DataFrame(steps)], ignore_index=True)
             truth = partial(simulation.output, time=time)
             drawn[step] = learned_curves(controller, problem, point, truth, so_far)
@@ -180,10 +186,13 @@ def _safe_ucb(
         raise ValueError("safe-ucb takes neither integer decisions nor previous setpoints")
     if any(limit.risk is not None for limit in problem.declared.limits):
         logger.warning("safe-ucb follows no disturbance, and takes no account of a limit's stated risk")
-    # A cost needs its context, so seeds that have none are costed at the first trigger's inputs.
-    context = {name: inputs[name].iloc[0] for name in inputs if name not in seeds}
     shared = {name: options[name] for name in ("delta", "beta", "max_move") if name in options}
-    return SafeUcb(problem, seeds.assign(**context), priors_of(case, problem), **shared)
+    return SafeUcb(problem, _in_context(seeds, inputs), priors_of(case, problem), **shared)
+
+
+def _in_context(seeds: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
+    """A baseline needs every input, so seeds that lack one take that of the first trigger."""
+    return seeds.assign(**{name: inputs[name].iloc[0] for name in inputs if name not in seeds})
 
 
 def _step_row(
@@ -198,17 +207,17 @@ def _step_row(
     return row | {"cautious": decision.cautious} | gain
 
 
-def _with_flags(steps: pd.DataFrame, controller: Controller | SafeUcb, problem: Problem) -> pd.DataFrame:
+def _with_flags(steps: pd.DataFrame, controller: Controller | Baseline, problem: Problem) -> pd.DataFrame:
     columns = [f"{name}_flag" for name in problem.unknowns]
-    if isinstance(controller, SafeUcb):  # it has no watch
+    if isinstance(controller, Baseline):  # it has no watch
         return steps.assign(**dict.fromkeys(columns, ""))
     flags = controller.history[columns]
     kept = steps.index[len(steps) - len(flags) :]  # a history_limit keeps only the last rows
     return steps.join(flags.set_axis(kept))
 
 
-def _uncertainty(controller: Controller | SafeUcb, problem: Problem, point: dict[str, float]) -> float:
+def _uncertainty(controller: Controller | Baseline, problem: Problem, point: dict[str, float]) -> float:
     """The sum of each curve's mean standard deviation."""
-    if isinstance(controller, SafeUcb):  # it has no model of the unknowns
+    if isinstance(controller, Baseline):  # it has no posteriors
         return math.nan
     return float(sum(curve["std"].mean() for curve in curves_at(controller, problem, point).values()))

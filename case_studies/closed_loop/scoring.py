@@ -62,6 +62,15 @@ class Scorer:
         self._algebra.load_unknowns(unknowns)
         return self._algebra.objective(), self._algebra.margins(unknowns, unknowns)
 
+    @property
+    def is_explicit(self) -> bool:
+        """Whether the decisions and the unknowns give every score, with no equality to solve or to keep."""
+        return not (self._has_states or any(self._description.rows[i].equality for i in self._own))
+
+    def slacks(self) -> list[float]:
+        """The room in each of the model's own constraints, at the point last scored."""
+        return [-self._algebra.rows[i]() for i in self._own]
+
     def _solved(self, point: np.ndarray, unknowns: list[float]) -> np.ndarray:
         if not self._has_states:
             return self._description.x_at(point, states_from=self._x)
@@ -102,14 +111,13 @@ class Scorer:
         equality = np.array(
             [False] * len(description.limits) + [description.rows[i].equality for i in self._own], bool
         )
-        rows = [self._algebra.rows[i] for i in self._own]
 
         @cache
         def at(*u: float) -> np.ndarray:
             setpoints = np.clip(low + width * u, low, high).tolist()
             point = {**start, **dict(zip(description.decisions, setpoints, strict=True))}
             objective, margins = self.at_each_end(point, plant(point))
-            return np.array([self.sense * objective, *margins, *(-row() for row in rows)])
+            return np.array([self.sense * objective, *margins, *self.slacks()])
 
         first = (np.array([start[name] for name in description.decisions]) - low) / width
         others = [np.full(len(low), share) for share in (0.5, 0.1, 0.9)]

@@ -1,4 +1,4 @@
-"""ARTEO and its baseline on the same seeds, inputs and noise."""
+"""ARTEO and its baselines on the same seeds, inputs and noise."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.closed_loop.parallel import Workers
+from arteo.case_studies.closed_loop.regression import refuse_what_a_regression_cannot_run
 from arteo.case_studies.closed_loop.runner import Settings
 from arteo.case_studies.closed_loop.safe_ucb import priors_of
 from arteo.case_studies.closed_loop.study import Study, run_study, write_json
@@ -65,6 +66,8 @@ def compare_algorithms(
     }
     if "safe-ucb" in chosen:
         priors_of(case, case.problem())  # refuses now, not after ARTEO's runs
+    if "regression" in chosen:
+        refuse_what_a_regression_cannot_run(case.problem())
     studies, failures = {}, {}
     for name, own in chosen.items():
         try:

@@ -24,7 +24,7 @@ from arteo.case_studies.reports.page import (
 from arteo.case_studies.reports.risk import risk_section
 
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", GREY, "black")
-TITLES = {"arteo": "ARTEO", "safe-ucb": "Safe-UCB"}
+TITLES = {"arteo": "ARTEO", "safe-ucb": "Safe-UCB", "regression": "Local regression"}
 _MOST_PANELS = 12
 
 
@@ -125,7 +125,7 @@ def _limits(study: Study) -> list[Section]:
         for price in [scores[f"shadow_price[{name}]"]]
     ]
     table = pd.DataFrame(rows, columns=["Limit", "Least true margin", "Steps active", "Median shadow price"])
-    if study.settings.algorithm == "safe-ucb":  # it has no multipliers
+    if study.settings.algorithm != "arteo":  # a baseline has no multipliers
         table = table.iloc[:, :2]
     text = (
         "The back-off is the part of a margin that is kept for uncertainty. "

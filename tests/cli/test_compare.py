@@ -77,3 +77,17 @@ def test_wrong_arguments_are_refused_and_nothing_is_written(tmp_path, arguments,
     result = compare(*arguments, "--seeds", 1000, "--out", tmp_path / "out")
     assert isinstance(result.exception, ValueError) and cause in str(result.exception)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_regression_beside_automatic_exploration_at_a_risk(tmp_path):
+    arguments = "--algorithms", "arteo,regression", "--ranges", "--auto", "--risk", 0.01, "--steps", 3
+    result = compare("concave", *arguments, "--out", tmp_path)
+    assert result.exit_code == 0, result.exception
+    arteo, baseline = (
+        json.loads((tmp_path / n / "summary.json").read_text()) for n in ("arteo", "regression")
+    )
+    assert (arteo["auto"], arteo["variant"], baseline["auto"]) == (True, {"ranges": True}, False)
+    assert arteo["limits"]["max_convex"]["risk"] == 0.01
+    assert (
+        "Local regression" in result.stdout and "Local regression" in (tmp_path / "report.html").read_text()
+    )

@@ -145,7 +145,7 @@ def test_a_model_with_constraints_is_refused(plant):
 
 
 def test_an_unknown_algorithm_and_settings_without_effect_are_refused():
-    with pytest.raises(ValueError, match="no algorithm 'ucb'; choose arteo or safe-ucb"):
+    with pytest.raises(ValueError, match="no algorithm 'ucb'; choose arteo, safe-ucb, regression"):
         Settings(algorithm="ucb")
     for extra in ({"zeta": 5.0}, {"solver": "slsqp"}):
         with pytest.raises(ValueError, match="belong to the algorithm arteo"):

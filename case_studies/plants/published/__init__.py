@@ -1,0 +1,13 @@
+"""Published plants with 4 to 20 decisions, by the names under which a study finds them."""
+
+from arteo.case_studies.plants.published.cec2006 import G04
+from arteo.case_studies.plants.published.gas_lift import wells
+from arteo.case_studies.plants.published.photobioreactor import photobioreactor
+
+PLANTS = {
+    "photo4": photobioreactor(periods=2),
+    "g04": G04,
+    "wells6": wells(6, most_gas=25),
+    "photo10": photobioreactor(periods=5),
+    "wells20": wells(20, most_gas=81),
+}
