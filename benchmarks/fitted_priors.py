@@ -21,7 +21,7 @@ from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.models import Constant, GaussianProcess
 from arteo.rto import Controller, Problem
-from arteo.rto.learning.nominal import NominalModel
+from arteo.rto.learning.model import Model
 from arteo.rto.problem.algebra import Algebra
 
 ROWS, HALF_WIDTH, MOVES = 60, 0.02, 40
@@ -121,7 +121,7 @@ def fitted(problem: Problem, history: pd.DataFrame, plain: bool) -> dict[str, Ga
     points = history[list(description.point_names)].to_numpy()
     measured = history[list(description.unknowns)]
     values = measured.to_numpy()
-    model = NominalModel(Algebra(description), points[-1], values[-1])
+    model = Model(Algebra(description), points[-1], values[-1])
     residuals = measured - model.located(points, values, {}, model.initial).nominals
     priors = {
         n: GaussianProcess.fit(history[list(u.of)], residuals[n]) for n, u in description.unknowns.items()

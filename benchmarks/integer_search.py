@@ -16,7 +16,8 @@ from plants.random_units import random_units
 
 from arteo.case_studies.comparison.enumeration import enumerated
 from arteo.rto import Controller, Decision
-from arteo.rto.optimization.attempts import Attempt
+from arteo.rto.optimization.integer.space import Space
+from arteo.rto.optimization.search.attempts import Attempt
 from arteo.solvers.program import Bounds
 from arteo.solvers.whole import WholeProgram
 
@@ -88,9 +89,9 @@ def bonmin_answer(plant: Plant, algorithm: str) -> tuple[float, float]:
     """The checked objective and the solve's time, on the same relaxation and scaling. Set-up is not timed."""
     controller = plant.controller
     assert controller.last_solved
-    optimizer, (situation, answer) = controller.optimizer, controller.last_solved
-    present = controller.description.x_at(situation.point, states_from=answer)
-    space, scaled = optimizer.space(situation, present), optimizer.nlp.scaling.scaled
+    optimizer, request = controller.optimizer, controller.last_solved.request
+    solving, present = optimizer.solving(request, float("inf")), request.state.x
+    space, scaled = Space(request.gate.allowed, present), optimizer.nlp.scaling.scaled
     assert space.root
     options = {
         "discrete": np.isin(np.arange(len(present)), space.columns).tolist(),
@@ -113,8 +114,8 @@ def bonmin_answer(plant: Plant, algorithm: str) -> tuple[float, float]:
     if box is None:
         return math.inf, seconds
     # Its tolerances are looser than the check's, so IPOPT finishes its combination, free of charge.
-    finished = optimizer.solve(Attempt("from Bonmin's answer", x), space.bounds(box), math.inf)
-    verdict = optimizer.check_answer(situation, finished.x, space.bounds(box))
+    finished = solving.solve(Attempt("from Bonmin's answer", x), space.bounds(box))
+    verdict = solving.check(finished.x, space.bounds(box))
     return math.inf if verdict.faults else verdict.objective, seconds
 
 

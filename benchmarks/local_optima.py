@@ -34,7 +34,7 @@ class Loop:
 
     def step(self, hour: int) -> dict[str, float]:
         inputs = dict(self.inputs.iloc[hour])
-        never = patch("arteo.rto.optimization.optimizer.is_due", lambda *_, **__: False)
+        never = patch("arteo.rto.optimization.search.solving.is_due", lambda *_, **__: False)
         with nullcontext() if self.surveys else never:
             began = process_time()
             decision = self.controller.decide(inputs, time=hour)
@@ -46,8 +46,8 @@ class Loop:
 
     def _merit(self) -> float:
         """What the last trigger minimized: the objective, less any reward for exploring."""
-        optimizer, (situation, x) = self.controller.optimizer, self.controller.last_solved
-        return optimizer.check_answer(situation, x, optimizer.nlp.program.bounds()).merit
+        request, verdict = self.controller.last_solved
+        return self.controller.optimizer.solving(request, float("inf")).merit(verdict)
 
 
 def measure(seeds: range, hours: int = HOURS) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from arteo.models.width import guaranteed_width
 # The variance is a difference of large numbers. These floors exceed its rounding, so it stays positive.
 ROUNDING = 1e-13
 NOISE_FLOOR = 1e-6
+CHUNK = 4096  # points predicted at once, which bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,10 @@ class KernelSum:
     drift_width: float = 0.0  # what the data's age adds to beta
     basis_width: float = 0.0  # and what the centres leave unexplained of the data
 
+    def __post_init__(self) -> None:
+        for numbers in (self.centres, self.weights, self.factor):  # the optimizer and the check share them
+            numbers.setflags(write=False)
+
     @property
     def floor(self) -> float:
         return NOISE_FLOOR * self.prior.noise**2
@@ -36,6 +41,10 @@ class KernelSum:
         return guaranteed_width(self.prior.rkhs_bound, self.gain, delta) + self.basis_width + self.drift_width
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if len(points) > CHUNK:
+            parts = [self(points[start : start + CHUNK]) for start in range(0, len(points), CHUNK)]
+            mean, std = np.concatenate(parts, axis=1)
+            return mean, std
         k = self.prior.kernel(points, self.centres)
         explained = k @ self.factor.T
         variance = (1 + ROUNDING) * self.prior.kernel.diagonal(points) - np.vecdot(explained, explained)

@@ -17,9 +17,6 @@ from arteo.models.prior import Prior
 from arteo.models.samples import Samples, pivoted_cholesky
 
 _MOST_EXACT_CENTRES = 256  # a longer basis costs more at each trigger than its exactness is worth
-_CHUNK = 4096  # points predicted at once, which bounds the memory
-_DEFAULT_CENTRES = 200
-_DEFAULT_CENTRES_WITH_DRIFT = 64  # the sum is then factorized anew at each trigger
 _FIRST_ATTEMPT = 8  # no basis is shorter than this many samples by enough to matter
 _SUMMARY_DETAIL = 100  # a summary keeps the centres that tell more than one in this many measurements would
 
@@ -43,11 +40,7 @@ class Posterior:
 
     def predict(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The mean and standard deviation of the unknown itself, without measurement noise."""
-        points = as_points(points, self.box.shape[1])
-        terms = self.kernel_sum
-        parts = [terms(points[start : start + _CHUNK]) for start in range(0, len(points) or 1, _CHUNK)]
-        mean, std = np.concatenate(parts, axis=1)
-        return mean, std
+        return self.kernel_sum(as_points(points, self.box.shape[1]))
 
     def width(self, delta: float = 0.05, unknowns: int = 1) -> float:
         """The beta for which mean ± beta std holds all of `unknowns` with probability 1 − delta."""
@@ -85,35 +78,27 @@ class Posterior:
     def _time(self) -> float:
         return self._now if math.isfinite(self._now) else 0.0
 
-    @property
-    def most_centres(self) -> int:
-        return self.prior.max_points or (
-            _DEFAULT_CENTRES_WITH_DRIFT if self.prior.drift else _DEFAULT_CENTRES
-        )
-
     def absorbing(self, new: Samples) -> Posterior:
         old = self.covering(new.points)
         if old._compression:
-            return old._compressed(old._compression.absorbing(self.prior, new, self.most_centres))
+            return old._compressed(old._compression.absorbing(self.prior, new, self.prior.most_centres))
         return replace(old, samples=old.samples + new, _now=max(self._now, new.times.max()))._bounded()
 
     def covering(self, points: np.ndarray) -> Posterior:
-        """The same posterior, with `points` among the arguments expected. NaN is one not yet known."""
+        """The same posterior, with `points` among the arguments expected."""
         low, high = self.box[0], self.box[1]
         if not np.count_nonzero((points < low) | (points > high)):
             return self
-        box = np.array([np.fmin(low, points.min(axis=0)), np.fmax(high, points.max(axis=0))])
-        wider = replace(self, box=box)
-        if "kernel_sum" in vars(self):
-            vars(wider)["kernel_sum"] = self.kernel_sum  # the box does not enter it
-        return wider
+        return replace(
+            self, box=np.array([np.fmin(low, points.min(axis=0)), np.fmax(high, points.max(axis=0))])
+        )
 
     def _compressed(self, compression: Compression) -> Posterior:
         return Posterior(self.prior, self.box, compression.kept, compression)
 
     def _bounded(self) -> Posterior:
         """Compress the samples if an exact basis is no longer than they are, or if they are too many."""
-        prior, most = self.prior, self.most_centres
+        prior, most = self.prior, self.prior.most_centres
         samples, attempt = self.samples.merged(prior), self._next_attempt
         if prior.drift:  # a basis cannot age its rows one by one
             return replace(
@@ -133,7 +118,7 @@ class Posterior:
         centres = self.kernel_sum.centres
         floor = self.prior.noise**2 / _SUMMARY_DETAIL
         rows, _, _ = pivoted_cholesky(
-            self.prior.kernel, centres, self.most_centres, floor, np.full(len(centres), floor)
+            self.prior.kernel, centres, self.prior.most_centres, floor, np.full(len(centres), floor)
         )
         points = centres[rows or [0]]
         mean, std = self.kernel_sum(points)
@@ -145,13 +130,9 @@ class Posterior:
         if self._compression and self._compression.exact:
             return Posterior(self.prior, self.box, self._summary().blurred(std**2))._bounded()
         samples = self.samples
-        if len(samples) > self.most_centres:
-            samples = samples.thinned(self.prior, self.most_centres, self._time)
-        # Rows close together would average the added error away, so each takes its neighbours' share.
-        gram = self.prior.kernel(samples.points, samples.points)
-        apart = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram
-        blurred = samples.blurred(std**2 * (apart <= std**2).sum(axis=1))
-        return replace(self, samples=blurred, _compression=None)
+        if len(samples) > self.prior.most_centres:
+            samples = samples.thinned(self.prior, self.prior.most_centres, self._time)
+        return replace(self, samples=samples.loosened(self.prior, std), _compression=None)
 
     def under(self, prior: Prior) -> Posterior:
         """The measurements that are still kept, under another kernel."""

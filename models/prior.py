@@ -9,6 +9,8 @@ from numbers import Integral, Real
 from arteo.models.coverage import Coverage, Ranges, as_names
 from arteo.models.kernels import Kernel, positive
 
+_DEFAULT_CENTRES = 200
+_DEFAULT_CENTRES_WITH_DRIFT = 64  # the sum is then factorized anew at each trigger
 _FEWEST_POINTS = 8  # thinning keeps a quarter and frees an eighth, so each must be a row at least
 _MOST_POINTS = 5000  # the Pyomo block grows with the square of this
 
@@ -49,3 +51,7 @@ class Prior:
         object.__setattr__(self, "noise", positive("noise", self.noise))
         object.__setattr__(self, "rkhs_bound", positive("rkhs_bound", self.rkhs_bound))
         object.__setattr__(self, "drift", positive("drift", self.drift, or_zero=True))
+
+    @property
+    def most_centres(self) -> int:
+        return self.max_points or (_DEFAULT_CENTRES_WITH_DRIFT if self.drift else _DEFAULT_CENTRES)

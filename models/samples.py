@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -63,6 +64,11 @@ def _inverse_factor(gram: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return dtrtri(cholesky(gram + np.diag(noise), lower=True, check_finite=False), lower=True)[0]
 
 
+class Aged(NamedTuple):
+    variances: np.ndarray  # of each row's noise, and more for its age
+    width: float  # what the rows' age adds to beta
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
     """Rows from oldest to newest. `values` are less the prior mean; `variances` are their noise."""
@@ -112,41 +118,51 @@ class Samples:
         return Samples(self.points[::-1][newest], values, 1 / total, times)[np.argsort(-newest)]
 
     def thinned(self, prior: Prior, size: int, now: float) -> Samples:
+        return self[self.rows_to_keep(prior, size, now)]
+
+    def rows_to_keep(self, prior: Prior, size: int, now: float) -> np.ndarray:
         """The newest quarter, and the most informative of the rest. The values play no part in the choice."""
         # Leaving an eighth free spreads the cost of choosing over the measurements that fill it.
         keep = size - size // 8
-        ordered = self[np.argsort(self.times, kind="stable")]
-        noise = ordered._noise(prior, now, 1 / size)
-        rows, _, _ = pivoted_cholesky(prior.kernel, ordered.points, keep, -np.inf, noise, size // 4)
-        return ordered[np.sort(rows)]
+        order = np.argsort(self.times, kind="stable")
+        noise = self._noise(prior, now, 1 / size)[order]
+        rows, _, _ = pivoted_cholesky(prior.kernel, self.points[order], keep, -np.inf, noise, size // 4)
+        return order[np.sort(rows)]
 
     def _noise(self, prior: Prior, now: float, shares: float | np.ndarray) -> np.ndarray:
         """Age as noise, such that each row uses at most its share of the squared drift width."""
         stale = (prior.drift * (now - self.times) / _DRIFT_WIDTH) ** 2 / shares
         return self.variances + stale + ROUNDING * prior.kernel.diagonal(self.points)
 
-    def _shared_noise(self, prior: Prior, now: float, gram: np.ndarray) -> np.ndarray:
-        """Shares by leverage: an old row counts for longer where no newer one stands in for it."""
+    def aged(self, prior: Prior, now: float, gram: np.ndarray) -> Aged:
+        """What `drift` means: a row of age a is off by at most drift × a, so knowledge ages by place."""
         noise = self._noise(prior, now, 1 / len(self))
+        # Shares go by leverage: an old row counts for longer where no newer one stands in for it.
         for _ in range(_DRIFT_PASSES if prior.drift else 0):
-            leverage = np.maximum(
-                1 - noise * (_inverse_factor(gram, noise) ** 2).sum(axis=0), _LEAST_LEVERAGE
-            )
+            leverage = 1 - noise * (_inverse_factor(gram, noise) ** 2).sum(axis=0)
+            leverage = np.maximum(leverage, _LEAST_LEVERAGE)
             noise = self._noise(prior, now, leverage / leverage.sum())
-        return noise
+        # Cauchy-Schwarz bounds the effect of those errors.
+        width = np.sqrt(((prior.drift * (now - self.times)) ** 2 / noise).sum())
+        return Aged(noise, float(width))
 
     def kernel_sum(self, prior: Prior, now: float) -> KernelSum:
         if not len(self):
             return KernelSum(prior, self.points, self.values, np.empty((0, 0)), 0.0, 0.0)
         gram = prior.kernel(self.points, self.points)
-        noise = self._shared_noise(prior, now, gram)
+        noise, drift_width = self.aged(prior, now, gram)
         factor = _inverse_factor(gram, noise)
         weights = factor.T @ (factor @ self.values)
         gain = -np.log(np.diag(factor) * np.sqrt(noise)).sum()
         norm = np.sqrt(max(weights @ gram @ weights, 0))
-        # A row is off by at most drift × age; Cauchy-Schwarz bounds the effect.
-        drift_width = np.sqrt(((prior.drift * (now - self.times)) ** 2 / noise).sum())
-        return KernelSum(prior, self.points, weights, factor, float(gain), float(norm), float(drift_width))
+        return KernelSum(prior, self.points, weights, factor, float(gain), float(norm), drift_width)
 
     def blurred(self, variance: float | np.ndarray) -> Samples:
         return replace(self, variances=self.variances + variance)
+
+    def loosened(self, prior: Prior, std: float) -> Samples:
+        """Rows that together hold only to within about `std`."""
+        # Rows close together would average the added error away, so each takes its neighbours' share.
+        gram = prior.kernel(self.points, self.points)
+        apart = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram
+        return self.blurred(std**2 * (apart <= std**2).sum(axis=1))

@@ -18,29 +18,21 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from arteo.rto.decision import Decision
+from arteo.rto.decision import Decision, Outcome
 from arteo.rto.errors import UsageError
 from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.journal.history import History
 from arteo.rto.journal.journal import Journal
-from arteo.rto.learning.bands import learners_at
-from arteo.rto.learning.learner import Learners
-from arteo.rto.learning.learning import Learning
-from arteo.rto.learning.observation import Observation, late_observation_of, observation_of, require_causes
-from arteo.rto.learning.prediction import Predictor, Present
-from arteo.rto.learning.risk import Risks
-from arteo.rto.learning.seeds import read_seeds
-from arteo.rto.learning.shadow import Shadow
-from arteo.rto.learning.tracking.clock import Moment
-from arteo.rto.optimization.allowed import Allowed, allowed_at, unavailable
-from arteo.rto.optimization.check import Verdict
-from arteo.rto.optimization.doubts import Doubts
+from arteo.rto.learning.belief.band import Bands
+from arteo.rto.learning.belief.belief import aged, bands_of
+from arteo.rto.learning.learning import Learned, Learning
+from arteo.rto.learning.readings.intake import Intake
+from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.learning.readings.seeds import read_seeds
 from arteo.rto.optimization.exploration import Explorer, Trigger
-from arteo.rto.optimization.export import pyomo_model
-from arteo.rto.optimization.optimizer import Optimizer
-from arteo.rto.optimization.outcome import Outcome
-from arteo.rto.optimization.room import optimize_with_room
-from arteo.rto.optimization.situation import Situation
+from arteo.rto.optimization.nlp.export import pyomo_model
+from arteo.rto.optimization.nlp.situation import Situation
+from arteo.rto.optimization.optimizer import Optimizer, Request
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.builder import Problem, description_of
 from arteo.rto.problem.cautions import (
@@ -49,9 +41,13 @@ from arteo.rto.problem.cautions import (
     warn_of_limits_on_nominals,
 )
 from arteo.rto.problem.fitted import check_fitted_priors
-from arteo.rto.problem.numbers import numbers, required
+from arteo.rto.problem.numbers import required
 from arteo.rto.problem.settings import AUTO, check_settings, move_limits, ranges_of
-from arteo.rto.problem.times import Dated, hours
+from arteo.rto.problem.times import Moment
+from arteo.rto.safety.allowed import Allowed
+from arteo.rto.safety.check import Gate, Verdict
+from arteo.rto.safety.prediction import Predictor, Present
+from arteo.rto.safety.risk import Risks
 from arteo.rto.state import State
 from arteo.solvers import Solver
 from arteo.solvers.registry import resolve
@@ -60,10 +56,18 @@ logger = logging.getLogger(__name__)
 
 
 class Solved(NamedTuple):
-    """A trigger's NLP and its answer."""
+    """A trigger as it was posed, and the verdict on its setpoints."""
 
-    situation: Situation
-    x: np.ndarray
+    request: Request
+    verdict: Verdict
+
+
+class Assessed(NamedTuple):
+    """An observation and what it would teach. Nothing changes until the controller `learn`s it."""
+
+    before: State
+    seen: Observation
+    learned: Learned
 
 
 class Controller:
@@ -109,9 +113,6 @@ class Controller:
         self._algebra = Algebra(description)
         self._explorer = Explorer(exploration, self._algebra) if callable(exploration) else None
         self._respelt = description.spellings.respelt
-        self._observable = set(description.full_position)
-        self._risks = Risks(self._algebra)
-        self._doubts = Doubts(description)
         self._history = History(description, history_limit)
         self._unseen_changes = UnseenChanges(problem)
         self.last_solved: Solved | None = None
@@ -129,12 +130,13 @@ class Controller:
             resumed = rows is not given  # a site must not be locked out of its journal
             check_fitted_priors(description, rows.points, refuse=not resumed)
             self.learning.check_ranges(refuse=not resumed)
-            shadow = Shadow(self.learning, self._history.trail)
-            self._predictor = Predictor(description, self.learning, self._risks, shadow)
+            self._risks = Risks(self.learning.model)
+            self._intake = Intake(description, self._history.trail, rows.dated)
+            self._predictor = Predictor(self.learning, self._risks, self._history.trail)
             self.state = self._first_state()
-            typical = Situation(rows.points[-1], self.state.learners)
+            typical = Situation(rows.points[-1], bands_of(description, self.state.beliefs))
             self.optimizer = Optimizer(
-                self._algebra, typical, solver, time_limit, self.max_move, explores=exploration == AUTO
+                self._algebra, typical, solver, time_limit, explores=exploration == AUTO
             )
         except BaseException:
             self.close()
@@ -158,28 +160,33 @@ class Controller:
         `within` gives decisions a lowest and a highest value for this trigger alone.
         """
         began = perf_counter()
-        point = self._present_point_with(inputs)
-        now = self._checked_time(time)
+        description, deadline = self.description, began + self.time_limit
+        present, ranges = self._present_point_with(inputs), ranges_of(description, within)
+        when = self._intake.time(time)
         self._unseen_changes.warn()
 
-        moment = Moment.of(now, self.state.step + 1)
-        learners = learners_at(self.description, self.state.learners, point, moment)
-        allowed = allowed_at(self.description, point, self.state.clocks, moment)
-        allowed = replace(allowed, ranges=ranges_of(self.description, within))
-        weight = self._exploration_weight(learners, point, now)
-        bare = Situation(point, learners, weight, allowed=allowed)
+        # What is known now, and what is allowed.
+        now = Moment.of(when, self.state.step + 1)
+        state = self.state.set_back(self._intake.set_back(now, self.state.latest))
+        beliefs = aged(state.beliefs, now)
+        allowed = Allowed.at(self._algebra, present, now, state.clocks, self.max_move, ranges)
+        gate = Gate(self.learning.model, self._risks, bands_of(description, beliefs), allowed)
 
-        deadline = began + self.time_limit
-        situation, outcome = optimize_with_room(self.optimizer, self._risks, bare, self.state, deadline)
+        # The optimizer proposes, and the gate alone says what is safe.
+        is_alarmed = any(belief.alarmed for belief in beliefs)
+        weight = self._explorer.weight(state, present, when) if self._explorer and not is_alarmed else 0.0
+        request = Request(gate, beliefs, state, weight)
+        outcome = Outcome.of(self.optimizer.propose(request, deadline), gate, state.x, deadline)
 
+        cautious = is_alarmed or any(belief.refuted for belief in beliefs)
         decision = outcome.decision(
-            self.description,
-            solver=self.optimizer.solver.name,
-            exploring=situation.exploration_weight > 0,
-            cautious=any(learner.alarmed or learner.refuted for learner in learners),
-            seconds=perf_counter() - began,
+            description, solver=self.optimizer.solver.name, cautious=cautious, seconds=perf_counter() - began
         )
-        self._record(decision, situation, outcome, now)
+        point = description.point_at(outcome.verdict.x, inputs_from=present)
+        self._record(
+            state.decided(description, decision, outcome.verdict.x, point, outcome.multipliers, when)
+        )
+        self.last_solved, self._model = Solved(request, outcome.verdict), None
         return decision
 
     def observe(
@@ -193,22 +200,38 @@ class Controller:
         With a `time` before the latest one, they default to those of that time, and the present ones stay.
         `applied=False` says that the last decision was only advice, so its starts begin no minimum time.
         """
+        if assessed := self.assess(values, time=time, applied=applied):
+            self.learn(assessed)
+
+    def assess(
+        self, values: Mapping[str, float], *, time: float | datetime | None = None, applied: bool = True
+    ) -> Assessed | None:
+        """The first half of `observe`. None if these readings have all come before."""
         state = self.state
-        given = numbers(self._respelt(values), self._observable, "an unknown, decision or input")
-        when = state.time if time is None and state.time is not None else self._checked_time(time)
-        seen = self._observation(given, when)
+        when = state.time if time is None and state.time is not None else self._intake.time(time)
+        seen = self._intake.observation(values, when, state.point, state.latest)
+        if seen is None:
+            return None
         seen = seen if applied else replace(seen, applied=False)
+        if state.decision and state.decision.retreat and not (state.seen or seen.late):
+            self._intake.ask_about_the_retreat(values)
+        return Assessed(state, seen, state.learn(self.learning, seen))
 
-        learned = state.learn(self.learning, seen)
-        after = state.observed(self.description, seen, learned.learners)
-
+    def learn(self, assessed: Assessed) -> None:
+        """The second half. If the journal cannot store it, the controller stays as it was."""
+        state, seen, learned = assessed
+        if state is not self.state:
+            raise UsageError("the controller has moved on since this observation was assessed")
+        after = state.observed(self.description, seen, learned.beliefs)
         if self._journal:
             self._journal.add_observation(after, seen, learned.flags)
         self.state = after
         self._history.add_observation(state.step, seen, learned.flags)
-        self.learning.warn_of_ranges(learned)
-        self._doubts.of_lasting_errors(state, seen)
-        self.optimizer.prepare(after.learners)  # now, so that it does not use up the next trigger's time
+        self.learning.report(learned)
+        if (
+            learned.flags
+        ):  # a kernel may have changed. Compile now, so as not to use up the next trigger's time
+            self.optimizer.prepare(bands_of(self.description, after.beliefs))
 
     def check(
         self,
@@ -221,7 +244,7 @@ class Controller:
 
         Move limits, minimum times and caps on switches play no part.
         """
-        return self.verdict(setpoints, inputs, time).faults
+        return [str(fault) for fault in self.verdict(setpoints, inputs, time).faults]
 
     def verdict(
         self,
@@ -229,18 +252,11 @@ class Controller:
         inputs: Mapping[str, float] | None,
         time: float | datetime | None,
     ) -> Verdict:
-        """All that `check` finds, with the bands and margins."""
-        description, optimizer = self.description, self.optimizer
-        present = self._present_point_with(inputs)
-        point = present.copy()
-        point[: len(description.decisions)] = required(
-            self._respelt(setpoints), description.decisions, "decision"
-        )
-        x = description.x_at(point, states_from=self.state.x)
-        situation = self._situation_at(x, point, Moment.of(self._checked_time(time), self.state.step))
-        situation = replace(situation, point=present, allowed=Allowed(unavailable(description)))
-        optimizer.load(situation)
-        return optimizer.check_as_it_stands(situation, x, optimizer.nlp.program.bounds())
+        """All that `check` finds, as data, with the bands and margins."""
+        description, state = self.description, self.state
+        gate = self._gate_at(self._present_point_with(inputs), Moment.of(self._intake.time(time), state.step))
+        values = required(self._respelt(setpoints), description.decisions, "decision")
+        return gate.check(description.x_at(np.array(values), states_from=state.x))
 
     def predict(
         self,
@@ -257,8 +273,10 @@ class Controller:
         An argument that is a state or an unknown is the model's value at the means, unless `frame` gives it.
         """
         state, frame = self.state, self._respelt(pd.DataFrame(frame))
-        moment = state.moment if time is None else Moment.of(self._checked_time(time), state.step)
-        found = self._predictor.band(name, frame, Present(state.learners, state.x, state.point, moment), risk)
+        moment = state.moment if time is None else Moment.of(self._intake.time(time), state.step)
+        found = self._predictor.interval(
+            name, frame, Present(self.bands(moment), state.x, state.point, moment), risk
+        )
         columns = {"mean": found.mean, "std": found.std}
         if band or risk is not None:
             columns |= {"lower": found.lower, "upper": found.upper}
@@ -267,8 +285,10 @@ class Controller:
     @property
     def latest(self) -> Moment:
         """An observation from before this is a late value."""
-        state = self.state
-        return state.moment if state.step or state.seen else self.learning.seeds.latest
+        return self.state.latest
+
+    def bands(self, moment: Moment) -> Bands:
+        return bands_of(self.description, aged(self.state.beliefs, moment))
 
     @property
     def history(self) -> pd.DataFrame:
@@ -278,11 +298,12 @@ class Controller:
     def model(self) -> pyo.ConcreteModel:
         """The last trigger's NLP as a Pyomo model at its answer. Solving or changing it affects nothing."""
         if self._model is None:
-            state = self.state
-            situation, x = self.last_solved or Solved(
-                self._situation_at(state.x, state.point, state.moment), state.x
-            )
-            self._model = pyomo_model(self.description, situation, x, self.max_move)
+            state, solved = self.state, self.last_solved
+            gate = solved.request.gate if solved else self._gate_at(state.point.copy(), state.moment)
+            verdict = solved.verdict if solved else gate.check(state.x)
+            weight = solved.request.exploration_weight if solved else 0.0
+            situation = Situation(gate.allowed.present, gate.bands, verdict.widths, weight).facing(verdict)
+            self._model = pyomo_model(gate.allowed, situation, verdict.x)
         return self._model
 
     def bounds_of(self, decision: str) -> tuple[float, float]:
@@ -308,45 +329,18 @@ class Controller:
         self._algebra.load_inputs(point)  # which refuses one outside its domain
         return point
 
-    def _checked_time(self, time: float | datetime | None) -> float | None:
-        now = hours(time)
-        if self.description.drifts:
-            if now is None:
-                raise UsageError("an unknown drifts, so the call needs time=")
-            if isinstance(now, Dated) != self.learning.seeds.dated:
-                kind = "datetime" if self.learning.seeds.dated else "number"
-                raise UsageError(f"time must be a {kind}, as the seeds' times are")
-        return now
+    def _gate_at(self, present: np.ndarray, moment: Moment) -> Gate:
+        allowed = Allowed.without_a_past(self._algebra, present)
+        return Gate(self.learning.model, self._risks, self.bands(moment), allowed)
 
-    def _situation_at(self, x: np.ndarray, point: np.ndarray, moment: Moment) -> Situation:
-        learners = learners_at(self.description, self.state.learners, point, moment)
-        return Situation(point, learners).leaving(self._risks.room(learners, x, point), self._risks)
-
-    def _observation(self, given: Mapping[str, float], time: float | None) -> Observation:
-        description, state = self.description, self.state
-        if time is not None and Moment.of(time, state.step).since(self.latest) < 0:
-            return late_observation_of(description, given, self._history.trail, state.point, time)
-        if not state.step:
-            require_causes(description, given, "nothing has been decided yet")
-        self._doubts.of_an_unreported_retreat(state, given)
-        return observation_of(description, given, state.point, time)
-
-    def _exploration_weight(self, learners: Learners, point: np.ndarray, time: float | None) -> float:
-        if self._explorer is None or any(learner.alarmed for learner in learners):
-            return 0.0
-        return self._explorer.weight(self.state, point, time)
-
-    def _record(self, decision: Decision, situation: Situation, outcome: Outcome, time: float | None) -> None:
+    def _record(self, after: State) -> None:
         """The journal comes first: if it cannot store the decision, the controller stays as it was."""
-        x = outcome.verdict.x
-        point = self.description.point_at(x, inputs_from=situation.point)
-        after = self.state.decided(self.description, decision, x, point, outcome.multipliers, time)
+        decision = after.decision
+        assert decision
         if self._journal:
             self._journal.add_decision(after, decision)
         self.state = after
-        self._history.add_decision(after.step, time, point, decision)
-        self.last_solved = Solved(situation.facing(outcome.verdict.worst), x)
-        self._model = None
+        self._history.add_decision(after.step, after.time, after.point, decision)
         if decision.status != "optimal":
             level = logging.INFO if decision.safe else logging.WARNING
             logger.log(level, "trigger %d: %s: %s", after.step, decision.status, decision.reason)

@@ -1,43 +1,20 @@
-"""What a trigger returns."""
+"""What a trigger returns: the optimizer's proposal, as far as the check's verdict bears it out."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NoReturn
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import InitVar, dataclass, field
 
+import numpy as np
 
-class AliasedDict(dict):
-    """Holds each value once, and finds it under an alias of its key too. `aliases` maps those to the keys."""
+from arteo.rto.errors import listed
+from arteo.rto.problem.description import Description
+from arteo.rto.problem.names import FrozenDict
+from arteo.rto.safety.check import Gate, Verdict
+from arteo.solvers.backend import Multipliers
 
-    def __init__(self, values: Iterable = (), aliases: Mapping[str, str] | None = None) -> None:
-        super().__init__(values)
-        self.aliases: Mapping[str, str] = aliases or (
-            values.aliases if isinstance(values, AliasedDict) else {}
-        )
-
-    def __missing__(self, key: str) -> Any:
-        if key not in self:
-            raise KeyError(key)
-        return self[self.aliases[key]]
-
-    def __contains__(self, key: Any) -> bool:
-        return super().__contains__(key) or super().__contains__(self.aliases.get(key, key))
-
-    def get(self, key: str, default: Any = None) -> Any:
-        return self[key] if key in self else default  # noqa: SIM401 (this is get)
-
-
-class FrozenDict(AliasedDict):
-    """Read-only, and still a dict for `json`, `pickle` and pandas."""
-
-    def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise TypeError("a decision cannot be changed; copy the mapping with dict(...)")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[type, tuple[dict, Mapping[str, str]]]:
-        return FrozenDict, (dict(self), self.aliases)
+_MOST_NAMED = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +31,7 @@ class Prediction:
 class Decision:
     """`status` is optimal, feasible, held or no_safe_point; only the last is not `safe`.
 
-    `margins` is the room left in each limit on the confidence bounds, and `backoffs` how much more there
+    `margins` is what is left of each limit on the confidence bounds, and `backoffs` how much more there
     would be at the means. `shadow_prices` is the objective's change per unit by which a limit is loosened:
     at most 0 when minimizing, at least 0 when maximizing, and NaN unless the status is optimal.
 
@@ -82,11 +59,111 @@ class Decision:
     solver_seconds: float
     retreat: Mapping[str, float] | None = None
     gain_left: float | None = None
+    verdict: InitVar[Verdict | None] = None
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "safe", self.status in ("optimal", "feasible", "held"))
+    def __post_init__(self, verdict: Verdict | None) -> None:
+        has_passed = type(verdict) is Verdict and not verdict.faults and verdict.setpoints == self.setpoints
+        object.__setattr__(self, "safe", has_passed and self.status != "no_safe_point")
+        object.__setattr__(self, "verdict", verdict)  # so that `dataclasses.replace` passes it on
         object.__setattr__(self, "active", tuple(self.active))
         for name in ("setpoints", "predictions", "margins", "backoffs", "shadow_prices"):
             object.__setattr__(self, name, FrozenDict(getattr(self, name)))
         if self.retreat is not None:
             object.__setattr__(self, "retreat", FrozenDict(self.retreat))
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """What an optimizer claims. None of it bears on `safe`. The arrays follow x, or the limits' ends."""
+
+    x: np.ndarray | None  # None if it has found nothing better than the present setpoints
+    active_below: np.ndarray  # the margin below which a limit counts as active
+    shortfall: str = ""  # why it is not known to be the optimum
+    prices: np.ndarray | None = None
+    multipliers: Multipliers | None = None  # for the next warm start
+    retreat: np.ndarray | None = None
+    explored: bool = False
+    gain_left: float | None = None
+    iterations: int = 0
+    solver_seconds: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A proposal that has been through the gate."""
+
+    proposal: Proposal
+    verdict: Verdict  # on the proposed setpoints if they passed, and else on the present ones
+    status: str
+    reason: str
+    retreat: Verdict | None = None
+
+    @classmethod
+    def of(cls, proposal: Proposal, gate: Gate, present: np.ndarray, deadline: float) -> Outcome:
+        reason = proposal.shortfall
+        if proposal.x is not None:
+            verdict = gate.check(proposal.x, deadline)
+            if not verdict.faults:
+                return cls(proposal, verdict, "feasible" if reason else "optimal", reason)
+            reason = f"the optimizer's answer failed the check: {in_words(verdict.faults)}"
+
+        holding = gate.check(present, deadline)
+        if not holding.faults:
+            return cls(proposal, holding, "held", reason)
+
+        reason = f"at the present setpoints {in_words(holding.faults)} ({reason})"
+        if waiting := [fault for fault in gate.allowed.held.values() if fault not in holding.faults]:
+            reason += f"; {in_words(waiting)}"
+        retreat = None if proposal.retreat is None else gate.check(proposal.retreat, deadline)
+        if retreat is None or not retreat.admissible:
+            return cls(proposal, holding, "no_safe_point", reason)
+        named = listed((f"{name} = {value:.6g}" for name, value in retreat.setpoints.items()), _MOST_NAMED)
+        return cls(
+            proposal,
+            holding,
+            "no_safe_point",
+            f"{reason}; nearer to safe, but not shown to be safe: {named}",
+            retreat,
+        )
+
+    @property
+    def multipliers(self) -> Multipliers | None:
+        return self.proposal.multipliers if self.status == "optimal" else None
+
+    def decision(self, description: Description, *, solver: str, cautious: bool, seconds: float) -> Decision:
+        proposal, verdict, margins = self.proposal, self.verdict, self.verdict.margins
+        ends: dict[str, int] = {}  # of a range, the nearer one
+        for end, limit in enumerate(description.limits):
+            if limit.name not in ends or not margins[end] >= margins[ends[limit.name]]:
+                ends[limit.name] = end
+        active = [name for name, end in ends.items() if not margins[end] > proposal.active_below[end]]
+        prices = dict.fromkeys(ends, math.nan)
+        if self.status == "optimal" and proposal.prices is not None:
+            prices = {
+                name: float(proposal.prices[end]) if name in active else 0.0 for name, end in ends.items()
+            }
+        predictions = map(Prediction, *(part.tolist() for part in verdict.band))
+        return Decision(
+            setpoints=verdict.setpoints,
+            status=self.status,
+            predictions=dict(zip(description.unknowns, predictions, strict=True)),
+            margins={name: margins[end] for name, end in ends.items()},
+            explored=proposal.explored and self.status in ("optimal", "feasible"),
+            solver=solver,
+            iterations=proposal.iterations,
+            seconds=seconds,
+            reason=self.reason,
+            objective=verdict.objective,
+            active=tuple(active),
+            backoffs={name: verdict.margins_at_mean[end] - margins[end] for name, end in ends.items()},
+            shadow_prices=prices,
+            cautious=cautious,
+            solver_seconds=proposal.solver_seconds,
+            retreat=self.retreat.setpoints if self.retreat else None,
+            gain_left=proposal.gain_left if self.status == "optimal" else None,
+            verdict=verdict,
+        )
+
+
+def in_words(faults: Sequence[object]) -> str:
+    return "; ".join(map(str, faults))

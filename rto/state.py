@@ -7,12 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from arteo.rto.decision import Decision
-from arteo.rto.learning.clocks import Clocks
-from arteo.rto.learning.learner import Learners
+from arteo.rto.learning.belief.belief import Beliefs, bands_of
 from arteo.rto.learning.learning import Learned, Learning
-from arteo.rto.learning.observation import Observation
-from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.learning.model import Given
+from arteo.rto.learning.readings.clocks import Clocks
+from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.problem.description import Description
+from arteo.rto.problem.times import Moment, SetBack
+from arteo.rto.safety.first_point import first_point
 from arteo.solvers.backend import Multipliers
 
 
@@ -20,10 +22,11 @@ from arteo.solvers.backend import Multipliers
 class State:
     """Replaced as a whole when a call succeeds, so that one which fails changes nothing."""
 
-    learners: Learners
+    beliefs: Beliefs
     x: np.ndarray  # where the plant is, with the model's states
     point: np.ndarray  # the present setpoints, and the inputs last given
     first_safe_x: np.ndarray
+    seeded_at: Moment
     multipliers: Multipliers | None = None  # of the last optimum, for a warm start
     step: int = 0  # triggers so far
     time: float | None = None
@@ -31,29 +34,43 @@ class State:
     seen: Observation | None = None  # since that decision
     clocks: Clocks = field(default_factory=Clocks)
 
+    def __post_init__(self) -> None:
+        self.x.setflags(write=False)
+
     @classmethod
-    def starting(cls, learning: Learning, learners: Learners, point: np.ndarray) -> State:
-        x = learning.x_at(learners, point)
-        clocks = Clocks.from_seeds(learning.description.units.integers, learning.seeds)
-        return cls(learners, x, point, first_safe_x=x, clocks=clocks)
+    def starting(cls, learning: Learning, beliefs: Beliefs, point: np.ndarray) -> State:
+        model, description = learning.model, learning.description
+        x = model.solve(bands_of(description, beliefs), Given(point), model.initial).x
+        clocks = Clocks.from_seeds(description.units.integers, learning.seeds)
+        return cls(beliefs, x, point, first_safe_x=x, seeded_at=learning.seeds.latest, clocks=clocks)
 
     @classmethod
     def seeded(cls, learning: Learning, *, must_be_safe: bool) -> State:
-        learners = learning.from_seeds()
-        return cls.starting(learning, learners, learning.first_point(learners, must_be_safe=must_be_safe))
-
-    @property
-    def at_a_limit(self) -> bool:
-        return bool(self.decision and self.decision.active)
+        beliefs = learning.from_seeds()
+        bands = bands_of(learning.description, beliefs)
+        point = first_point(learning.model, learning.seeds, bands, must_be_safe=must_be_safe)
+        return cls.starting(learning, beliefs, point)
 
     @property
     def moment(self) -> Moment:
         return Moment.of(self.time, self.step)
 
+    @property
+    def latest(self) -> Moment:
+        """An observation from before this is a late value."""
+        return self.moment if self.step or self.seen else self.seeded_at
+
     def learn(self, learning: Learning, seen: Observation) -> Learned:
+        at_a_limit = bool(self.decision and self.decision.active)
         return learning.learn(
-            self.learners, seen, self.x, asked=self.moment, at_a_limit=self.at_a_limit, earlier=self.seen
+            self.beliefs, seen, self.x, asked=self.moment, at_a_limit=at_a_limit, earlier=self.seen
         )
+
+    def set_back(self, clock: SetBack | None) -> State:
+        if clock is None:
+            return self
+        beliefs = tuple(belief.set_back(clock) for belief in self.beliefs)
+        return replace(self, beliefs=beliefs, clocks=self.clocks.set_back(clock))
 
     def decided(
         self,
@@ -66,16 +83,13 @@ class State:
     ) -> State:
         step = self.step + 1
         clocks = self.clocks.decided(description.units.integers, self.point, point, Moment.of(time, step))
-        return State(
-            self.learners, x, point, self.first_safe_x, multipliers, step, time, decision, clocks=clocks
-        )
+        unchanged = self.first_safe_x, self.seeded_at
+        return State(self.beliefs, x, point, *unchanged, multipliers, step, time, decision, clocks=clocks)
 
-    def observed(self, description: Description, seen: Observation, learners: Learners) -> State:
+    def observed(self, description: Description, seen: Observation, beliefs: Beliefs) -> State:
         if seen.late:  # it says nothing of where the plant is now
-            return replace(self, learners=learners)
+            return replace(self, beliefs=beliefs)
         seen = seen.with_earlier(self.seen)
         x = description.x_at(seen.point, states_from=self.x)
         clocks = self.clocks.observed(description.units.integers, self.point, seen, self.step)
-        return replace(
-            self, learners=learners, x=x, point=seen.point, time=seen.time, seen=seen, clocks=clocks
-        )
+        return replace(self, beliefs=beliefs, x=x, point=seen.point, time=seen.time, seen=seen, clocks=clocks)

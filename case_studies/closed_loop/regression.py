@@ -19,7 +19,7 @@ from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.models.prior import Prior
 from arteo.rto import Decision, Problem
 from arteo.rto.decision import Prediction
-from arteo.rto.learning.seeds import read_seeds
+from arteo.rto.learning.readings.seeds import read_seeds
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.numbers import numbers
 

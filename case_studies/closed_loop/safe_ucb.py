@@ -19,7 +19,7 @@ from arteo.models.samples import Samples
 from arteo.rto import Decision, Problem, UsageError
 from arteo.rto.decision import Prediction
 from arteo.rto.errors import listed
-from arteo.rto.learning.seeds import read_seeds
+from arteo.rto.learning.readings.seeds import read_seeds
 from arteo.rto.problem.numbers import numbers
 from arteo.solvers.components import Expression
 

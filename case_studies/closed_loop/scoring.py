@@ -11,11 +11,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from arteo.rto import Problem
-from arteo.rto.optimization.allowed import Allowed, unavailable
 from arteo.rto.optimization.integer.space import Space
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.steady_state import SteadyState
-from arteo.solvers.program import Bounds
+from arteo.rto.safety.allowed import Allowed
 
 Plant = Callable[[dict[str, float]], Mapping[str, float]]
 _MOST_COMBINATIONS = 64  # each costs several solves on the plant, at every step
@@ -60,7 +59,7 @@ class Scorer:
             unknowns[i] = 0.0
         self._algebra.load(self._solved(numbers, unknowns), numbers, previous)
         self._algebra.load_unknowns(unknowns)
-        return self._algebra.objective(), self._algebra.margins(unknowns, unknowns)
+        return self._algebra.objective(), self._algebra.margins(unknowns)
 
     @property
     def is_explicit(self) -> bool:
@@ -78,7 +77,7 @@ class Scorer:
             self._algebra.load_inputs(point)  # which refuses one outside its domain
             self._steady_state = SteadyState(self._description, point)
             self._x = self._steady_state.initial
-        x, solved = self._steady_state.whole(point, unknowns, self._x)
+        x, solved = self._steady_state.whole(self._steady_state.z_at(point, unknowns, self._x))
         if solved:
             self._x = x
         return x
@@ -91,11 +90,10 @@ class Scorer:
         """
         description = self._description
         self.at_each_end(start, plant(dict(start)))
-        bounds = Bounds(*np.array([v.bounds for v in description.variables], dtype=float).T)
-        ranges = [bounds]
+        allowed = Allowed.without_a_past(self._algebra, np.array([start[n] for n in description.point_names]))
+        ranges = [allowed.bounds]
         if len(description.units.integers):
-            no_move_limit = np.full(len(self._x), np.inf)
-            space = Space(description, Allowed(unavailable(description)), self._x, bounds, no_move_limit)
+            space = Space(allowed, self._x)
             ranges = [space.bounds(box) for box in islice(space.combinations(), _MOST_COMBINATIONS + 1)]
         if len(ranges) > _MOST_COMBINATIONS:
             return math.nan

@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from arteo.rto import Controller
-from arteo.rto.optimization.attempts import Attempt
+from arteo.rto.optimization.integer.space import Space
+from arteo.rto.optimization.search.attempts import Attempt
 from arteo.solvers.program import Bounds
 
 
@@ -21,9 +22,9 @@ def enumerated(
     `hopeless` says so, given its bounds and the least merit so far.
     """
     assert controller.last_solved
-    optimizer, (situation, answer) = controller.optimizer, controller.last_solved
-    optimizer.load(situation)
-    space = optimizer.space(situation, controller.description.x_at(situation.point, states_from=answer))
+    request, answer = controller.last_solved.request, controller.last_solved.verdict.x
+    solving = controller.optimizer.solving(request, math.inf)
+    space = Space(request.gate.allowed, request.state.x)
     rng, columns = np.random.default_rng(0), controller.description.decision_columns
     least = math.inf
     for bounds in map(space.bounds, space.combinations()):
@@ -32,8 +33,8 @@ def enumerated(
         for share in (0.5, *rng.random((starts - 1, len(columns)))):
             start = answer.copy()
             start[columns] = bounds.low[columns] + share * (bounds.high - bounds.low)[columns]
-            result = optimizer.solve(Attempt("enumerated", start), bounds, math.inf)
-            if result.converged and optimizer.nlp.program.sense * result.objective < least:
-                verdict = optimizer.check_answer(situation, result.x, bounds)
-                least = least if verdict.faults else min(least, verdict.merit)
+            result = solving.solve(Attempt("enumerated", start), bounds)
+            if result.converged and solving.nlp.program.sense * result.objective < least:
+                verdict = solving.check(result.x, bounds)
+                least = least if verdict.faults else min(least, solving.merit(verdict))
     return least

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from time import perf_counter, process_time
 from typing import Any
@@ -15,20 +15,14 @@ import pandas as pd
 from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.runner import Settings, run_once
 from arteo.rto import Controller, Decision, Problem
-from arteo.rto.optimization.attempts import Attempt, Trial, best_trial, planned_attempts
-from arteo.rto.optimization.nlp import Nlp
-from arteo.rto.optimization.situation import Situation
-from arteo.rto.state import State
+from arteo.rto.controller import Solved
+from arteo.rto.decision import in_words
+from arteo.rto.optimization.integer.space import Space
+from arteo.rto.optimization.nlp.compiled import Nlp
+from arteo.rto.optimization.search.attempts import Attempt, Trial, best_trial, planned_attempts
 from arteo.solvers import Solver
 
 STARTS = ("warm", "cold")
-
-
-@dataclass(frozen=True, eq=False)
-class _Trigger:
-    situation: Situation
-    before: State
-    answer: np.ndarray
 
 
 class _Solving(Controller):
@@ -36,33 +30,40 @@ class _Solving(Controller):
 
     _used: Nlp | None = None
 
-    def solve(self, trigger: _Trigger, start: str) -> dict[str, object]:
+    def solve(self, trigger: Solved, start: str) -> dict[str, object]:
         """One try, without those that follow a failure. A warm one looks for other optima where due."""
-        optimizer, situation, before = self.optimizer, trigger.situation, trigger.before
-        optimizer.load(situation)
-        bounds = optimizer.bounds_around(situation, before.x)
+        optimizer, allowed, before = self.optimizer, trigger.request.gate.allowed, trigger.request.state
+        solving = optimizer.solving(trigger.request, math.inf)
+        solving = replace(solving, situation=solving.situation.facing(trigger.verdict))
+        bounds = allowed.around(before.x)
         if len(self.description.units.integers):  # every solver gets the combination that was chosen
-            space = optimizer.space(situation, before.x)
-            if (chosen := space.only(trigger.answer[space.columns])) is None:
+            space = Space(allowed, before.x)
+            if (chosen := space.only(trigger.verdict.x[space.columns])) is None:
                 return {"success": False, "reason": "the switching rules leave no safe combination"}
             bounds = space.bounds(chosen)
         if not (bounds.low <= bounds.high).all():
             return {"success": False, "reason": "the bounds and move limits leave no room"}
         attempt = Attempt("cold", before.first_safe_x)
         if start == "warm":
-            exploring = situation.exploration_weight > 0
-            attempt = next(planned_attempts(optimizer.nlp, before, bounds, math.inf, exploring=exploring))
+            attempt = next(
+                planned_attempts(optimizer.nlp, before, bounds, math.inf, exploring=solving.is_exploring)
+            )
         if self._used is not optimizer.nlp:  # a solver sets itself up at its first call, which is not timed
             self._used = optimizer.nlp
-            optimizer.solve(replace(attempt, multipliers=None), bounds, perf_counter() + self.time_limit)
-        began, deadline = process_time(), perf_counter() + self.time_limit
-        result = optimizer.solve(attempt, bounds, deadline)
+            replace(solving, deadline=perf_counter() + self.time_limit).solve(
+                replace(attempt, multipliers=None), bounds
+            )
+        solving = replace(solving, deadline=perf_counter() + self.time_limit)
+        began = process_time()
+        result = solving.solve(attempt, bounds)
         cpu_seconds = process_time() - began
-        has_point = np.isfinite(result.x).all()
-        trials = [Trial(result, optimizer.check_answer(situation, result.x, bounds) if has_point else None)]
+        trials = [Trial(result)]
+        if np.isfinite(result.x).all():
+            verdict = solving.check(result.x, bounds)
+            trials = [Trial(result, verdict, solving.merit(verdict))]
         if start == "warm" and best_trial(trials, converged=True):
             began = process_time()
-            trials += optimizer.other_optima(situation, before, trials[0], bounds, deadline)
+            trials += solving.other_optima(before, trials[0], bounds)
             cpu_seconds += process_time() - began
         # A Pyomo solver may work in another process.
         timed = {} if optimizer.solver.name.startswith("pyomo:") else {"cpu_seconds": cpu_seconds}
@@ -81,9 +82,9 @@ def _row(trials: list[Trial]) -> dict[str, object]:
     if verdict is None:
         return row | {"reason": result.reason}
     return row | {
-        "objective": verdict.merit,
+        "objective": (best or trials[0]).merit,
         "violation": float(np.max([0.0, *np.negative(verdict.margins)])) + 0.0,
-        "reason": "; ".join(verdict.faults) if result.converged and verdict.faults else result.reason,
+        "reason": in_words(verdict.faults) if result.converged and verdict.faults else result.reason,
     }
 
 
@@ -112,11 +113,10 @@ def solve_recorded(
             time: float | datetime | None = None,
             within: Mapping[str, tuple[float, float]] | None = None,
         ) -> Decision:
-            before = self.state
             decision = super().decide(inputs, time=time, within=within)
             assert self.last_solved
-            trigger, step = _Trigger(self.last_solved.situation, before, self.last_solved.x), before.step + 1
-            head = {"seed": seed, "step": step, "exploring": trigger.situation.exploration_weight > 0}
+            trigger, step = self.last_solved, self.state.step
+            head = {"seed": seed, "step": step, "exploring": trigger.request.exploration_weight > 0}
             # Solvers take turns at each trigger, so that a busy spell on the machine slows all alike.
             # So do the starts, since whichever comes second finds the processor's caches warm.
             for label, other in self.others.items():

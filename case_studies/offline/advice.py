@@ -118,7 +118,7 @@ def advise(
     benefit = None
     if decision.safe:
         benefit = Comparison(problem)(controller, {**decision.setpoints, **inputs}, {**present, **inputs})
-    if decision.cautious or any(learner.doubted for learner in controller.state.learners):
+    if decision.cautious or any(belief.doubted for belief in controller.state.beliefs):
         warnings.append(
             "the history contradicts a prior, so its band was widened and is not guaranteed; "
             "check the prior with arteo fit"

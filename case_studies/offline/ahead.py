@@ -13,10 +13,10 @@ from arteo.case_studies.closed_loop.risk import Tally
 from arteo.models import GaussianProcess
 from arteo.rto import Problem
 from arteo.rto.learning.learning import Learning
-from arteo.rto.learning.seeds import read_seeds
-from arteo.rto.learning.tracked import TrackedLearner
-from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.learning.readings.seeds import read_seeds
 from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.times import Moment
+from arteo.rto.safety.prediction import interval_at_risk
 
 RISKS = (0.1, 0.05, 0.02, 0.01, 0.005, 0.002)
 SIDES = ("upper", "lower")
@@ -84,21 +84,20 @@ def one_step_ahead(
     description = problem.describe()
     learning = Learning(Algebra(description), read_seeds(description, rows[first:split]), _DELTA, None)
     later = read_seeds(description, rows[split:last])
-    learners, x = learning.from_seeds(), learning.nominal.initial
+    beliefs, x = learning.from_seeds(), learning.model.initial
 
     risks = tuple(sorted(set(risks), reverse=True))
     means, upper, lower = [], [], []
     for i in range(len(later.points)):
         seen = later.row(i)
         moment = Moment.of(seen.time, step=i + 1)
-        learner = learners[0].at(moment, description.arguments_of("output", seen.point[None]))
-        assert isinstance(learner, TrackedLearner)
-        located = learning.expected(learners, seen.point[None], {}, x)
-        bands = [learning.predict(learner.at_risk(risk), "output", located) for risk in risks]
+        band = beliefs[0].at(moment).band(0)
+        forecast = band.at(description.arguments_of("output", seen.point[None]), 0.0)
+        bands = [interval_at_risk(band, forecast, risk) for risk in risks]
         means.append(bands[0].mean[0])
         upper.append([band.upper[0] for band in bands])
         lower.append([band.lower[0] for band in bands])
-        learners = learning.learn(learners, seen, x, asked=moment, at_a_limit=True).learners
+        beliefs = learning.learn(beliefs, seen, x, asked=moment, at_a_limit=True).beliefs
     by_side = zip(SIDES, (upper, lower), strict=True)
     bounds = {side: dict(zip(risks, np.transpose(found), strict=True)) for side, found in by_side}
     return Ahead(later.values[:, 0], np.array(means), bounds)

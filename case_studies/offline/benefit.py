@@ -46,7 +46,7 @@ class Comparison:
     ) -> Benefit:
         """The points hold decisions and inputs. Call this after `decide`, whose time it takes."""
         means, directions = _joint_posterior(controller, advised, done)
-        previous = controller.last_solved.situation.point if controller.last_solved else None
+        previous = controller.last_solved.request.gate.allowed.present if controller.last_solved else None
 
         def objectives(values: np.ndarray) -> list[float]:
             pairs = zip((advised, done), values.tolist(), strict=True)
@@ -81,21 +81,20 @@ def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tu
     """
     description, state = controller.description, controller.state
     at = np.array([[point[name] for name in description.point_names] for point in points])
-    full_points, means = controller.learning.expected(state.learners, at, {}, state.x)
+    bands = controller.bands(state.moment)
+    full_points, means = controller.learning.model.expected(bands, at, {}, state.x)
     directions = []
-    for process, learner in zip(description.processes, state.learners, strict=True):
-        arguments = full_points[:, process.arguments].reshape(-1, process.arguments.shape[1])
-        learner = learner.at(state.moment, arguments)
-        terms = learner.kernel_sum
+    for group in description.groups:
+        for i in group.unknowns:
+            means[:, i] += bands[i].at(full_points[:, description.argument_positions[i]], 0.0).mean
+        arguments = full_points[:, group.arguments].reshape(-1, group.arguments.shape[1])
+        terms = bands[group.unknowns[0]].curve
         kernel = terms.prior.kernel
-        sites = np.tile(np.arange(len(process.unknowns)), len(at))
-        band = learner.band(arguments, np.zeros(len(arguments)), sites)  # its mean has a disturbance's offset
-        means[:, process.unknowns] += band.mean.reshape(len(at), -1)
         explained = kernel(arguments, terms.centres) @ terms.factor.T
         variances, vectors = np.linalg.eigh(kernel(arguments, arguments) - explained @ explained.T)
         for error in (vectors * np.sqrt(np.maximum(variances, 0))).T:
             directions.append(np.zeros(means.shape))
-            directions[-1][:, process.unknowns] = error.reshape(len(at), -1)
+            directions[-1][:, group.unknowns] = error.reshape(len(at), -1)
     off = np.zeros(means.shape, dtype=bool)
     off[:, description.units.switched] = description.units.off(at)
     return np.where(off, 0.0, means), np.reshape(directions, (len(directions), *means.shape)) * ~off

@@ -14,7 +14,7 @@ import pandas as pd
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.data import Table, TableError
 from arteo.rto.data.selection import Rows, Selection, select_rows
-from arteo.rto.learning.running import as_run, implied_by_loads
+from arteo.rto.learning.readings.running import as_run, implied_by_loads
 from arteo.rto.problem.description import Description
 from arteo.solvers.components import domain_bounds
 
@@ -127,7 +127,7 @@ def fewest_seeds(problem: Problem, frame: pd.DataFrame) -> int:
     """How many of the first rows it takes to have a measurement for every Gaussian process."""
     counts = [1]
     description = problem.describe()
-    for process in description.processes:
+    for process in description.groups:
         if np.isin(process.unknowns, description.units.switched).all():  # its unit may never have run
             continue
         measured = frame[[problem.unknowns[i] for i in process.unknowns]].notna().any(axis=1).to_numpy()

@@ -62,7 +62,7 @@ def within_tracked_bands(
     description, within = controller.description, {}
     for name in description.unknowns:
         lacks_a_value = any(math.isnan(row.get(each, 0.0)) for each in (name, *description.unknowns[name].of))
-        if description.processes[description.place_of(name).process].tracked and not lacks_a_value:
+        if description.groups[description.place_of(name).group].disturbed and not lacks_a_value:
             band = controller.predict(name, pd.DataFrame([row]), risk=(1 - LEVEL) / 2, time=time).iloc[0]
             within[name] = bool(band["lower"] <= row[name] <= band["upper"])
     return within

@@ -11,7 +11,7 @@ import numpy as np
 from arteo.rto.errors import UsageError, listed
 from arteo.rto.journal.amendments import every_name_in, with_new_names
 from arteo.rto.journal.entries import Body, Entries
-from arteo.rto.learning.seeds import Seeds
+from arteo.rto.learning.readings.seeds import Seeds
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
 from arteo.solvers.components import domain_bounds

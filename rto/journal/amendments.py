@@ -13,7 +13,7 @@ Body = dict[str, Any]
 Renaming = Mapping[str, str | None]  # None drops a name
 
 KINDS = ("problem", "retraction")
-_BY_NAME = ("point", "values", "flags", "predictions", "retreat", "states")
+_BY_NAME = ("point", "values", "flags", "predictions", "retreat", "states", "void")
 
 
 def renamed(by_name: Mapping[str, Any], renaming: Renaming) -> dict[str, Any]:
@@ -66,7 +66,7 @@ class Amendments:
     """
 
     def __init__(self, amendments: Iterable[tuple[int, str, Body]]) -> None:
-        self._changes: list[tuple[int, Renaming, frozenset[int], list[str]]] = []
+        self._changes: list[tuple[int, Renaming, frozenset[int], Body]] = []
         self.retracted: set[int] = set()
         for number, kind, body in amendments:
             self.last = number
@@ -75,18 +75,23 @@ class Amendments:
             self.retracted.update(body.get("records", ()))
             if body.get("renamed") or kind == "retraction":
                 records = frozenset(body.get("records", ()))
-                self._changes.append((number, body.get("renamed", {}), records, body.get("unknowns", [])))
+                self._changes.append((number, body.get("renamed", {}), records, body))
 
     @classmethod
     def among(cls, records: Sequence[Record]) -> Amendments:
         return cls((i, kind, json.loads(body)) for i, (kind, body) in enumerate(records) if kind in KINDS)
 
     def current(self, number: int, body: Body) -> Body:
-        """A seed, decision or observation under the present names, without what has been retracted."""
-        for later, renaming, records, unknowns in self._changes:
+        """A seed, decision or observation under the present names, without what has been retracted.
+
+        Its "void" names the decisions and inputs whose values in its "point" were retracted.
+        """
+        for later, renaming, records, change in self._changes:
             if number in records:
-                gone = dict.fromkeys(unknowns)
+                gone = dict.fromkeys(change["unknowns"])
                 body = body | {part: renamed(body[part], gone) for part in ("values", "flags")}
+                if change["name"] in body["point"]:
+                    body["void"] = body.get("void", {}) | {change["name"]: True}
             elif renaming and number < later:
                 body = body | {part: renamed(body[part], renaming) for part in _BY_NAME if part in body}
                 body["clocks"] = {part: renamed(by, renaming) for part, by in body.get("clocks", {}).items()}

@@ -42,7 +42,8 @@ def retract(path: str | os.PathLike[str], name: str, start: Time, end: Time, *, 
         times = {
             i: when
             for i, body in bodies.items()
-            if body["values"].keys() & unknowns and (when := _time_of(records[i].kind, body)) is not None
+            if (name in body["point"] or name in body["values"])
+            and (when := _time_of(records[i].kind, body)) is not None
         }
         alike = {i: when for i, when in times.items() if isinstance(when, Dated) == isinstance(first, Dated)}
         chosen = [i for i, when in alike.items() if first <= when <= last]
@@ -50,7 +51,7 @@ def retract(path: str | os.PathLike[str], name: str, start: Time, end: Time, *, 
             ends = [_shown(pick(times.values())) for pick in (min, max) if times]
             held = f"; it has some from {ends[0]} to {ends[1]}" if ends else ""
             raise UsageError(f"the journal has no measurement of {name} {span}{held}")
-        count = sum(len(bodies[i]["values"].keys() & unknowns) for i in chosen)
+        count = sum(len(bodies[i]["values"].keys() & unknowns) or 1 for i in chosen)
         database.open(len(records))
         record = {"name": name, "unknowns": unknowns, "records": chosen, "stored": time.time()}
         event = {"time": time.time(), "result": f"{count} value(s) taken back", "detail": reason}

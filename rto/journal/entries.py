@@ -11,18 +11,25 @@ from typing import Any
 import numpy as np
 
 from arteo.rto.decision import Decision, Prediction
-from arteo.rto.learning.clocks import Clocks
-from arteo.rto.learning.observation import Observation
-from arteo.rto.learning.seeds import Seeds
-from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.learning.readings.clocks import Clocks
+from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.learning.readings.seeds import Seeds
 from arteo.rto.problem.description import Description
-from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated
+from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated, Moment
 from arteo.rto.state import State
 
 Body = dict[str, Any]
 _STORED_APART = ("setpoints", "predictions", "safe", "retreat", "gain_left")
 _NO_BAND = (math.nan,) * 4  # of an unknown that was added later
 _AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in _STORED_APART]
+
+
+class _PastDecision(Decision):
+    """As it is on record. `safe` repeats the verdict of its time, and no controller returns one."""
+
+    def __post_init__(self, verdict: object) -> None:
+        super().__post_init__(None)
+        object.__setattr__(self, "safe", self.status != "no_safe_point")
 
 
 class Entries:
@@ -45,19 +52,18 @@ class Entries:
         named = dict(zip(self._description.point_names, point.tolist(), strict=True))
         return {"time": time, "dated": isinstance(time, Dated), "stored": clock.time(), "point": named}
 
-    def of_observation(self, seen: Observation, flags: list[str]) -> Body:
+    def of_observation(self, seen: Observation, flags: Mapping[str, str]) -> Body:
         names = self._description.unknowns
         values = {name: v for name, v in zip(names, seen.values.tolist(), strict=True) if not math.isnan(v)}
-        flagged = {name: flag for name, flag in zip(names, flags, strict=False) if flag}
         late = {"late": seen.late_step} if seen.late else {}
         unapplied = {} if seen.applied else {"applied": False}
         states = {"states": dict(seen.states)} if seen.states else {}
         head = self._head(seen.point, seen.time)
-        return head | {"values": values, "flags": flagged} | late | unapplied | states
+        return head | {"values": values, "flags": dict(flags)} | late | unapplied | states
 
     def of_seeds(self, seeds: Seeds) -> Iterator[Body]:
         for i in range(len(seeds.points)):
-            yield self.of_observation(seeds.row(i), [])
+            yield self.of_observation(seeds.row(i), {})
 
     def of_decision(self, state: State, decision: Decision) -> Body:
         retreat = {} if decision.retreat is None else {"retreat": decision.retreat}
@@ -110,9 +116,6 @@ class Entries:
             body.get("states", {}),
         )
 
-    def flags(self, body: Body) -> list[str]:
-        return [body["flags"].get(name, "") for name in self._description.unknowns]
-
     def seeds(self, bodies: list[Body]) -> Seeds:
         seen = [self.observation(body) for body in bodies]
         times = np.array([s.time for s in seen], dtype=float)
@@ -134,4 +137,4 @@ class Entries:
         predictions = {name: Prediction(*bands.get(name, _NO_BAND)) for name in self._description.unknowns}
         retreat = aliased(body["retreat"]) if "retreat" in body else None
         optional: Body = {"retreat": retreat, "gain_left": body.get("gain_left")}
-        return Decision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])
+        return _PastDecision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])

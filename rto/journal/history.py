@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from arteo.rto.decision import Decision
-from arteo.rto.learning.observation import Observation
-from arteo.rto.learning.tracking.clock import Moment
-from arteo.rto.learning.trail import Footprint, Trail
+from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.learning.readings.trail import Footprint, Trail
 from arteo.rto.problem.description import Description
+from arteo.rto.problem.times import Moment
 
 _PARTS = ("", "_mean", "_std", "_lower", "_upper")
 
@@ -27,7 +28,7 @@ class _Row:
     cautious: bool
     seconds: float
     numbers: np.ndarray  # the point, then for each unknown its measurement and prediction
-    flags: list[str] | None = None
+    flags: Mapping[str, str] | None = None
 
 
 class History:
@@ -52,14 +53,14 @@ class History:
         self._waiting = row
         self.trail.add(Footprint(Moment.of(time, step), point, None))
 
-    def add_observation(self, step: int, seen: Observation, flags: list[str]) -> None:
+    def add_observation(self, step: int, seen: Observation, flags: Mapping[str, str]) -> None:
         self.trail.add(Footprint(seen.moment(step), seen.point, seen.values, seen.late, seen.states))
         size = len(seen.point)
         if self.limit == 0 or np.isnan(seen.values).all():
             return
         row = None if seen.late else self._waiting
         if row is None:
-            numbers = np.full(size + len(_PARTS) * len(flags), np.nan)
+            numbers = np.full(size + len(_PARTS) * len(seen.values), np.nan)
             row = _Row(step, seen.time, "observed", False, False, math.nan, numbers)
             self._rows.append(row)
         else:
@@ -68,7 +69,7 @@ class History:
             row.numbers[size:] = np.nan  # the predictions were for another point
         row.numbers[:size] = seen.point
         row.numbers[size :: len(_PARTS)] = seen.values
-        row.flags = flags if any(flags) else None
+        row.flags = flags or None
 
     def frame(self) -> pd.DataFrame:
         description, rows = self._description, self._rows
@@ -81,7 +82,7 @@ class History:
         numbers = pd.DataFrame(
             np.reshape([row.numbers for row in rows], (len(rows), len(names))), columns=names
         )
-        flags = [row.flags or [""] * len(unknowns) for row in rows]
+        flags = [[(row.flags or {}).get(name, "") for name in unknowns] for row in rows]
         return pd.concat(
             [head, numbers, pd.DataFrame(flags, columns=[f"{n}_flag" for n in unknowns])], axis=1
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
 
@@ -22,16 +23,20 @@ from arteo.rto.journal.history import History
 from arteo.rto.journal.outline import outline, versions
 from arteo.rto.journal.tally import Tally
 from arteo.rto.learning.learning import Learning
-from arteo.rto.learning.observation import Observation
-from arteo.rto.learning.seeds import Seeds
-from arteo.rto.learning.trail import TRAIL_LENGTH
+from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.learning.readings.seeds import Seeds
+from arteo.rto.learning.readings.trail import TRAIL_LENGTH
 from arteo.rto.problem.description import Description
+from arteo.rto.problem.times import Moment
 from arteo.rto.state import State
 from arteo.solvers.backend import Multipliers
 
 logger = logging.getLogger(__name__)
 
 _SNAPSHOT_EVERY = 400  # records; no more than these are learned again after a crash
+
+# For a decision or input whose reported value was retracted: that value, and the one that it had before.
+_Void = dict[str, tuple[float, float]]
 
 
 class Journal:
@@ -93,7 +98,7 @@ class Journal:
     def add_decision(self, after: State, decision: Decision) -> None:
         self._add("decision", self._entries.of_decision(after, decision), after, {})
 
-    def add_observation(self, after: State, seen: Observation, flags: list[str]) -> None:
+    def add_observation(self, after: State, seen: Observation, flags: Mapping[str, str]) -> None:
         body = self._entries.of_observation(seen, flags)
         broken, counts = self._tally.after(after, seen)
         self._add("observation", body | {"broken": broken}, after, {"limits": counts} if broken else {})
@@ -107,7 +112,7 @@ class Journal:
         if number < self._snapshot_at + _SNAPSHOT_EVERY:
             self._database.write([(kind, body)], digest=digest)
             return
-        learned = snapshot.Knowledge(after.learners, self._description.setpoints(after.first_safe_x))
+        learned = snapshot.Knowledge(after.beliefs, self._description.setpoints(after.first_safe_x))
         packed = Snapshot(number, self._fingerprint, snapshot.pack(learned))
         self._database.write([(kind, body)], packed, digest=digest)
         self._snapshot_at = number
@@ -125,19 +130,27 @@ class Journal:
             read_from = min(replay_from, decisions[-history.limit - 1], trail_from)
 
         step = sum(i < read_from for i in decisions)
+        void: _Void = {}
         for number in range(read_from, len(records)):
             if records[number].kind not in ("decision", "observation"):
                 continue
             body = self._amendments.current(number, json.loads(records[number].body.decode()))
             if records[number].kind == "decision":
                 step += 1
-                decision, point = entries.decision(body), entries.point(body)
-                history.add_decision(step, entries.time(body), point, decision)
+                body = _without_retracted(body, void)
+                decision, point, time = entries.decision(body), entries.point(body), entries.time(body)
+                if number > self._snapshot_at:
+                    state = state.set_back(history.trail.set_back(Moment.of(time, step), state.latest))
+                history.add_decision(step, time, point, decision)
                 if number >= replay_from:
                     state = self._decided(replace(state, step=step - 1), decision, point, body)
             else:
-                seen = entries.observation(body)
-                history.add_observation(step, seen, entries.flags(body))
+                before = dict(zip(self._description.point_names, state.point.tolist(), strict=True))
+                void |= {name: (body["point"][name], before[name]) for name in body.get("void", ())}
+                seen = entries.observation(_without_retracted(body, void) if "void" in body else body)
+                repeated = history.trail.repeated(seen.moment(step), seen.point, seen.values)
+                seen = replace(seen, values=np.where(repeated, np.nan, seen.values))
+                history.add_observation(step, seen, body["flags"])
                 if number >= replay_from:
                     state = self._observed(state, learning, seen, number)
         return state
@@ -146,7 +159,9 @@ class Journal:
         """The first state, with all that was learned up to the snapshot if that still holds."""
         if stored is None or stored.fingerprint != self._fingerprint:
             if stored:
-                logger.warning("a prior or nominal model has changed: learning the journal's records anew")
+                logger.warning(
+                    "a prior, a nominal model or arteo has changed: learning the journal's records anew"
+                )
             # A limit may have been tightened since, which must not lock the site out of its data.
             return State.seeded(learning, must_be_safe=False)
         self._snapshot_at = stored.id
@@ -154,7 +169,7 @@ class Journal:
         decisions = self._description.decisions
         point = learning.seeds.points[-1].copy()
         point[: len(decisions)] = [learned.first_safe_setpoints[name] for name in decisions]
-        return State.starting(learning, learned.learners, point)
+        return State.starting(learning, learned.beliefs, point)
 
     def _decided(self, state: State, decision: Decision, point: np.ndarray, body: Body) -> State:
         """The stored states and multipliers serve unless a variable, limit or constraint was added since."""
@@ -169,15 +184,24 @@ class Journal:
         return replace(after, clocks=self._entries.clocks(body))
 
     def _observed(self, state: State, learning: Learning, seen: Observation, number: int) -> State:
-        learners = state.learners
+        beliefs = state.beliefs
         if number > self._snapshot_at:
             try:
                 learned = state.learn(learning, seen)
-                learning.warn_of_ranges(learned)
-                learners = learned.learners
+                learning.report(learned)
+                beliefs = learned.beliefs
             except UsageError as error:
                 logger.warning("record %d of the journal is kept but not learned: %s", number, error)
-        return state.observed(self._description, seen, learners)
+        return state.observed(self._description, seen, beliefs)
+
+
+def _without_retracted(body: Body, void: _Void) -> Body:
+    """A retracted value is no setpoint, nor does it become one where a later decision merely kept it."""
+    earlier = {name: before for name, (wrong, before) in void.items() if body["point"][name] == wrong}
+    is_own_choice = body.get("decision", {}).get("status") in ("optimal", "feasible")
+    if is_own_choice:
+        void.clear()
+    return body if is_own_choice or not earlier else body | {"point": body["point"] | earlier}
 
 
 def _have_the_same_values(one: Seeds, other: Seeds) -> bool:

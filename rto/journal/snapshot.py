@@ -6,63 +6,68 @@ import io
 import json
 from dataclasses import asdict, replace
 from hashlib import sha256
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from arteo.rto.learning.learner import Learners, Run, Suspect
-from arteo.rto.learning.repair import Repair
+from arteo.rto.learning.belief.belief import Beliefs, Run, Suspect
+from arteo.rto.learning.belief.repair import Repair
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
+from arteo.rto.problem.times import Moment
 from arteo.solvers.components import leaves
 
 # Raise this when the arrays change. An older snapshot is then passed over, and the records are relearned.
-_VERSION = 1
+_VERSION = 2
 _WATCH = ("above", "below", "doubted", "run", "suspects", "repair")
 
 
 class Knowledge(NamedTuple):
-    learners: Learners
+    beliefs: Beliefs
     first_safe_setpoints: dict[str, float]
 
 
-def fingerprint(description: Description, blank: Learners) -> str:
-    """Changes with all that decides what the measurements teach: priors, nominal models and tracking."""
+def fingerprint(description: Description, blank: Beliefs) -> str:
+    """Changes with all that decides what the measurements teach: priors, nominal models and disturbances."""
     expressions = [u.nominal for u in description.unknowns.values() if u.nominal is not None]
     if any(description.states_of(name) for name in description.unknowns):
         expressions += [description.rows[i].expression for i in description.states.balances]
     fixed = [leaf for expression in expressions for leaf in leaves(expression) if leaf.is_fixed()]
     given = description.point_name_of
     constants = {leaf.name: evaluate(leaf) for leaf in fixed if id(leaf) not in given}
-    priors = {learner.name: learner.stated for learner in blank}  # a fitted one changes with the bounds
+    priors = {belief.name: belief.stated for belief in blank}  # a fitted one changes with the bounds
     declared = description.unknowns.values()
-    unknowns = [(u.name, u.process, u.of, priors[u.process], u.nominal is None) for u in declared]
-    tracked = [process.name for process in description.processes if process.tracked]
-    parts = (_VERSION, unknowns, [str(e) for e in expressions], constants, *tracked)
+    unknowns = [(u.name, u.curve.name, u.of, priors[u.curve.name], u.nominal is None) for u in declared]
+    disturbed = [group.name for group in description.groups if group.disturbed]
+    parts = (_VERSION, unknowns, [str(e) for e in expressions], constants, *disturbed)
     return sha256(repr(parts).encode()).hexdigest()
 
 
 def pack(learned: Knowledge) -> bytes:
-    learners, setpoints = learned
-    arrays = {f"{i}.{k}": a for i, each in enumerate(learners) for k, a in each.posterior.state().items()}
-    watches = [{name: getattr(each, name) for name in _WATCH} for each in learners]
+    beliefs, setpoints = learned
+    arrays = {f"{i}.{k}": a for i, each in enumerate(beliefs) for k, a in each.estimator.state().items()}
+    watches = [{name: getattr(each, name) for name in _WATCH} for each in beliefs]
     arrays["json"] = np.frombuffer(json.dumps([watches, setpoints], default=asdict).encode(), dtype=np.uint8)
     stream = io.BytesIO()
     np.savez(stream, **arrays)  # type: ignore[arg-type]
     return stream.getvalue()
 
 
-def unpack(data: bytes, blank: Learners) -> Knowledge:
+def unpack(data: bytes, blank: Beliefs) -> Knowledge:
     with np.load(io.BytesIO(data), allow_pickle=False) as stored:
         arrays = dict(stored)
     watches, setpoints = json.loads(arrays.pop("json").tobytes())
-    learners = []
-    for i, (learner, watch) in enumerate(zip(blank, watches, strict=True)):
+    beliefs = []
+    for i, (belief, watch) in enumerate(zip(blank, watches, strict=True)):
         own = {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{i}.")}
-        watch |= {"run": Run(*watch["run"]), "suspects": tuple(Suspect(**s) for s in watch["suspects"])}
-        posterior = learner.posterior
+        watch |= {"run": Run(*watch["run"]), "suspects": tuple(_suspect(*s) for s in watch["suspects"])}
+        estimator = belief.estimator
         if watch["repair"]:
             watch["repair"] = Repair(**watch["repair"])
-            posterior = posterior.under(watch["repair"].prior(learner.stated))
-        learners.append(replace(learner, posterior=posterior.restored(own), **watch))
-    return Knowledge(tuple(learners), setpoints)
+            estimator = estimator.under(watch["repair"].prior(belief.stated))
+        beliefs.append(replace(belief, estimator=estimator.restored(own), **watch))
+    return Knowledge(tuple(beliefs), setpoints)
+
+
+def _suspect(point: list[float], value: float, site: int, moment: list[Any], *rest: Any) -> Suspect:
+    return Suspect(point, value, site, Moment(*moment), *rest)

@@ -10,7 +10,7 @@ from pyomo.repn import generate_standard_repn
 
 from arteo.rto.journal.entries import Body
 from arteo.rto.learning.learning import Learning
-from arteo.rto.learning.observation import Observation
+from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.problem.declaration import Limit
 from arteo.rto.problem.description import Description
 from arteo.rto.state import State
@@ -51,7 +51,7 @@ class Tally:
             if any(is_new[name] for name in limit.worse)
             and all(known[description.unknown_position[name]] for name in limit.worse)
         }
-        margins = self._learning.margins_as_measured(state.learners, whole, state.x) if judged else []
+        margins = self._learning.margins_as_measured(state.beliefs, whole, state.x) if judged else []
         broken: dict[str, bool] = {}
         levels: dict[str, list[tuple[str, float]]] = {}
         for end, limit in judged.items():

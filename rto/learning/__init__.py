@@ -1,1 +1,1 @@
-"""From seeds and measurements to posteriors, with a watch on their assumptions."""
+"""From seeds and measurements to beliefs, with a watch on their assumptions."""

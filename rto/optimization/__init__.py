@@ -1,1 +1,1 @@
-"""One trigger: its NLP, its starts, its solve and the check on the answer."""
+"""Proposes setpoints. Nothing here can make them safe."""

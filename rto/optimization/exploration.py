@@ -12,12 +12,13 @@ import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 
 from arteo.models.kernels import positive
-from arteo.rto.decision import Decision, FrozenDict
+from arteo.rto.decision import Decision
 from arteo.rto.errors import UsageError
-from arteo.rto.learning.observation import Observation
+from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.declaration import Declaration
 from arteo.rto.problem.evaluation import Evaluator
+from arteo.rto.problem.names import FrozenDict
 from arteo.rto.problem.numbers import number
 from arteo.rto.state import State
 from arteo.solvers.components import Expression, Leaf, leaves, mutable_parameters

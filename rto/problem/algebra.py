@@ -6,18 +6,19 @@ Only `along_route` is compiled, from those same expressions, for the search amon
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import Expr_if
 
 from arteo.rto.errors import UsageError
-from arteo.rto.problem.declaration import Unknown
+from arteo.rto.problem.declaration import Use
 from arteo.rto.problem.description import Description
-from arteo.rto.problem.evaluation import Evaluator
-from arteo.solvers.components import Expression
+from arteo.rto.problem.evaluation import Evaluator, evaluate
+from arteo.solvers.components import Expression, leaves
 from arteo.solvers.many_points import Expressions
+from arteo.solvers.program import Bounds
 
 
 class Algebra:
@@ -36,6 +37,11 @@ class Algebra:
         self._switches = set((description.units.switches - len(description.decisions)).tolist())
         self._previous = [(description.position[name], p) for name, p in description.symbols.previous.items()]
         self._along_routes: dict[int, Expressions] = {}
+        self._ends = [(variable.lower, variable.upper) for variable in description.variables]
+        self._bounds = np.array([_bounds_of(*ends) for ends in self._ends])
+        self._moving_bounds = [
+            i for i, ends in enumerate(self._ends) if any(end is not None and leaves(end) for end in ends)
+        ]
 
     def load_inputs(self, point: np.ndarray) -> None:
         """Also refuses an input outside its domain, on which a limit's direction may rest."""
@@ -60,8 +66,7 @@ class Algebra:
     def load(self, x: np.ndarray, point: np.ndarray, previous: np.ndarray | None = None) -> None:
         """`previous` is the point from which the plant came. By default it has been at `point` all along."""
         self.load_inputs(point)
-        for position, parameter in self._previous:
-            parameter.set_value(float((point if previous is None else previous)[position]))
+        self._load_previous(point if previous is None else previous)
         for variable, value in zip(self.description.variables, x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 
@@ -73,21 +78,32 @@ class Algebra:
         for unknown, std in zip(self._unknowns, stds, strict=True):
             unknown.std_symbol.set_value(std, skip_validation=True)
 
+    def bounds(self, point: np.ndarray) -> Bounds:
+        """The model's own on x, as a trigger begins at `point`."""
+        bounds = self._bounds.copy()
+        if self._moving_bounds:
+            self.load_inputs(point)
+            self._load_previous(point)
+            bounds[self._moving_bounds] = [_bounds_of(*self._ends[i]) for i in self._moving_bounds]
+        return Bounds(bounds[:, 0], bounds[:, 1])
+
+    def _load_previous(self, point: np.ndarray) -> None:
+        for position, parameter in self._previous:
+            parameter.set_value(float(point[position]))
+
     def nominals(self) -> list[float]:
         return [nominal() for nominal in self._nominals]
 
-    def margins(self, lower: Sequence[float], upper: Sequence[float]) -> list[float]:
-        """The room left in each limit, with each unknown at the worse of `lower` and `upper`.
+    def margins(self, values: Sequence[float]) -> list[float]:
+        """What is left of each limit's end with the unknowns at these values, and the states as loaded."""
+        self.load_unknowns(values)
+        return [-excess() for excess in self._excesses]
 
-        The states stay as they are loaded, so this carries no band along a route.
-        """
-        margins = []
-        for limit, excess in zip(self.description.limits, self._excesses, strict=True):
-            for name, side in limit.worse.items():
-                i = self.description.unknown_position[name]
-                self._unknowns[i].symbol.set_value(upper[i] if side > 0 else lower[i], skip_validation=True)
-            margins.append(-excess())
-        return margins
+    def margin_at(self, end: int, values: Mapping[int, float]) -> float:
+        """With the unknowns at these positions changed to these values."""
+        for position, value in values.items():
+            self._unknowns[position].symbol.set_value(value, skip_validation=True)
+        return self.margin(end)
 
     def margin(self, end: int) -> float:
         """With the unknowns as they are loaded."""
@@ -109,13 +125,17 @@ class Algebra:
             self._along_routes[end] = Expressions(expressions, self.route_variables(end))
         return self._along_routes[end]
 
-    def _less_nominal(self, unknown: Unknown) -> Expression:
+    def _less_nominal(self, unknown: Use) -> Expression:
         if unknown.nominal is None:
             return unknown.symbol
         if unknown.when is None:
             return unknown.symbol - unknown.nominal
         switch = self.description.argument(unknown, unknown.when)
         return unknown.symbol - Expr_if(IF=switch == 0, THEN=0.0, ELSE=unknown.nominal)
+
+
+def _bounds_of(lower: Expression | None, upper: Expression | None) -> tuple[float, float]:
+    return -math.inf if lower is None else evaluate(lower), math.inf if upper is None else evaluate(upper)
 
 
 def _within(value: float, variable: VarData) -> bool:

@@ -26,7 +26,17 @@ from arteo.rto.problem.arguments import (
     members,
     named_members,
 )
-from arteo.rto.problem.declaration import LOWER, MAXIMIZE, MINIMIZE, UPPER, Declaration, Limit, Unknown
+from arteo.rto.problem.declaration import (
+    LOWER,
+    MAXIMIZE,
+    MINIMIZE,
+    UPPER,
+    Curve,
+    Declaration,
+    Limit,
+    Meter,
+    Use,
+)
 from arteo.rto.problem.description import Description, describe
 from arteo.rto.problem.dimensions import check_limit_units
 from arteo.rto.problem.directions import with_worse_sides
@@ -43,8 +53,8 @@ _SUFFIXES = ("", "_true", "_mean", "_std", "_lower", "_upper", "_flag")
 _SIDES = {"upper": UPPER, "lower": LOWER}
 
 
-class _Use(NamedTuple):
-    """One place at which a Gaussian process serves."""
+class _Stated(NamedTuple):
+    """A use of a curve, as the user gave it."""
 
     name: str
     of: Iterable[Leaf]
@@ -70,7 +80,9 @@ class Problem:
             symbols,
             decisions=named_members(model, decisions, "decisions"),
             inputs=named_members(model, inputs, "inputs"),
+            curves={},
             unknowns={},
+            meters={},
             limits=(),
             objective=None,
             sense=MINIMIZE,
@@ -133,7 +145,7 @@ class Problem:
         if not isinstance(prior, GaussianProcess):
             raise UsageError(f"the prior of {name} must be a GaussianProcess, not {type(prior).__name__}")
         if not isinstance(of, Mapping):
-            self._add_process(name, prior, [_Use(name, of, nominal, when)])
+            self._add_unknowns(Curve(name, prior), [_Stated(name, of, nominal, when)])
             return self[name]
         nominals: Mapping[Hashable, Expression | None] = dict.fromkeys(of) if nominal is None else nominal
         if not isinstance(nominals, Mapping) or nominals.keys() != of.keys():
@@ -141,8 +153,8 @@ class Problem:
         whens = dict.fromkeys(of) if when is None else when
         if not hasattr(whens, "keys") or not all(key in whens for key in of):
             raise UsageError(f"when of {name} must map the keys of `of`")
-        uses = [_Use(f"{name}[{key}]", of[key], nominals[key], whens[key]) for key in of]
-        self._add_process(name, prior, uses)
+        uses = [_Stated(f"{name}[{key}]", of[key], nominals[key], whens[key]) for key in of]
+        self._add_unknowns(Curve(name, prior), uses)
         return {key: self[f"{name}[{key}]"] for key in of}
 
     def std(self, unknown: VarData) -> VarData:
@@ -225,7 +237,7 @@ class Problem:
         ends = [Limit(name, terms[-2] - terms[-1], stated)]
         if isinstance(inequality, RangedExpression):  # a stated direction is that of the upper end
             opposite = {key: -side for key, side in stated.items()}
-            ends.append(Limit(name, terms[0] - terms[1], opposite))
+            ends.append(Limit(name, terms[0] - terms[1], opposite, side=LOWER))
         for end in ends:
             check_expression(self._declared, end.excess, f"limit {name}")
         check_limit_units(self._declared, inequality, name)
@@ -247,7 +259,7 @@ class Problem:
     def _stated_sides(self, direction: Mapping[str, str]) -> dict[str, int]:
         stated: dict[str, int] = {}
         for key, side in direction.items():
-            names = [u.name for u in self._declared.unknowns.values() if key in (u.name, u.process)]
+            names = [u.name for u in self._declared.unknowns.values() if key in (u.name, u.curve.name)]
             if not names:
                 raise not_one_of(key, self.unknowns, "an unknown")
             if side not in tuple(_SIDES):
@@ -255,35 +267,36 @@ class Problem:
             stated |= dict.fromkeys(names, _SIDES[side])
         return stated
 
-    def _add_process(self, process: str, prior: GaussianProcess, uses: list[_Use]) -> None:
+    def _add_unknowns(self, curve: Curve, uses: list[_Stated]) -> None:
+        """A curve, its uses, and a meter on each."""
         declared = self._declared
-        if any(process in (u.process, u.name) for u in declared.unknowns.values()):
-            raise UsageError(f"there is already an unknown named {process}")
+        if curve.name in declared.curves or curve.name in declared.unknowns:
+            raise UsageError(f"there is already an unknown named {curve.name}")
         arguments = [self._checked_arguments(use) for use in uses]
         counts = {len(of) for of in arguments}
         if len(counts) != 1 or 0 in counts:
-            raise UsageError(f"{process} needs at least one argument, and as many at each use")
+            raise UsageError(f"{curve.name} needs at least one argument, and as many at each use")
         try:
-            prior.kernel.check_arguments(*counts)
+            curve.prior.kernel.check_arguments(*counts)
         except ValueError as error:
-            raise UsageError(f"{process}: {error}") from None
-        prior = in_order_of(prior, arguments, declared)
+            raise UsageError(f"{curve.name}: {error}") from None
+        curve = Curve(curve.name, in_order_of(curve.prior, arguments, declared))
         whens = [self._checked_when(use) for use in uses]
         states = [{a.name: a.item for a in of if a.is_state} for of in arguments]
         claimed = {name for unknown in declared.unknowns.values() for name in unknown.states}
         new_states = sorted({name for own in states for name in own} - claimed)
         self._claim([*new_states, *(use.name + suffix for use in uses for suffix in _SUFFIXES)])
 
-        unknowns = dict(declared.unknowns)
+        unknowns, meters = dict(declared.unknowns), dict(declared.meters)
         for use, own, when, own_states in zip(uses, arguments, whens, states, strict=True):
             symbols = declared.symbols.unknown[use.name], declared.symbols.std[use.name]
             of = tuple(argument.name for argument in own)
-            unknowns[use.name] = Unknown(
-                use.name, process, of, prior, use.nominal, *symbols, when, own_states
-            )
-        self._declared = replace(declared, unknowns=unknowns)
+            unknowns[use.name] = Use(use.name, curve, of, use.nominal, *symbols, when, own_states)
+            meters[use.name] = Meter(use.name, curve.prior.noise)
+        curves = {**declared.curves, curve.name: curve}
+        self._declared = replace(declared, curves=curves, unknowns=unknowns, meters=meters)
 
-    def _checked_arguments(self, use: _Use) -> list[Argument]:
+    def _checked_arguments(self, use: _Stated) -> list[Argument]:
         arguments = arguments_of(self._declared, use.of, use.name)
         if use.nominal is not None:
             check_expression(self._declared, use.nominal, f"nominal of {use.name}")
@@ -293,7 +306,7 @@ class Problem:
                 raise UsageError(f"nominal of {use.name} must not depend on a previous setpoint")
         return arguments
 
-    def _checked_when(self, use: _Use) -> str | None:
+    def _checked_when(self, use: _Stated) -> str | None:
         if use.when is None:
             return None
         what = f"`when` of {use.name}"

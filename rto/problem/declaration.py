@@ -22,18 +22,37 @@ MINIMIZE, MAXIMIZE = 1, -1
 
 
 @dataclass(frozen=True, eq=False)
-class Unknown:
-    """One measured quantity: `nominal` plus the Gaussian process named `process` at `of`."""
+class Curve:
+    """A function that nobody knows exactly."""
 
     name: str
-    process: str
-    of: tuple[str, ...]
     prior: GaussianProcess
+
+
+@dataclass(frozen=True, eq=False)
+class Use:
+    """An unknown as it stands in the model: `nominal` plus a curve at the arguments `of`."""
+
+    name: str
+    curve: Curve
+    of: tuple[str, ...]
     nominal: Expression | None
     symbol: VarData  # stands for it in expressions
     std_symbol: VarData
     when: str | None = None  # the decision or input that is 0 while its unit is off
     states: Mapping[str, VarData] = field(default_factory=dict)  # those in `of`, by name
+
+    @property
+    def prior(self) -> GaussianProcess:
+        return self.curve.prior
+
+
+@dataclass(frozen=True, eq=False)
+class Meter:
+    """Reads the unknown of its own name, with an error whose standard deviation is `noise`."""
+
+    name: str
+    noise: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +67,7 @@ class Limit:
     worse: Mapping[str, int]
     risk: float | None = None  # this end's share of the triggers at which a measurement may break it
     rank: int = 0  # a retreat serves the higher ranks first
+    side: int = UPPER  # LOWER for the lower end of a range
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +78,9 @@ class Declaration:
     symbols: pyo.ConcreteModel
     decisions: Mapping[str, VarData]
     inputs: Mapping[str, Leaf]
-    unknowns: Mapping[str, Unknown]
+    curves: Mapping[str, Curve]
+    unknowns: Mapping[str, Use]
+    meters: Mapping[str, Meter]
     limits: tuple[Limit, ...]
     objective: Expression | None
     sense: int
@@ -84,7 +106,7 @@ class Declaration:
         names = self.point_name_of
         return {names[id(leaf)] for each in expressions for leaf in leaves(each) if id(leaf) in names}
 
-    def argument(self, unknown: Unknown, name: str) -> Leaf:
+    def argument(self, unknown: Use, name: str) -> Leaf:
         """One of its `of`: a decision, an input, a state, or another unknown's symbol."""
         if name in self.unknowns:
             return self.unknowns[name].symbol

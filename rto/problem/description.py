@@ -15,7 +15,7 @@ from pyomo.core.base.var import VarData
 from arteo.models import GaussianProcess
 from arteo.rto.errors import UsageError
 from arteo.rto.problem.arguments import check_bounds_in_parameters, check_decisions, check_expression
-from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Declaration
+from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Curve, Declaration
 from arteo.rto.problem.dimensions import check_units
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
@@ -25,20 +25,21 @@ from arteo.solvers.components import Row, active_rows, free_variables
 
 
 @dataclass(frozen=True, eq=False)
-class Process:
-    """A Gaussian process, and the unknowns that it serves."""
+class Group:
+    """The uses and meters of one curve, which share a belief. Each has a site there."""
 
     name: str
     prior: GaussianProcess
-    unknowns: np.ndarray  # their positions among all unknowns
-    arguments: np.ndarray  # for each of those unknowns, positions in a full point
-    tracked: bool = False  # whether its disturbances are followed
+    unknowns: np.ndarray  # for each site, its position among all unknowns
+    arguments: np.ndarray  # for each site, positions in a full point
+    noises: np.ndarray  # for each site, its meter's
+    disturbed: bool  # whether an offset that comes and goes is followed beside the curve
 
 
 class Place(NamedTuple):
-    """Of an unknown: its process among all, and its site among those that the process serves."""
+    """Of an unknown."""
 
-    process: int
+    group: int
     site: int
 
 
@@ -54,7 +55,7 @@ class Description(Declaration):
     position: Mapping[str, int]  # of a decision or input, in a point
     full_position: Mapping[str, int]  # of any argument, in a full point
     unknown_position: Mapping[str, int]
-    processes: tuple[Process, ...]
+    groups: tuple[Group, ...]
     variables: tuple[VarData, ...]
     decision_columns: np.ndarray  # in x
     rows: tuple[Row, ...]  # the model's own constraints
@@ -117,12 +118,26 @@ class Description(Declaration):
         values = x[self.decision_columns].tolist()
         return self.spellings.aliased(dict(zip(self.decisions, values, strict=True)))
 
+    @cached_property
+    def places(self) -> tuple[Place, ...]:
+        """Of each unknown."""
+        found = {
+            position: Place(number, site)
+            for number, group in enumerate(self.groups)
+            for site, position in enumerate(group.unknowns.tolist())
+        }
+        return tuple(found[position] for position in range(len(self.unknowns)))
+
     def place_of(self, unknown: str) -> Place:
-        number = [process.name for process in self.processes].index(self.unknowns[unknown].process)
-        return Place(number, self.processes[number].unknowns.tolist().index(self.unknown_position[unknown]))
+        return self.places[self.unknown_position[unknown]]
+
+    @cached_property
+    def argument_positions(self) -> list[np.ndarray]:
+        """For each unknown, in a full point."""
+        return [self.groups[group].arguments[site] for group, site in self.places]
 
     def arguments_of(self, unknown: str, points: np.ndarray) -> np.ndarray:
-        return self.padded(points)[:, [self.full_position[name] for name in self.unknowns[unknown].of]]
+        return self.padded(points)[:, self.argument_positions[self.unknown_position[unknown]]]
 
     def inner_arguments(self, unknown: str) -> list[str]:
         """Those that are states or unknowns."""
@@ -192,7 +207,7 @@ def describe(source: Declaration) -> Description:
         position=position,
         full_position=full_position,
         unknown_position={name: i for i, name in enumerate(own.unknowns)},
-        processes=_processes(own, full_position),
+        groups=tuple(_group(own, curve, full_position) for curve in own.curves.values()),
         variables=tuple(free_variables(own.model)) if scenarios else variables,
         decision_columns=np.array([column[id(variable)] for variable in own.decisions.values()]),
         rows=rows,
@@ -230,19 +245,19 @@ def _with_defaults(own: Declaration) -> Declaration:
     return own
 
 
-def _processes(own: Declaration, position: Mapping[str, int]) -> tuple[Process, ...]:
-    unknowns = list(own.unknowns.values())
-    processes = []
-    for name in dict.fromkeys(unknown.process for unknown in unknowns):
-        served = [i for i, unknown in enumerate(unknowns) if unknown.process == name]
-        arguments = [[position[argument] for argument in unknowns[i].of] for i in served]
-        tracked = _is_tracked(own, {unknowns[i].name for i in served})
-        prior = unknowns[served[0]].prior
-        processes.append(Process(name, prior, np.array(served), np.array(arguments), tracked))
-    return tuple(processes)
+def _group(own: Declaration, curve: Curve, position: Mapping[str, int]) -> Group:
+    uses = {i: use for i, use in enumerate(own.unknowns.values()) if use.curve is curve}
+    return Group(
+        curve.name,
+        curve.prior,
+        unknowns=np.array(list(uses)),
+        arguments=np.array([[position[argument] for argument in use.of] for use in uses.values()]),
+        noises=np.array([own.meters[use.name].noise for use in uses.values()]),
+        disturbed=_is_disturbed(own, {use.name for use in uses.values()}),
+    )
 
 
-def _is_tracked(own: Declaration, unknowns: set[str]) -> bool:
+def _is_disturbed(own: Declaration, unknowns: set[str]) -> bool:
     """A stated risk says that the plant is disturbed. Only limits that all have none keep a fixed curve."""
     own_limits = [limit for limit in own.limits if unknowns & limit.worse.keys()]
     return any(limit.risk is not None for limit in own_limits or own.limits)

@@ -16,7 +16,7 @@ from arteo.models import GaussianProcess
 from arteo.models.kernels import Kernel
 from arteo.rto.errors import UsageError
 from arteo.rto.problem.arguments import Argument
-from arteo.rto.problem.declaration import Declaration, Unknown
+from arteo.rto.problem.declaration import Declaration, Use
 from arteo.solvers.components import Leaf
 
 logger = logging.getLogger(__name__)
@@ -45,10 +45,10 @@ def in_order_of(prior: GaussianProcess, uses: list[list[Argument]], declared: De
 def check_fitted_priors(declared: Declaration, points: np.ndarray, *, refuse: bool) -> None:
     """`points` are the seeds' decisions and inputs. Without `refuse`, each fault is a warning."""
     seeds = dict(zip((*declared.decisions, *declared.inputs), points.T, strict=True))
-    for process in dict.fromkeys(unknown.process for unknown in declared.unknowns.values()):
-        uses = [unknown for unknown in declared.unknowns.values() if unknown.process == process]
+    for curve in declared.curves.values():
+        uses = [unknown for unknown in declared.unknowns.values() if unknown.curve is curve]
         for fault in (*_name_faults(declared, uses), *_range_faults(declared, uses, seeds)):
-            message = f"the prior of {process} {fault}; {_ADVICE}"
+            message = f"the prior of {curve.name} {fault}; {_ADVICE}"
             if refuse:
                 raise UsageError(message)
             logger.warning("%s", message)
@@ -81,7 +81,7 @@ def _reordered(kernel: Kernel, order: list[int]) -> Kernel:
     return replace(kernel, **of_each) if of_each else kernel  # type: ignore[type-var]
 
 
-def _name_faults(declared: Declaration, uses: list[Unknown]) -> Iterator[str]:
+def _name_faults(declared: Declaration, uses: list[Use]) -> Iterator[str]:
     """Too few names matched to reorder the prior, and one of those stands in another place."""
     names = uses[0].prior.names
     if names is None:
@@ -93,9 +93,7 @@ def _name_faults(declared: Declaration, uses: list[Unknown]) -> Iterator[str]:
         yield f"was fitted to {', '.join(names)}, which cannot be matched to {', '.join(uses[0].of)}"
 
 
-def _range_faults(
-    declared: Declaration, uses: list[Unknown], seeds: Mapping[str, np.ndarray]
-) -> Iterator[str]:
+def _range_faults(declared: Declaration, uses: list[Use], seeds: Mapping[str, np.ndarray]) -> Iterator[str]:
     covered = uses[0].prior.covered
     if covered is None or covered.arguments is None or len(covered.arguments) != len(uses[0].of):
         return

@@ -3,20 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.base.component_namer import index_repr
 from pyomo.network import Port
 
-from arteo.rto.decision import AliasedDict
 from arteo.rto.errors import UsageError
 from arteo.solvers.components import Leaf
 
 _Given = TypeVar("_Given")
 _Key = TypeVar("_Key", bound=Hashable)
 _BY_NAME = (dict, Mapping, pd.DataFrame, pd.Series)
+
+
+class AliasedDict(dict):
+    """Holds each value once, and finds it under an alias of its key too. `aliases` maps those to the keys."""
+
+    def __init__(self, values: Iterable = (), aliases: Mapping[str, str] | None = None) -> None:
+        super().__init__(values)
+        self.aliases: Mapping[str, str] = aliases or (
+            values.aliases if isinstance(values, AliasedDict) else {}
+        )
+
+    def __missing__(self, key: str) -> Any:
+        if key not in self:
+            raise KeyError(key)
+        return self[self.aliases[key]]
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(key) or super().__contains__(self.aliases.get(key, key))
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401 (this is get)
+
+
+class FrozenDict(AliasedDict):
+    """Read-only, and still a dict for `json`, `pickle` and pandas."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("a decision cannot be changed; copy the mapping with dict(...)")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[type, tuple[dict, Mapping[str, str]]]:
+        return FrozenDict, (dict(self), self.aliases)
 
 
 def name_among(named: Mapping[str, Leaf], item: Leaf) -> str | None:

@@ -8,15 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from arteo.rto.problem.declaration import Use
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.structure import Part
 from arteo.solvers.program import Program
+from arteo.solvers.rank import free_columns
 from arteo.solvers.scaling import Scaling
 from arteo.solvers.settle import Settled, settle
 
 
 class SteadyState:
-    """Compiled once. Variables' sizes are judged at the inputs of `typical_point`.
+    """Compiled once. Variables' sizes are judged at the inputs of `typical_point`, and by the priors.
 
     Its own variables, `z`, are the model's and then the unknowns.
     """
@@ -31,7 +33,7 @@ class SteadyState:
         for decision in own.decisions.values():
             decision.set_value(None)  # so that its bounds give its size
         for unknown in own.unknowns.values():
-            unknown.symbol.set_value(unknown.prior.mean or 1.0)
+            unknown.symbol.set_value(_size_of(unknown))
             unknown.std_symbol.fix(0.0)
         self._program = Program(own.model)
         self._scaling = Scaling(self._program)
@@ -39,33 +41,37 @@ class SteadyState:
         self._previous_slots = self._program.indices(own.symbols.previous.values())
         self._previous = [description.position[name] for name in own.symbols.previous]
         self.unknown_columns = self._program.indices(unknown.symbol for unknown in own.unknowns.values())
+        self._std_slots = self._program.indices(unknown.std_symbol for unknown in own.unknowns.values())
         self._count = len(self._program.variables) - len(own.unknowns)
         self.initial = self._program.initial[: self._count]  # the model's own initial values
 
-    def nominal(self, point: np.ndarray, unknowns: np.ndarray, start: np.ndarray) -> Settled:
-        """Solves for the states that limits, arguments and nominal models use."""
-        part, z = self._states.nominal, self.z_at(point, unknowns, start)
-        found = self.settled(part, z)
+    def nominal(self, z: np.ndarray, deadline: float = math.inf) -> Settled:
+        """An x with the states solved that limits, arguments and nominal models use."""
+        part = self._states.nominal
+        found = self.settled(part, z, deadline)
         if not found.solved and self._states.behind[:, part.columns].any():
-            found = self.settled(part, z, bounded=False)  # noise can put a measured value past what can be
+            # Noise can put a measured value past what can be.
+            found = self.settled(part, z, deadline, bounded=False)
         return Settled(found.x[: self._count], found.solved)
 
-    def whole(self, point: np.ndarray, unknowns: Sequence[float], start: np.ndarray) -> Settled:
-        """Solves for every state, with the unknowns at these values."""
-        x, solved = self.solved(self._states.determined, point, unknowns, start)
-        x, also_solved = self.solved(self._states.loose, point, unknowns, x)
-        return Settled(x, solved and also_solved)
+    def whole(self, z: np.ndarray, deadline: float = math.inf) -> Settled:
+        """An x with every state solved."""
+        z, solved = self.settled(self._states.determined, z, deadline)
+        z, also_solved = self.settled(self._states.loose, z, deadline)
+        return Settled(z[: self._count], solved and also_solved)
 
-    def solved(
-        self, part: Part, point: np.ndarray, unknowns: Sequence[float] | np.ndarray, start: np.ndarray
-    ) -> Settled:
-        z, solved = self.settled(part, self.z_at(point, unknowns, start))
-        return Settled(z[: self._count], solved)
-
-    def z_at(self, point: np.ndarray, unknowns: Sequence[float] | np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Also takes the point's inputs, at which the methods below work."""
+    def z_at(
+        self,
+        point: np.ndarray,
+        unknowns: Sequence[float] | np.ndarray,
+        x: np.ndarray,
+        previous: np.ndarray | None = None,
+        stds: np.ndarray | float = 0.0,
+    ) -> np.ndarray:
+        """Also takes the numbers that no solve changes. The other methods work at those."""
         self._program.p[self._input_slots] = self._inputs(point)
-        self._program.p[self._previous_slots] = point[self._previous]
+        self._program.p[self._previous_slots] = (point if previous is None else previous)[self._previous]
+        self._program.p[self._std_slots] = stds
         return np.concatenate([self._description.x_at(point, states_from=x)[: self._count], unknowns])
 
     def settled(
@@ -84,6 +90,11 @@ class SteadyState:
         self._scaling.scale_rows(z)
         return self._scaling.scaled.jacobian_part(*part).matrix()
 
+    def left_open(self, z: np.ndarray) -> list[int]:
+        """The states that count as determined, and that the equalities leave free at `z`."""
+        rows, columns = self._states.determined
+        return columns[free_columns(self.slopes(Part(self._states.needed(rows), columns), z))].tolist()
+
     @property
     def row_sizes(self) -> np.ndarray:
         """Where errors or slopes were last asked for."""
@@ -95,3 +106,10 @@ class SteadyState:
 
     def _inputs(self, point: np.ndarray) -> list[float]:
         return point[len(self._description.decisions) :].tolist()
+
+
+def _size_of(unknown: Use) -> float:
+    """Its order of magnitude, with the sign of its prior mean."""
+    prior = unknown.prior
+    spread = math.sqrt(prior.kernel.diagonal(np.zeros((1, len(unknown.of))))[0])
+    return math.copysign(max(abs(prior.mean), spread), prior.mean) or 1.0

@@ -11,7 +11,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 
 from arteo.rto.errors import UsageError, listed
-from arteo.rto.problem.declaration import EITHER, Declaration, Limit, Unknown
+from arteo.rto.problem.declaration import EITHER, Declaration, Limit, Use
 from arteo.rto.problem.incidence import Incidence
 from arteo.solvers.components import Expression, Row, active_rows, free_variables
 
@@ -167,7 +167,7 @@ def limits_with_routes(declared: Declaration, routes: Mapping[int, Route] | None
     return tuple(limits)
 
 
-def _parts_of(declared: Declaration, unknown: Unknown) -> list[Expression]:
+def _parts_of(declared: Declaration, unknown: Use) -> list[Expression]:
     arguments = [declared.argument(unknown, name) for name in unknown.of]
     return arguments if unknown.nominal is None else [*arguments, unknown.nominal]
 

@@ -1,8 +1,12 @@
 """Times are plain numbers: in the user's own unit, or in hours if they were given as datetimes."""
 
+from __future__ import annotations
+
 import math
 from datetime import UTC, datetime
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from arteo.rto.errors import UsageError
@@ -13,6 +17,44 @@ SECONDS_AN_HOUR = 3600
 
 class Dated(float):
     """A time that was given as a datetime, in hours since 1970."""
+
+
+class Moment(NamedTuple):
+    time: float = math.nan  # NaN if none was given
+    dated: bool = False
+    step: int = 0  # triggers so far; seed rows count up to 0
+
+    @classmethod
+    def of(cls, time: float | None, step: int) -> Moment:
+        return cls(math.nan if time is None else float(time), isinstance(time, Dated), step)
+
+    def since(self, earlier: Moment) -> float:
+        """The time between the two, or 0 if they are not timed alike."""
+        passed = self.time - earlier.time
+        return passed if self.dated == earlier.dated and not math.isnan(passed) else 0.0
+
+    def __str__(self) -> str:
+        if self.dated:
+            return datetime.fromtimestamp(round(self.time * SECONDS_AN_HOUR, 3), UTC).isoformat()
+        return f"{self.time:g}"
+
+
+class SetBack(NamedTuple):
+    """A clock that reads `now`, after it has read `by` more. Earlier times are moved so that ages still hold.
+
+    Those up to `now` move less, by `earlier_by`, where the clock has only undone a jump ahead.
+    """
+
+    now: Moment
+    by: float
+    earlier_by: float
+
+    def times(self, times: np.ndarray) -> np.ndarray:
+        return times - np.where(times > self.now.time, self.by, self.earlier_by)
+
+    def moment(self, then: Moment) -> Moment:
+        is_alike = then.dated == self.now.dated
+        return then._replace(time=float(self.times(np.array(then.time)))) if is_alike else then
 
 
 def hours(time: object) -> float | None:

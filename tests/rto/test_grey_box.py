@@ -13,9 +13,9 @@ from scipy.optimize import brentq
 
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem, UsageError
-from arteo.rto.optimization import optimizer
-from arteo.rto.optimization.check import check
-from arteo.rto.optimization.scenario_terms import ScenarioTerms
+from arteo.rto.optimization.nlp.scenario_terms import ScenarioTerms
+from arteo.rto.safety import check
+from arteo.rto.safety.risk import with_widths
 from arteo.solvers import solve
 
 
@@ -299,10 +299,11 @@ class RandomBox:
 
     def highest_within_the_bands(self, controller, x):
         """By brute force, on the bands that the trigger used."""
-        of_a, of_b = controller.last_solved.situation.learners
+        request, verdict = controller.last_solved
+        of_a, of_b = with_widths(request.gate.bands, verdict.widths.get(0))
 
-        def within(learner, arguments, shares):
-            band = learner.band(arguments[:, None], 0.0, 0)
+        def within(own, arguments, shares):
+            band = own.width.around(own.at(arguments[:, None], 0.0))
             return band.lower + shares * (band.upper - band.lower)
 
         shares = np.array(list(product(np.linspace(0, 1, 61), np.linspace(0, 1, 7)))).T
@@ -335,8 +336,8 @@ def test_an_inequality_of_the_model_behind_an_unknown_draws_a_warning(caplog):
 @pytest.mark.parametrize("exploration", ["auto", lambda trigger: 1.0])
 def test_with_no_time_left_only_the_present_point_is_checked(monkeypatch, exploration):
     controller = Controller(recycle(), recycle_seeds("heat"), exploration=exploration, time_limit=1e-9)
-    checked = []
-    monkeypatch.setattr(optimizer, "check", lambda *given: checked.append(given) or check(*given))
+    checked, search = [], check.worst_plant
+    monkeypatch.setattr(check, "worst_plant", lambda plants: checked.append(plants) or search(plants))
     decision = controller.decide()
     assert (decision.status, decision.iterations, len(checked)) == ("held", 0, 1)
     assert "time limit" in decision.reason

@@ -219,7 +219,8 @@ def test_what_cannot_be_made_safe_is_refused_by_name(change, cause):
 
 
 def test_a_coarse_solve_takes_no_idle_limit_for_active(monkeypatch):
-    from arteo.rto.optimization import attempts, optimizer
+    from arteo.rto.optimization import optimizer
+    from arteo.rto.optimization.search import attempts
 
     def coarse_alone(nlp, state, *_, **__):
         return [attempts.Attempt("coarse", state.x, inside=2.5e-8, coarseness=1e5)]

@@ -138,9 +138,7 @@ def test_each_limit_on_one_unknown_has_its_own_risk_in_the_model_and_in_the_chec
     assert "hot" in controller.check({"flow": decision.setpoints["flow"] + 0.1})[0]
 
 
-@pytest.mark.parametrize("tries", [2, 0])
-def test_a_limit_that_weighs_its_unknowns_by_the_setpoints_holds_where_the_answer_is(tries, monkeypatch):
-    monkeypatch.setattr("arteo.rto.optimization.room._TRIES", tries)
+def test_a_limit_that_weighs_its_unknowns_by_the_setpoints_holds_where_the_answer_is():
     m = pyo.ConcreteModel()
     m.flow, m.air = pyo.Var(bounds=(10, 100)), pyo.Param(mutable=True, initialize=20.0)
     problem = Problem(m, [m.flow], [m.air])
@@ -200,7 +198,7 @@ def test_a_journal_written_without_a_risk_is_relearned_with_one(tmp_path, monkey
     with Controller(pump(None, noise=1.05), SEEDS, journal=tmp_path / "j") as controller:
         run(controller, slow(20))
     with Controller(pump(0.01, noise=1.05), None, journal=tmp_path / "j") as controller:
-        assert controller.state.learners[0].posterior.count == 22
+        assert controller.state.beliefs[0].estimator.count == 22
 
 
 @pytest.mark.parametrize("risk", [0, 0.5, 1, 5, -0.01, float("nan"), "1 %", True])

@@ -7,7 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from arteo.models.basis import spread_points
-from arteo.rto.learning.learner import Learners
+from arteo.rto.learning.belief.belief import Beliefs
 from arteo.rto.optimization.auto.aim import Aim
 from arteo.rto.optimization.auto.probe import Checked, Probe
 from arteo.rto.problem.description import Description
@@ -66,7 +66,7 @@ class Candidates:
 
     def _rays(self, optimum: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
         nlp, description = self._probe.nlp, self._probe.nlp.description
-        columns, states = description.decision_columns, description.states
+        columns = description.decision_columns
         to_solve = len(optimum) - len(columns)
         count = max(_STATE_BUDGET // to_solve, _FEWEST_ENDS) if to_solve else _RAYS
         count = min(count, _RAYS)
@@ -77,12 +77,12 @@ class Candidates:
             points = np.tile(optimum, (len(setpoints), 1))
             points[:, columns] = setpoints
             in_time = (point for point in points if perf_counter() < deadline)
-            found = [nlp.with_states_solved(bounds.clip(point), states.rows, deadline) for point in in_time]
+            found = [nlp.settled(bounds.clip(point), deadline).x for point in in_time]
             return np.array(found + [optimum] * (len(points) - len(found)))
 
         low, high = bounds.low[columns], bounds.high[columns]
         ends = solved(low + (high - low) * spread_points(count, len(columns)))
-        visited = solved(_visited(description, self._probe.situation.learners, optimum[columns], count))
+        visited = solved(_visited(description, self._probe.beliefs, optimum[columns], count))
         ray = np.arange(_RAYS + _RAYS // 2)
         origins = np.where(ray[:, None] < _RAYS, visited[ray % count], optimum)
         return origins, ends[(ray + ray // count) % count]
@@ -92,14 +92,14 @@ def _between(origins: np.ndarray, ends: np.ndarray, shares: np.ndarray) -> np.nd
     return origins + np.minimum(shares, 1.0)[:, None] * (ends - origins)
 
 
-def _visited(description: Description, learners: Learners, optimum: np.ndarray, count: int) -> np.ndarray:
+def _visited(description: Description, beliefs: Beliefs, optimum: np.ndarray, count: int) -> np.ndarray:
     """Setpoints from all of the plant's history. A decision on which nothing depends stays at the optimum."""
     visited = np.tile(optimum, (count, 1))
-    for process, learner in zip(description.processes, learners, strict=True):
-        seen = learner.posterior.samples.points
+    for group, belief in zip(description.groups, beliefs, strict=True):
+        seen = belief.estimator.samples.points
         if len(seen):
             rows = np.linspace(len(seen) - 1, 0, count).round().astype(int)
-            arguments = process.arguments[0]
+            arguments = group.arguments[0]
             is_decision = arguments < len(optimum)
             visited[:, arguments[is_decision]] = seen[rows][:, is_decision]
     return visited

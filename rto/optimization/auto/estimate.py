@@ -17,7 +17,8 @@ import numpy as np
 from arteo.models.kernel_sum import KernelSum
 from arteo.models.prior import Prior
 from arteo.models.samples import Samples
-from arteo.rto.learning.learner import Learners
+from arteo.rto.learning.belief.band import Bands
+from arteo.rto.learning.belief.belief import Beliefs
 from arteo.rto.problem.description import Description
 from arteo.solvers.components import leaves
 
@@ -42,7 +43,7 @@ class Estimate:
         return mean, self.amplitude * std
 
 
-Estimates = Mapping[int, Estimate]  # by process
+Estimates = Mapping[int, Estimate]  # by group
 
 
 class Corrections(NamedTuple):
@@ -53,34 +54,34 @@ class Corrections(NamedTuple):
 
 
 def estimated(description: Description) -> list[int]:
-    """The processes in the objective that are fixed curves of decisions and inputs."""
+    """The groups in the objective that are fixed curves of decisions and inputs."""
     in_objective = {id(leaf) for leaf in leaves(description.objective)}
     counts = np.array([id(unknown.symbol) in in_objective for unknown in description.unknowns.values()])
     return [
         number
-        for number, process in enumerate(description.processes)
-        if counts[process.unknowns].any()
-        and not (process.tracked or process.prior.drift)
-        and process.arguments.min() < len(description.decisions)
-        and process.arguments.max() < len(description.position)
+        for number, group in enumerate(description.groups)
+        if counts[group.unknowns].any()
+        and not (group.disturbed or group.prior.drift)
+        and group.arguments.min() < len(description.decisions)
+        and group.arguments.max() < len(description.position)
     ]
 
 
-def estimates_of(description: Description, learners: Learners) -> Estimates:
-    posteriors = {number: learners[number].posterior for number in estimated(description)}
+def estimates_of(description: Description, beliefs: Beliefs) -> Estimates:
+    posteriors = {number: beliefs[number].estimator for number in estimated(description)}
     found = {number: likeliest(own.prior, own.samples) for number, own in posteriors.items()}
     return {number: estimate for number, estimate in found.items() if estimate}
 
 
 def corrections(
-    description: Description, learners: Learners, estimates: Estimates, point: np.ndarray
+    description: Description, bands: Bands, estimates: Estimates, point: np.ndarray
 ) -> Corrections:
     found = np.zeros((2, len(description.unknowns)))
     for number, estimate in estimates.items():
-        process = description.processes[number]
-        arguments = point[process.arguments]
-        found[:, process.unknowns] = np.subtract(
-            estimate.at(arguments), learners[number].kernel_sum(arguments)
+        group = description.groups[number]
+        arguments = point[group.arguments]
+        found[:, group.unknowns] = np.subtract(
+            estimate.at(arguments), bands[group.unknowns[0]].curve(arguments)
         )
     units = description.units
     found[:, units.switched[units.off(point)]] = 0.0

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from arteo.rto.learning.learner import Learners
+from arteo.rto.learning.belief.band import Bands
 from arteo.rto.optimization.auto.estimate import Estimate, Estimates, estimated
-from arteo.rto.optimization.curves import MatrixCurve
+from arteo.rto.optimization.nlp.curves import MatrixCurve
 from arteo.rto.problem.declaration import Declaration
 from arteo.rto.problem.description import Description
 from arteo.solvers.components import Expression, Leaf
@@ -22,7 +21,8 @@ class Correction(NamedTuple):
 
 
 class _Use(NamedTuple):
-    process: int
+    group: int
+    position: int
     curve: MatrixCurve
 
 
@@ -32,31 +32,31 @@ class EstimateTerms:
     `parameters` take `numbers`.
     """
 
-    def __init__(self, description: Description, own: Declaration, block: BlockData, first: Learners) -> None:
+    def __init__(self, description: Description, own: Declaration, block: BlockData, first: Bands) -> None:
         self.corrections: dict[str, Correction] = {}
         self.parameters: list[Leaf] = []
         self._uses: list[_Use] = []
-        processes = estimated(description)
+        groups = estimated(description)
         for name, unknown in own.unknowns.items():
-            process = description.place_of(name).process
-            if process not in processes:
+            group = description.place_of(name).group
+            if group not in groups:
                 continue
-            terms = block.unknown[name]
+            terms, position = block.unknown[name], description.unknown_position[name]
             terms.shrink = pyo.Param(mutable=True, initialize=1.0)
             terms.amplitude = pyo.Param(mutable=True, initialize=1.0)
             arguments = [terms.shrink * own.argument(unknown, argument) for argument in unknown.of]
-            curve = MatrixCurve(first[process].kernel_sum, arguments, ())
+            curve = MatrixCurve(first[position].curve, arguments, ())
             terms.estimate = curve.block
             self.corrections[name] = Correction(
                 curve.block.mean - terms.gp.mean, terms.amplitude * curve.block.std - terms.gp.std
             )
             self.parameters += [terms.shrink, terms.amplitude, *curve.parameters]
-            self._uses.append(_Use(process, curve))
+            self._uses.append(_Use(group, position, curve))
 
-    def numbers(self, learners: Learners, estimates: Estimates) -> list[np.ndarray]:
+    def numbers(self, bands: Bands, estimates: Estimates) -> list[float]:
         """Where there is no estimate, the posterior stands in."""
         parts = []
-        for process, curve in self._uses:
-            estimate = estimates.get(process) or Estimate(1.0, 1.0, learners[process].kernel_sum)
-            parts += [np.array([estimate.shrink, estimate.amplitude]), curve.numbers(estimate.curve, ())]
+        for group, position, curve in self._uses:
+            estimate = estimates.get(group) or Estimate(1.0, 1.0, bands[position].curve)
+            parts += [estimate.shrink, estimate.amplitude, *curve.numbers(estimate.curve, ())]
         return parts

@@ -79,5 +79,5 @@ class Measurements:
         return self.outlook.lesson.at(point.verdict.band.std)
 
     def _pays(self, point: Checked, worth: float, least: float) -> bool:
-        lesson, cost = self._lesson(point), point.verdict.merit - self.safe.verdict.merit
+        lesson, cost = self._lesson(point), point.merit - self.safe.merit
         return lesson > least and cost < worth * self.outlook.by_exploring * lesson

@@ -42,6 +42,6 @@ def calmed(probe: Probe, optimum: Checked, reach: Reach, noise: float) -> Checke
     if not (small.low <= small.high).all() or np.array_equal(small.clip(x)[columns], x[columns]):
         return optimum
     merit, rows = probe.values(Aim(), present[None])
-    apart = abs(merit[0] - optimum.verdict.merit) + np.abs(prices_at(optimum.result) * rows[0]).sum()
+    apart = abs(merit[0] - optimum.merit) + np.abs(prices_at(optimum.result) * rows[0]).sum()
     move = probe.checked(Aim(), present, small) if apart < _UNSETTLED * noise else None
-    return move if move and move.verdict.merit <= optimum.verdict.merit + _AS_GOOD * noise else optimum
+    return move if move and move.merit <= optimum.merit + _AS_GOOD * noise else optimum

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arteo.rto.learning.risk import tracked_at
 from arteo.rto.optimization.auto.aim import Aim, Hope, Lesson
 from arteo.rto.optimization.auto.candidates import Candidates
 from arteo.rto.optimization.auto.effects import Effects, effects_at, prices_at
@@ -45,13 +44,13 @@ def outlook_from(
         return None
 
     there = effects_at(probe, hope, best)
-    stds = probe.check(best.x, reach.in_time(best.x)).band.std
+    stds = probe.solving.check(best.x, reach.in_time(best.x)).band.std
     stds = stds + np.where(here.by_limits | there.by_limits, 0.0, probe.corrections(best.x).std)
     stakes = np.nan_to_num((here.size + there.size) * stds / probe.noises)
     shrinking = hope.backoffs * [_shrinking_share(probe, safe, end) for end in range(len(hope.backoffs))]
     return Outlook(
         best.x,
-        by_exploring=max(safe.verdict.merit - description.sense * best.objective, 0.0),
+        by_exploring=max(safe.merit - description.sense * best.objective, 0.0),
         by_staying=max(float(prices_at(best)[probe.nlp.limit_rows] @ shrinking), 0.0),
         lesson=Lesson(stakes / (stakes.sum() or 1.0), probe.noises),
     )
@@ -63,9 +62,9 @@ def _shrinking_share(probe: Probe, safe: Checked, end: int) -> float:
     limit = description.limits[end]
     kept = whole = 0.0
     for name, side in limit.worse.items() if limit.risk is not None else ():
-        place, i = description.place_of(name), description.unknown_position[name]
+        i = description.unknown_position[name]
         half_width = band.upper[i] - band.mean[i] if side == UPPER else band.mean[i] - band.lower[i]
-        spread = tracked_at(probe.situation.learners, place).spread(place.site, side)
+        spread = safe.verdict.widths[end][i].spread
         kept += min(spread, half_width) / probe.noises[i]
         whole += half_width / probe.noises[i]
     return 1 - kept / whole if whole else 1.0

@@ -38,7 +38,7 @@ def plan(probe: Probe, nearby: Checked, reach: Reach, step: int) -> Plan:
 
     gain_left = None
     if outlook := outlook_from(probe, safe, effects, candidates, reach):
-        gain_left = outlook.by_exploring + outlook.by_staying + nearby.verdict.merit - safe.verdict.merit
+        gain_left = outlook.by_exploring + outlook.by_staying + nearby.merit - safe.merit
         trial = _trial(Measurements(probe, safe, outlook), candidates, reach, effects.noise, step)
         if trial and (move := towards(probe, trial, reach, nearby)):
             return Plan(move, True, gain_left)
@@ -57,7 +57,7 @@ def _safe_optimum(
     best = nearby
     for start in starts:
         other = probe.checked(Aim(), start, reach.in_time(nearby.verdict.x))
-        if other and other.verdict.merit < best.verdict.merit - _CLEARLY_BETTER * noise:
+        if other and other.merit < best.merit - _CLEARLY_BETTER * noise:
             best = other
     return best
 
@@ -67,7 +67,7 @@ def _trial(
 ) -> Checked | None:
     """None where there is too little to gain, or the watch is alarmed."""
     x, outlook = measurements.safe.verdict.x, measurements.outlook
-    is_alarmed = any(learner.alarmed for learner in measurements.probe.situation.learners)
+    is_alarmed = any(belief.alarmed for belief in measurements.probe.beliefs)
     if is_alarmed or outlook.by_exploring <= _WITHIN_NOISE * noise:
         return None
     bounds, is_far_short = reach.in_time(x), outlook.by_exploring > _FAR_SHORT * noise

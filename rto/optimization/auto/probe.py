@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from arteo.rto.learning.tracked import TrackedLearner
-from arteo.rto.optimization.attempts import Attempt, Trial
+from arteo.rto.learning.belief.belief import Beliefs
 from arteo.rto.optimization.auto.aim import Aim, Hope
 from arteo.rto.optimization.auto.estimate import Corrections, corrections
-from arteo.rto.optimization.check import Verdict
 from arteo.rto.optimization.integer.search import Search
 from arteo.rto.optimization.integer.space import Space
-from arteo.rto.optimization.nlp import Nlp
-from arteo.rto.optimization.situation import Situation
+from arteo.rto.optimization.nlp.compiled import Nlp
+from arteo.rto.optimization.search.attempts import Attempt, Trial
+from arteo.rto.optimization.search.solving import Solving
+from arteo.rto.safety.check import Verdict
+from arteo.rto.safety.faults import MoveFault
 from arteo.solvers import Result
 from arteo.solvers.program import Bounds
 
@@ -30,10 +31,11 @@ class Values(NamedTuple):
 
 
 class Checked(NamedTuple):
-    """An optimum that passed the check."""
+    """An optimum that passed the check, but perhaps for the move limits."""
 
     result: Result
     verdict: Verdict
+    merit: float
 
     @property
     def as_known(self) -> Hope:
@@ -49,38 +51,32 @@ class Checked(NamedTuple):
 class _Unchecked(Trial):
     """An answer about a hoped-for plant, which ranks by the solver's own merit."""
 
-    sense: float
-
     @property
     def passed(self) -> bool:
         return self.result.converged
-
-    @property
-    def merit(self) -> float:
-        return self.sense * self.result.objective
 
 
 @dataclass(frozen=True, eq=False)
 class Probe:
     """The check knows nothing of aims: it holds an answer to the true limits, whatever was asked."""
 
-    nlp: Nlp
-    situation: Situation
-    solver: Callable[[Attempt, Bounds], Result]
-    check: Callable[[np.ndarray, Bounds], Verdict]
-    deadline: float
+    solving: Solving
+    beliefs: Beliefs
     trials: list[Trial] = field(default_factory=list)  # for the count of iterations and seconds
+
+    @property
+    def nlp(self) -> Nlp:
+        return self.solving.nlp
+
+    @property
+    def deadline(self) -> float:
+        return self.solving.deadline
 
     @cached_property
     def noises(self) -> np.ndarray:
-        """Of each unknown. A tracked one's includes its disturbance."""
-        description = self.nlp.description
-        noises = np.empty(len(description.unknowns))
-        for process, learner in zip(description.processes, self.situation.learners, strict=True):
-            noises[process.unknowns] = process.prior.noise
-            if isinstance(learner, TrackedLearner):
-                noises[process.unknowns] = [max(site.std, process.prior.noise) for site in learner.outlooks]
-        return noises
+        """Of each unknown, with its disturbance."""
+        meters = self.nlp.description.meters.values()
+        return np.maximum([band.scatter for band in self.solving.situation.bands], [m.noise for m in meters])
 
     def values(self, aim: Aim, points: np.ndarray) -> Values:
         with self.nlp.aiming(aim), np.errstate(all="ignore"):
@@ -90,32 +86,34 @@ class Probe:
         return float(self.values(aim, x[None]).merit[0])
 
     def corrections(self, x: np.ndarray) -> Corrections:
-        description, situation = self.nlp.description, self.situation
+        description, situation = self.nlp.description, self.solving.situation
         point = description.point_at(x, inputs_from=situation.point)
-        return corrections(description, situation.learners, situation.estimates, point)
+        return corrections(description, situation.bands, situation.estimates, point)
 
     def solve(self, aim: Aim, start: np.ndarray, bounds: Bounds) -> Result:
         with self.nlp.aiming(aim):
-            result = self.solver(Attempt("to explore", start), bounds)
-        self.trials.append(Trial(result, None))
+            result = self.solving.solve(Attempt("to explore", start), bounds)
+        self.trials.append(Trial(result))
         return result
 
     def search(self, aim: Aim, start: np.ndarray, space: Space) -> Result | None:
         """The optimum over all combinations of units. It is not checked."""
 
         def settle(attempt: Attempt, bounds: Bounds) -> list[Trial]:
-            return [_Unchecked(self.solver(attempt, bounds), None, self.nlp.program.sense)]
+            result = self.solving.solve(attempt, bounds)
+            return [_Unchecked(result, merit=self.nlp.program.sense * result.objective)]
 
-        search = Search(self.nlp, space, self.solver, settle, self.deadline)
+        search = Search(self.nlp, space, self.solving.solve, settle, self.deadline)
         with self.nlp.aiming(aim):
             search.run(Attempt("to explore", start))
-        self.trials.extend(Trial(trial.result, None) for trial in search.trials)
+        self.trials.extend(Trial(trial.result) for trial in search.trials)
         return search.best.result if search.best else None
 
     def checked(self, aim: Aim, start: np.ndarray, bounds: Bounds) -> Checked | None:
         result = self.solve(aim, start, bounds)
         if not result.converged:
             return None
-        self.nlp.rescale_at(result.x)  # the check's tolerances must not depend on the aim
-        verdict = self.check(result.x, bounds)
-        return Checked(result, verdict) if Trial(result, verdict).passed else None
+        verdict = self.solving.check(result.x, bounds)
+        merit = self.solving.merit(verdict)
+        is_safe_there = all(isinstance(fault, MoveFault) for fault in verdict.faults)
+        return Checked(result, verdict, merit) if is_safe_there and math.isfinite(merit) else None

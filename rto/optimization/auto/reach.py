@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from arteo.rto.optimization.allowed import Allowed
 from arteo.rto.optimization.integer.space import Space
-from arteo.rto.problem.description import Description
+from arteo.rto.safety.allowed import Allowed
 from arteo.solvers.program import Bounds
 
 
 class Reach:
     """`far` knows no move limits but those of integer decisions, and those of zero."""
 
-    def __init__(
-        self, description: Description, allowed: Allowed, x: np.ndarray, bounds: Bounds, max_move: np.ndarray
-    ) -> None:
+    def __init__(self, allowed: Allowed, x: np.ndarray) -> None:
+        description, max_move = allowed.description, allowed.max_move
         self.present = x
         self.max_move = max_move
-        self._near = Space(description, allowed, x, bounds, max_move)
+        self._near = Space(allowed, x)
         self._integers = self._near.columns
         units = description.units
         self._switches = self._integers[units.is_binary]
         lasting = np.where(max_move > 0, np.inf, 0.0)
         lasting[self._integers] = max_move[self._integers]
-        self.far = Space(description, allowed, x, bounds, lasting)
+        self.far = Space(replace(allowed, max_move=lasting), x)
         self.is_limited = not np.array_equal(lasting, max_move)
         self.has_units = len(self._integers) > 0
 

@@ -11,10 +11,10 @@ from time import perf_counter
 
 import numpy as np
 
-from arteo.rto.optimization.attempts import Attempt, Trial
 from arteo.rto.optimization.integer.space import Space
-from arteo.rto.optimization.nlp import Nlp
-from arteo.rto.optimization.survey import survey
+from arteo.rto.optimization.nlp.compiled import Nlp
+from arteo.rto.optimization.search.attempts import Attempt, Trial
+from arteo.rto.optimization.search.survey import survey
 from arteo.solvers import Result
 from arteo.solvers.program import Bounds
 
@@ -159,7 +159,7 @@ class Search:
             return []
         bounds = self._space.bounds(box)
         result = self._relax(Attempt("with fractions of units", node.start), bounds)
-        self.trials.append(Trial(result, None))
+        self.trials.append(Trial(result))
         if result.multipliers is None:
             if "infeasib" in result.reason.lower():
                 self._note_dead_end(box, node.bound, result)

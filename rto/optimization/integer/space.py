@@ -7,10 +7,9 @@ from itertools import permutations, product
 
 import numpy as np
 
-from arteo.rto.optimization.allowed import Allowed
-from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
 from arteo.rto.problem.units import Load
+from arteo.rto.safety.allowed import Allowed
 from arteo.solvers.program import Bounds
 
 _ROUNDING = 1e-9  # of a bound on an integer decision
@@ -19,12 +18,11 @@ _ROUNDING = 1e-9  # of a bound on an integer decision
 class Space:
     """A `box` is bounds on the integer decisions alone. `root` is the widest, or None if none is allowed.
 
-    `bounds` are the model's own at the inputs that are loaded, and `max_move` follows x.
+    The model's own expressions must be loaded with the trigger's inputs.
     """
 
-    def __init__(
-        self, description: Description, allowed: Allowed, x: np.ndarray, bounds: Bounds, max_move: np.ndarray
-    ) -> None:
+    def __init__(self, allowed: Allowed, x: np.ndarray) -> None:
+        description, bounds, max_move = allowed.description, allowed.bounds, allowed.max_move
         units = description.units
         self._column_of = description.decision_columns
         self._place = {position: i for i, position in enumerate(units.integers.tolist())}

@@ -5,7 +5,6 @@ From the data alone, a sensor that has failed low is a better plant.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 
@@ -13,17 +12,13 @@ import pandas as pd
 
 from arteo.rto.controller import Controller
 from arteo.rto.journal.audit import AuditTrail
-from arteo.rto.learning.observation import Observation, observation_of
-from arteo.rto.learning.residuals import Residuals
-from arteo.rto.learning.tracked import TrackedLearner
-from arteo.rto.learning.tracking.tracker import Tracker
-from arteo.rto.learning.watch import NOISE_WIDTH
-from arteo.rto.problem.cautions import quiet
+from arteo.rto.learning.belief.assessment import NOISE_WIDTH
+from arteo.rto.learning.belief.tracker import Tracker
+from arteo.rto.learning.readings.observation import observation_of
 from arteo.rto.problem.declaration import EITHER
 from arteo.rto.problem.times import Dated
 
 Values = Mapping[str, float]
-_LIKELY_WIDTH = 4.0  # standard deviations of the curve, within which a reading draws no doubt
 _A_MOMENT = 1e-9  # hours
 
 
@@ -99,33 +94,17 @@ class Changes:
         return abs(value - doubt.reads) < min(NOISE_WIDTH * noise, abs(doubt.expected - doubt.reads) / 2)
 
     def _tracker(self, name: str) -> Tracker | None:
-        learner = self._controller.state.learners[self._controller.description.place_of(name).process]
-        return learner.posterior if isinstance(learner, TrackedLearner) else None
+        belief = self._controller.state.beliefs[self._controller.description.place_of(name).group]
+        return belief.estimator if isinstance(belief.estimator, Tracker) else None
 
     def _flags(self, values: Values, time: float) -> dict[str, str]:
         """What the watch would find, or else "unlikely", by measured unknown. Nothing is kept."""
         controller, state = self._controller, self._controller.state
         seen = observation_of(controller.description, values, state.point, time)
-        with quiet("arteo.rto.learning"):
-            learned = state.learn(controller.learning, seen)
-        unlikely = set() if learned.residuals is None else self._unlikely(seen, learned.residuals)
-        pairs = zip(controller.description.unknowns, learned.flags, strict=True)
-        return {name: flag or "unlikely" * (name in unlikely) for name, flag in pairs if name in values}
-
-    def _unlikely(self, seen: Observation, residuals: Residuals) -> set[str]:
-        """On new ground, the guaranteed band is wide enough to hide a failed sensor. This one is narrower."""
-        description, state = self._controller.description, self._controller.state
-        names, found = list(description.unknowns), set()
-        for process, learner in zip(description.processes, state.learners, strict=True):
-            measured = residuals.measured(process, 0, seen.moment(state.step))
-            if learner.stated.drift or not len(measured.values):  # a declared drift may use all of its band
-                continue
-            _, misses = learner.confronted(measured, state.moment)
-            share = _LIKELY_WIDTH / max(learner.stated_beta, _LIKELY_WIDTH)
-            for i, miss in zip(process.unknowns[measured.sites].tolist(), misses, strict=True):
-                if abs(miss.residual) > math.hypot(share * miss.half_width, NOISE_WIDTH * miss.noise):
-                    found.add(names[i])
-        return found
+        flags = {name: "" for name in controller.description.unknowns if name in values}
+        for name, finding in state.learn(controller.learning, seen).findings.items():
+            flags[name] = finding.flag or ("unlikely" if finding.assessment.is_unlikely else "")
+        return flags
 
     def _gives_room(self, name: str, change: float) -> bool:
         """Whether it may. Behind equations, either bound can be the worse."""

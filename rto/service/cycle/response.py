@@ -12,9 +12,9 @@ import numpy as np
 
 from arteo.rto.controller import Controller
 from arteo.rto.journal.audit import AuditTrail
-from arteo.rto.learning.learner import Learner
-from arteo.rto.learning.tracked import TrackedLearner
-from arteo.rto.learning.tracking.clock import Moment
+from arteo.rto.learning.belief.belief import aged, bands_of
+from arteo.rto.problem.times import Moment
+from arteo.rto.safety.prediction import forecast_at
 from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.settings import Tags
 from arteo.rto.state import State
@@ -26,8 +26,6 @@ _FITS = 4.0  # within this, a measurement is as if the loop had not moved
 _DOUBTFUL = 2.5  # a response of this size that stays away keeps the sample from being learned,
 _MISSING = 6.0  # and one of this size holds the loop
 _UNKNOWN_SHARE = 0.5  # of the model's std at the new point, which counts as a response to be expected
-_HEAVY_TAILS = 1.5  # a disturbance's standard deviation counts at least this many times
-_NORMAL_LARGE = 2.6  # standard deviations that one normal error in a hundred exceeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,16 +88,14 @@ class Response:
         now = Moment.of(self._now(), controller.state.step)
         as_before = {**values, **{name: self._anchors[name].value for name in loops}}
         points = np.array([[at[name] for name in description.point_names] for at in (as_before, values)])
-        located = controller.learning.expected(state.learners, points, {}, state.x)
+        bands = bands_of(description, aged(state.beliefs, now))
+        located = controller.learning.model.expected(bands, points, {}, state.x)
         off_before, off_now, unknown = np.zeros((3, len(unknowns)))
         for i, name in enumerate(unknowns):
-            place = description.place_of(name)
-            arguments = description.arguments_of(name, located.full_points)
-            learner = state.learners[place.process].at(now, arguments)
-            band = controller.learning.predict(learner, name, located)
-            scatter, std = _uncertainty(learner, place.site, arguments, band.std)
-            scale = np.hypot(scatter, std[0])
-            off_before[i], off_now[i] = (values[name] - band.mean) / scale
+            band = bands[description.unknown_position[name]]
+            mean, _, std, _ = forecast_at(description, name, band, located)
+            scale = np.hypot(band.noise, std[0])
+            off_before[i], off_now[i] = (values[name] - mean) / scale
             unknown[i] = _UNKNOWN_SHARE * np.sqrt(max(std[1] ** 2 - std[0] ** 2, 0.0)) / scale
         preference = np.sum(off_now**2 - off_before**2)  # for the loops' not having moved
         if not np.abs(off_before).max() <= _FITS or preference < -(_DOUBTFUL**2):
@@ -109,15 +105,3 @@ class Response:
     def _declare(self, stuck_at: dict[str, float]) -> None:
         self.stuck_at = stuck_at
         self._audit.update("no_response", stuck_at)
-
-
-def _uncertainty(
-    learner: Learner, site: int, arguments: np.ndarray, std: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """A measurement's scatter at a known place, and the standard deviation that each place adds to it."""
-    if not isinstance(learner, TrackedLearner):
-        return learner.stated.noise, std
-    outlook = learner.outlooks[site]  # it holds how far a disturbance may have moved since
-    tails = max(_HEAVY_TAILS, learner.errors(site).large / _NORMAL_LARGE)
-    moved = learner.move_variance(arguments, std, np.full(len(arguments), site))
-    return tails * max(outlook.std, outlook.filter_std), np.sqrt(moved)

@@ -9,6 +9,7 @@ import pandas as pd
 from arteo.rto.controller import Controller
 from arteo.rto.errors import UsageError
 from arteo.rto.journal.audit import AuditTrail
+from arteo.rto.learning.belief.assessment import NOISE_WIDTH
 from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.cycle.changes import Changes
 from arteo.rto.service.cycle.response import Response
@@ -17,7 +18,6 @@ from arteo.rto.service.settings import Policy, Tags
 from arteo.rto.service.status import Status
 
 Values = Mapping[str, float]
-_NOISE_WIDTH = 5.0  # standard deviations by which an honest measurement may lie outside its band
 
 
 class Screen:
@@ -94,7 +94,7 @@ class Screen:
         if pending := "; ".join(self._changes.pending):
             message = f"{pending}, which would give more room"
             return Status("change_pending", f"{message}. Check the sensor. Only if it is right, {self._how}")
-        doubted = [each.name for each in self._controller.state.learners if each.alarmed or each.refuted]
+        doubted = [each.name for each in self._controller.state.beliefs if each.alarmed or each.refuted]
         if doubted := list(dict.fromkeys([*doubted, *self._changes.doubts])):
             return Status("cautious", f"measurements of {', '.join(doubted)} contradict the model")
         return None
@@ -107,7 +107,7 @@ class Screen:
             if loops := description.causes_of(name) & self._loops.unplaced:
                 dependent.add(name)
                 band = self._controller.predict(name, pd.DataFrame([values]), band=True).iloc[0]
-                slack = _NOISE_WIDTH * unknown.prior.noise
+                slack = NOISE_WIDTH * unknown.prior.noise
                 if not band["lower"] - slack <= values[name] <= band["upper"] + slack:
                     self.lost |= loops
         return dependent

@@ -117,13 +117,15 @@ def test_a_week_keeps_the_cap_and_takes_most_of_the_saving():
 
 def test_under_a_shared_disturbance_a_stated_risk_keeps_the_cap_and_shows_its_price(tmp_path):
     study = ["run", "chillers", "--disturbance", "slow+shared", "--steps", "96", "--out", str(tmp_path)]
-    over, cooling = [], []
+    over, cooling, cautious = [], [], []
     for risk in ([], ["--risk", "0.01"]):
         assert CliRunner().invoke(app, study + risk).exit_code == 0
         steps = pd.read_csv(tmp_path / "steps.csv")
         over.append((steps[list(POWERS)].sum(axis=1) > 900).sum())
+        cautious.append(steps["cautious"].sum())
         cooling.append(steps[LOADS][true.FIRST_DAY :].to_numpy().sum())  # as the report counts it
-    assert over[0] >= 4 and over[1] <= 1 and cooling[1] > 0.97 * cooling[0]
+    assert over[1] <= min(over[0], 1) and cooling[1] > 0.97 * cooling[0]
+    assert cautious[0] >= 10 > cautious[1]  # without a risk, the watch takes the disturbance for changes
     cap = json.loads((tmp_path / "summary.json").read_text())["limits"]["max_power"]
     assert cap["passed"] == over[1] and cap["cost"] > 0
     assert "Risk, and what it costs" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -139,7 +141,8 @@ def test_under_fouling_only_the_drift_model_keeps_its_bands(tmp_path):
     assert result.exit_code == 0 and "Without drift" in result.output
     drift, plain = (json.loads((tmp_path / f / "summary.json").read_text()) for f in ("", "without-drift"))
     assert not drift["violations"] and drift["statuses"] == {"optimal": 168} and not drift["cautious"]
-    assert min(drift["coverage"].values()) == 1 and min(plain["coverage"].values()) < 0.95
+    assert min(drift["coverage"].values()) == 1 and min(plain["coverage"].values()) < 1
+    assert plain["cautious"] and not plain["violations"]  # the watch finds the fouling in time
     assert drift["results"]["percent_of_optimal_cooling"] > 97
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Power, cooling and saving" in page and "with and without the drift model" in page

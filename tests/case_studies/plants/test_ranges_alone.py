@@ -9,7 +9,7 @@ import pytest
 from arteo.case_studies.case import PlantError, load_case
 from arteo.case_studies.plants import chillers, chillers_plant, concave, motor, williams_otto
 from arteo.models import GaussianProcess
-from arteo.rto.learning.nominal import NominalModel
+from arteo.rto.learning.model import Model
 from arteo.rto.problem.algebra import Algebra
 
 
@@ -31,9 +31,7 @@ def test_the_stated_ranges_are_the_true_ones():
     assert_ranges(concave.TRUE_RANGES, on_a_grid(concave, 49, a=(-0.5, 0.5), b=(0, 0.8))[1])
 
     points, values = on_a_grid(williams_otto, 7, feed_b=(4, 7), temperature=(70, 100))
-    model = NominalModel(
-        Algebra(williams_otto.problem().describe()), points.to_numpy()[0], values.to_numpy()[0]
-    )
+    model = Model(Algebra(williams_otto.problem().describe()), points.to_numpy()[0], values.to_numpy()[0])
     nominals = model.located(points.to_numpy(), values.to_numpy(), {}, model.initial).nominals
     assert_ranges(williams_otto.TRUE_RANGES, values - nominals)
 

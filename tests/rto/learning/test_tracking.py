@@ -7,9 +7,9 @@ from sklearn.gaussian_process.kernels import RBF
 from sklearn.gaussian_process.kernels import Matern as SklearnMatern
 
 from arteo.models import GaussianProcess, Matern, SquaredExponential
-from arteo.rto.learning.tracking.calibration import Errors, combined, multiplier
-from arteo.rto.learning.tracking.disturbance import Bank
-from arteo.rto.learning.tracking.filter import Filter
+from arteo.rto.learning.belief.calibration import Errors, combined, multiplier
+from arteo.rto.learning.belief.disturbance import Bank
+from arteo.rto.learning.belief.filter import Filter
 
 NOISE, AMPLITUDE, LENGTH = 0.3, 5.0, 0.6
 KERNELS = {
@@ -19,11 +19,11 @@ KERNELS = {
 
 
 def filtered(kernel, points, values, times, sites, memory, variance, most_centres=128):
-    known = Filter.start(GaussianProcess(kernel, NOISE), points.shape[1], sites=2)
+    known = Filter.start(GaussianProcess(kernel, NOISE, max_points=most_centres), points.shape[1], sites=2)
     last = [-np.inf, -np.inf]
     for point, value, time, site in zip(points, values, times, sites, strict=True):
         known = known.faded(site, memory ** (time - last[site]), variance)
-        known = known.measured(site, point, value, kept=1.0, noise=NOISE**2, most_centres=most_centres)
+        known = known.measured(site, point, value, remaining=1.0, noise=NOISE**2)
         last[site] = time
     return known
 

@@ -1,0 +1,135 @@
+"""All that is known of one curve and its meters: an estimate, the doubts about it, and the bands."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from arteo.models import GaussianProcess
+from arteo.rto.learning.belief.assessment import LEAST_BETA, Assessment
+from arteo.rto.learning.belief.band import Band, Bands, Width
+from arteo.rto.learning.belief.estimator import Estimator, Readings
+from arteo.rto.learning.belief.repair import Repair
+from arteo.rto.problem.description import Description
+from arteo.rto.problem.times import Moment, SetBack
+
+# After a change, the band about old data reaches at least this many times the size of the change.
+_CHANGE_REACH = 4.0
+
+
+class Suspect(NamedTuple):
+    """A surprising reading that waits for another to confirm it."""
+
+    point: list[float]
+    value: float
+    site: int
+    moment: Moment
+    innovation: float
+    breach: bool  # it broke a limit
+    calm: int = 0  # agreeing readings since
+
+    @property
+    def readings(self) -> Readings:
+        return Readings.at(self.moment, np.array([self.point]), np.array([self.value]), np.array([self.site]))
+
+
+class Run(NamedTuple):
+    """Successive innovations that lean to one side."""
+
+    cusum: float = 0.0  # signed, in units of the noise
+    total: float = 0.0
+    length: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    name: str
+    stated: GaussianProcess
+    estimator: Estimator
+    delta: float  # this belief's share
+    fixed_beta: float | None
+    suspects: tuple[Suspect, ...] = ()
+    above: float = 0.0  # added to the upper bound while it is in doubt
+    below: float = 0.0
+    doubted: bool = False  # a surprise was confirmed, so the stated RKHS bound is no longer believed
+    repair: Repair | None = None
+    run: Run = Run()
+
+    @cached_property
+    def _guaranteed_beta(self) -> float:
+        return self.estimator.beta(self.delta)
+
+    @property
+    def stated_beta(self) -> float:
+        """The band's half width in standard deviations, if all that the user stated is right."""
+        if self.fixed_beta is None:
+            return self._guaranteed_beta
+        return self.fixed_beta + self.estimator.kernel_sum.drift_width
+
+    @property
+    def refuted(self) -> bool:
+        """Under the assumptions, the mean's RKHS norm cannot exceed the guaranteed width."""
+        return self.estimator.kernel_sum.norm > self._guaranteed_beta
+
+    @property
+    def alarmed(self) -> bool:
+        return bool(self.suspects or self.above or self.below)
+
+    def band(self, site: int) -> Band:
+        """It is widened for what is in doubt."""
+        beta, curve = self.stated_beta, self.estimator.kernel_sum
+        if self.doubted or self.refuted:  # guess and double: the norm that the data show, twice
+            beta += max(0.0, 2 * curve.norm - curve.prior.rkhs_bound)
+        if self.suspects:
+            beta *= 2
+        return self.estimator.band(site, Width(beta, below=self.below, above=self.above))
+
+    def at(self, moment: Moment) -> Belief:
+        return self.using(self.estimator.at(moment))
+
+    def assessed(self, readings: Readings, asked: Moment) -> tuple[Belief, Assessment]:
+        """How far off these readings are. `asked` is the trigger that they answer."""
+        aged = self.at(readings.moment)
+        beta = max(aged.stated_beta - aged.estimator.kernel_sum.drift_width, LEAST_BETA)
+        width = Width(beta, below=self.below, above=self.above)
+        estimator, assessment = aged.estimator.assessed(readings, asked, width)
+        return aged.using(estimator), assessment
+
+    def absorbing(self, readings: Readings, blur: np.ndarray | float = 0.0) -> Belief:
+        """`blur` is a standard deviation that is added to their noise."""
+        return self.using(self.estimator.absorbing(readings, blur))
+
+    def using(self, estimator: Estimator) -> Belief:
+        return self if estimator is self.estimator else replace(self, estimator=estimator)
+
+    def widened(self, innovation: float) -> Belief:
+        return replace(self, above=max(self.above, innovation), below=max(self.below, -innovation))
+
+    def changed(self, size: float) -> Belief:
+        """Old data now hold only to within a few times the change."""
+        std = _CHANGE_REACH * size / max(self.stated_beta, _CHANGE_REACH)
+        return replace(self, estimator=self.estimator.loosened(std), doubted=True)
+
+    def repaired(self, size: float, points: np.ndarray) -> Belief:
+        """Under a prior that is loose enough for an error of this size, at these points too."""
+        repair = Repair.following(self.repair, self.estimator, size, points)
+        estimator = self.estimator.under(repair.prior(self.stated))
+        return replace(self, estimator=estimator, repair=repair, doubted=True)
+
+    def set_back(self, clock: SetBack) -> Belief:
+        suspects = tuple(each._replace(moment=clock.moment(each.moment)) for each in self.suspects)
+        return replace(self, estimator=self.estimator.set_back(clock), suspects=suspects)
+
+
+Beliefs = tuple[Belief, ...]  # one for each of a problem's groups
+
+
+def aged(beliefs: Beliefs, moment: Moment) -> Beliefs:
+    return tuple(belief.at(moment) for belief in beliefs)
+
+
+def bands_of(description: Description, beliefs: Beliefs) -> Bands:
+    return tuple(beliefs[group].band(site) for group, site in description.places)

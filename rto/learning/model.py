@@ -1,0 +1,195 @@
+"""The user's model at given setpoints: its states, and each unknown's arguments and forecast."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import root
+
+from arteo.rto.learning.belief.band import Bands, Forecast
+from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.equations import Examination
+from arteo.rto.problem.steady_state import SteadyState
+
+Known = Mapping[str, np.ndarray | float]  # arguments that are states or unknowns, at each point; NaN if not
+
+# As shares of an unknown's value, in the search for the means around a recycle.
+_DIFFERENCE = 1e-5  # for slopes; above a kernel sum's rounding
+_EXACT = 1e-8
+_MET = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """What a steady state is asked for."""
+
+    point: np.ndarray
+    measured: np.ndarray | None = (
+        None  # unknowns that are at these values, unless NaN, and not at their means
+    )
+    states: Mapping[int, float] = field(default_factory=dict)  # measured arguments, by column
+    previous: np.ndarray | None = None  # the point from which the plant came
+    deadline: float = math.inf
+
+
+class Solution(NamedTuple):
+    x: np.ndarray
+    forecast: Forecast  # its fields follow the unknowns
+    values: (
+        np.ndarray
+    )  # of the unknowns: as measured, or else their means, or NaN if no steady state gives those
+
+
+class Located(NamedTuple):
+    """A row for each point. What cannot be worked out there is NaN."""
+
+    full_points: np.ndarray
+    nominals: np.ndarray  # zero for an unknown without a nominal model
+
+
+class Model:
+    """Each `start` is an x from which the states are solved, and which so chooses among steady states."""
+
+    def __init__(self, algebra: Algebra, typical_point: np.ndarray, typical_values: np.ndarray) -> None:
+        self.algebra = algebra
+        self.description = description = algebra.description
+        self._has_nominals = any(unknown.nominal is not None for unknown in description.unknowns.values())
+        self._uses_states = any(description.states_of(name) for name in description.unknowns)
+        self._typical_values = typical_values
+        algebra.load_inputs(typical_point)
+        self.initial = np.zeros(len(description.variables))
+        if description.rows or len(description.states.columns):
+            self._equations = SteadyState(description, typical_point)
+            self.initial = self._equations.initial
+        if len(description.states.columns) or sum(row.equality for row in description.rows) > 1:
+            Examination(description, self._equations, typical_point, typical_values).conclude()
+
+    def solve(self, bands: Bands, given: Given, start: np.ndarray) -> Solution:
+        """The steady state, which is left loaded in the algebra. Where there is none, some row is not met."""
+        x = self.description.x_at(given.point, states_from=start)
+        found: Solution | None = self.forecast(bands, given, x)
+        if found and self._uses_states:
+            found = self._consistent(bands, given, found)
+        if found is None:
+            unknown = np.full(len(bands), math.nan) if given.measured is None else given.measured
+            return self.forecast(bands, given, x)._replace(values=unknown)
+        if not len(self.description.states.rows):
+            return found
+        # Measured values need not meet what the model asks of the plant beyond its limits.
+        return self._solved_at(bands, given, found, whole=given.measured is None)[0]
+
+    def forecast(self, bands: Bands, given: Given, x: np.ndarray) -> Solution:
+        """At the states of `x` as they are, which it loads into the algebra."""
+        description, algebra, units = self.description, self.algebra, self.description.units
+        algebra.load(x, given.point, given.previous)
+        nominals = algebra.nominals()
+        running = np.ones(len(bands), dtype=bool)
+        running[units.switched] = ~units.off(given.point)
+        fields = np.zeros((3, len(bands)))
+        full_point = description.full_point(given.point, x, fields[0])
+        values = full_point[len(full_point) - len(bands) :]  # an unknown is the argument of later ones alone
+        for i in np.flatnonzero(running).tolist():
+            mean, std, move_std, _ = bands[i].at(
+                full_point[None, description.argument_positions[i]], nominals[i]
+            )
+            fields[:, i] = mean[0], std[0], move_std[0]
+            is_measured = given.measured is not None and not math.isnan(given.measured[i])
+            values[i] = given.measured[i] if is_measured else mean[0]  # type: ignore[index]
+        algebra.load_stds(fields[1].tolist())
+        algebra.load_unknowns(values.tolist())
+        return Solution(x, Forecast(fields[0], fields[1], fields[2], running), values)
+
+    def row_sizes(self, given: Given, solution: Solution) -> np.ndarray:
+        """Of the model's own constraints there: the largest of each one's value and slopes."""
+        self._equations.errors(self._z(given, solution))
+        return self._equations.row_sizes
+
+    def left_open(self, given: Given, solution: Solution) -> list[int]:
+        """The states in a limit or an unknown that the equalities leave free there."""
+        relied_on = self.description.states.relied_on
+        return (
+            sorted(relied_on.keys() & self._equations.left_open(self._z(given, solution)))
+            if relied_on
+            else []
+        )
+
+    def located(self, points: np.ndarray, values: np.ndarray, known: Known, start: np.ndarray) -> Located:
+        """Each unknown's arguments and nominal value, where the unknowns have these `values`.
+
+        A state that is not `known` follows from the model, if all the unknowns before it have a value.
+        """
+        description, units = self.description, self.description.units
+        values = values.copy()
+        values[:, units.switched] = np.where(units.off(points), 0.0, values[:, units.switched])
+        columns = description.argument_columns
+        states = np.full((len(points), len(columns)), math.nan)
+        for i, name in enumerate(description.argument_states):
+            states[:, i] = known.get(name, math.nan)
+        nominals = np.zeros(values.shape)
+        for row, point in enumerate(points if self._has_nominals or self._uses_states else ()):
+            x = description.x_at(point, states_from=start)
+            if self._uses_states:
+                x, solved = self._equations.nominal(self._equations.z_at(point, self._filled(values[row]), x))
+                start = x.copy() if solved else start
+                after_a_gap = description.states.behind[np.isnan(values[row])].any(axis=0)
+                x[np.flatnonzero(after_a_gap) if solved else description.states.columns] = math.nan
+                x[columns] = states[row] = np.where(np.isnan(states[row]), x[columns], states[row])
+            self.algebra.load(x, point)
+            nominals[row] = self.algebra.nominals()
+        return Located(np.hstack([points, states, values]), nominals)
+
+    def expected(self, bands: Bands, points: np.ndarray, known: Known, start: np.ndarray) -> Located:
+        """As `located`, with each unknown that is not `known` at its mean."""
+        description = self.description
+        values = np.full((len(points), len(bands)), math.nan)
+        for row, point in enumerate(points if len(description.feeding) else ()):
+            own = {name: np.broadcast_to(given, len(points))[row] for name, given in known.items()}
+            measured = np.array([own.get(name, math.nan) for name in description.unknowns])
+            states = {
+                column: own[name] for name, column in description.argument_states.items() if name in own
+            }
+            values[row] = self.solve(bands, Given(point, measured, states), start).values
+        return self.located(points, values, known, start)
+
+    def _solved_at(self, bands: Bands, given: Given, at: Solution, *, whole: bool) -> tuple[Solution, bool]:
+        """The states for the unknowns' values in `at`, the forecast there, and whether they were found."""
+        solve = self._equations.whole if whole else self._equations.nominal
+        x, solved = solve(self._z(given, at), given.deadline)
+        x[list(given.states)] = list(given.states.values())
+        return self.forecast(bands, given, x), solved
+
+    def _consistent(self, bands: Bands, given: Given, first: Solution) -> Solution | None:
+        """With each unknown at the arguments that they all bring about. In a recycle that is a root."""
+        feeding, last = self.description.feeding, first
+
+        def errors(guess: np.ndarray) -> np.ndarray:
+            nonlocal last
+            values = last.values.copy()
+            values[feeding] = guess
+            found, solved = self._solved_at(bands, given, last._replace(values=values), whole=False)
+            if not solved:
+                return np.full(len(guess) or 1, math.nan)
+            last = found
+            return guess - found.values[feeding]
+
+        typical = self._typical_values[feeding]
+        for guess in (self._filled(first.values)[feeding], typical):
+            sizes = np.maximum(np.abs(guess), np.abs(typical))
+            off = np.abs(errors(guess))
+            if not len(guess) or (off <= _EXACT * sizes).all():
+                return None if np.isnan(off).any() else last
+            answer = root(errors, guess, options={"eps": _DIFFERENCE**2}).x
+            if (np.abs(errors(answer)) <= _MET * np.maximum(np.abs(answer), sizes)).all():
+                return last
+        return None
+
+    def _z(self, given: Given, solution: Solution) -> np.ndarray:
+        values, stds = self._filled(solution.values), np.nan_to_num(solution.forecast.std)
+        return self._equations.z_at(given.point, values, solution.x, given.previous, stds)
+
+    def _filled(self, values: np.ndarray) -> np.ndarray:
+        return np.where(np.isfinite(values), values, self._typical_values)

@@ -1,0 +1,1 @@
+"""What was measured, where and when, from the mappings and tables that a user passes."""

@@ -1,0 +1,100 @@
+"""Checks the times and values that a caller passes, and holds them against what came before."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from arteo.rto.errors import UsageError, listed
+from arteo.rto.learning.readings.observation import Observation, observation_of, require_causes
+from arteo.rto.learning.readings.trail import Trail
+from arteo.rto.problem.description import Description
+from arteo.rto.problem.numbers import numbers
+from arteo.rto.problem.times import Dated, Moment, SetBack, hours
+
+logger = logging.getLogger(__name__)
+
+
+class Intake:
+    """`dated` says whether the seeds' times are datetimes."""
+
+    def __init__(self, description: Description, trail: Trail, dated: bool) -> None:
+        self._description = description
+        self._trail = trail
+        self._dated = dated
+        self._said: set[str] = set()
+
+    def time(self, time: float | datetime | None) -> float | None:
+        now = hours(time)
+        if self._description.drifts:
+            if now is None:
+                raise UsageError("an unknown drifts, so the call needs time=")
+            if isinstance(now, Dated) != self._dated:
+                raise UsageError(
+                    f"time must be a {'datetime' if self._dated else 'number'}, as the seeds' times are"
+                )
+        return now
+
+    def set_back(self, now: Moment, latest: Moment) -> SetBack | None:
+        """Names a clock that has jumped, in either direction, at a trigger."""
+        clock = self._trail.set_back(now, latest)
+        if clock:
+            message = "the clock has gone back, from %s to %s; ages and minimum times run on from here"
+            logger.warning(message, latest, now)
+        elif self._trail.is_far_ahead(now):
+            logger.warning(
+                "the clock has jumped ahead, from %s to %s, unless the triggers have paused", latest, now
+            )
+        return clock
+
+    def observation(
+        self, values: Mapping[str, float], time: float | None, present: np.ndarray, latest: Moment
+    ) -> Observation | None:
+        """Without the readings that have come before, and None if that is all of them.
+
+        What `values` does not say of the decisions and inputs is as it was at that time.
+        """
+        description = self._description
+        known = description.full_position
+        given = numbers(description.spellings.respelt(values), known, "an unknown, decision or input")
+        moment = Moment.of(time, latest.step)
+        if moment.since(latest) < 0:
+            seen = self._late(given, time, present)
+        else:
+            if not latest.step:
+                require_causes(description, given, "nothing has been decided yet")
+            seen = observation_of(description, given, present, time)
+
+        stated = np.where([name in given for name in description.position], seen.point, math.nan)
+        repeated = self._trail.repeated(moment, stated, seen.values)
+        if not repeated.any():
+            return seen
+        names = listed(np.array(list(description.meters))[repeated])
+        self._say_once(f"a reading of {names} has come again, and counts once; give each its own time")
+        new = np.where(repeated, math.nan, seen.values)
+        return None if np.isnan(new).all() else replace(seen, values=new)
+
+    def ask_about_the_retreat(self, values: Mapping[str, float]) -> None:
+        """For the first observation after one was offered."""
+        if not self._description.spellings.respelt(values).keys() & self._description.decisions.keys():
+            self._say_once(
+                "this measurement is learned at the present setpoints, not at the retreat; "
+                "if you applied the retreat, pass its setpoints to observe too"
+            )
+
+    def _say_once(self, warning: str) -> None:
+        if warning not in self._said:
+            self._said.add(warning)
+            logger.warning("%s", warning)
+
+    def _late(self, given: Mapping[str, float], time: float | None, present: np.ndarray) -> Observation:
+        then = self._trail.at(Moment.of(time, 0))
+        if then is None:
+            require_causes(self._description, given, "the setpoints at that earlier time are not on record")
+        seen = observation_of(self._description, given, then.point if then else present, time)
+        return replace(seen, late_step=then.moment.step if then else 0)

@@ -1,0 +1,46 @@
+"""What measurements teach: each unknown's difference from its nominal model, at its arguments."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arteo.rto.learning.belief.estimator import Readings
+from arteo.rto.learning.model import Known, Model
+from arteo.rto.problem.description import Group
+from arteo.rto.problem.times import Moment
+
+
+class Residuals(NamedTuple):
+    """Each field has a row for each point. The masks are over the unknowns."""
+
+    full_points: np.ndarray
+    values: np.ndarray  # NaN for one that cannot be learned
+    unplaced: np.ndarray  # measured, but not all that it depends on was
+    unsolved: np.ndarray  # measured, and the model has no solution there
+
+    def of(self, chosen: np.ndarray) -> Residuals:
+        values = np.where(chosen, self.values, np.nan)
+        return Residuals(self.full_points, values, self.unplaced & chosen, self.unsolved & chosen)
+
+    def readings(self, group: Group, row: int, moment: Moment) -> Readings:
+        values = self.values[row, group.unknowns]
+        (sites,) = (~np.isnan(values)).nonzero()
+        return Readings.at(moment, self.full_points[row, group.arguments[sites]], values[sites], sites)
+
+
+def residuals_of(
+    model: Model, points: np.ndarray, values: np.ndarray, known: Known, start: np.ndarray
+) -> Residuals:
+    """No mean stands in for an argument, since the curve would then be learned at the wrong place."""
+    description = model.description
+    full_points, nominals = model.located(points, values, known, start)
+    residuals = values - nominals
+    gaps = np.isnan(full_points[:, len(description.full_position) - len(description.unknowns) :])
+    unplaced = np.zeros(values.shape, dtype=bool)
+    for name, i in description.unknown_position.items() if description.has_inner_arguments else ():
+        residuals[np.isnan(description.arguments_of(name, full_points)).any(axis=1), i] = np.nan
+        unplaced[:, i] = gaps[:, description.unknowns_before(name)].any(axis=1)
+    lost = np.isnan(residuals) & ~np.isnan(values)
+    return Residuals(full_points, residuals, lost & unplaced, lost & ~unplaced)

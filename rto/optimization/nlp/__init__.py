@@ -1,0 +1,1 @@
+"""A trigger's NLP: its numbers, its Pyomo formulation, and the same compiled."""

@@ -1,0 +1,209 @@
+"""A trigger's NLP: the user's model with kernel sums in place of the unknowns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.expr import as_numeric, replace_expressions
+
+from arteo.rto.learning.belief.band import Bands
+from arteo.rto.optimization.auto.estimate_terms import EstimateTerms
+from arteo.rto.optimization.auto.terms import AimTerms
+from arteo.rto.optimization.integer.relaxation import relaxed
+from arteo.rto.optimization.nlp.band_terms import BandTerms, bound, width_parameters
+from arteo.rto.optimization.nlp.curves import Curve, MatrixCurve
+from arteo.rto.optimization.nlp.scenario_terms import ScenarioTerms
+from arteo.rto.optimization.nlp.situation import Situation
+from arteo.rto.problem.declaration import LOWER, MINIMIZE, UPPER, Limit, Use
+from arteo.rto.problem.description import Description
+from arteo.solvers.components import Expression, Leaf, free_variables, leaves
+
+
+class Formulation:
+    """The structure, built once on its own copy of the model, with kernel sums of the given `form`.
+
+    `parameters` take the values that `numbers` gives for a trigger. With `relax`, no variable is integer.
+    Automatic exploration needs `with_aims`.
+    """
+
+    def __init__(
+        self,
+        description: Description,
+        bands: Bands,
+        *,
+        form: type[Curve] = MatrixCurve,
+        relax: bool = True,
+        with_aims: bool = False,
+    ) -> None:
+        self._description, self._first, self._form = description, bands, form
+        self._own = own = relaxed(description) if relax else description.copied()
+        self.model = own.model
+        self.decisions = list(own.decisions.values())
+        self.variables = free_variables(own.model)
+        users_expressions = [
+            *own.model.component_data_objects(pyo.Expression),
+            *own.model.component_data_objects(pyo.Constraint, active=True),
+        ]
+
+        self.block = block = pyo.Block(concrete=True)
+        own.model.add_component(unique_component_name(own.model, "arteo"), block)
+        block.exploration_weight = pyo.Param(mutable=True, initialize=0.0)
+        block.previous = pyo.Param(list(own.symbols.previous), mutable=True, initialize=0.0)
+        block.unknown = pyo.Block(list(own.unknowns))
+        self._previous = [description.position[name] for name in block.previous]
+        self._bands: list[tuple[int, BandTerms]] = []  # each with its unknown's position
+        self._widths: dict[tuple[int | None, int], pyo.Param] = {}  # by end, if that has a risk, and position
+        self.aims = AimTerms(own, block, self._running) if with_aims else None
+
+        # Everywhere but in a limit, an unknown is its mean.
+        self._means = {id(symbol): block.previous[name] for name, symbol in own.symbols.previous.items()}
+        for name, unknown in own.unknowns.items():
+            terms = self._add_terms(unknown, block.unknown[name], self._means)
+            terms.lower, terms.upper = (
+                pyo.Expression(expr=self._bound(None, name, terms, s)) for s in (LOWER, UPPER)
+            )
+            self._means[id(unknown.symbol)] = self._running(name, self._value(name, terms))
+            self._means[id(unknown.std_symbol)] = self._running(name, terms.gp.std)
+        self._estimates = EstimateTerms(description, own, block, bands) if with_aims else None
+        block.route = pyo.Block(list(description.scenarios))
+        self.scenarios: dict[int, ScenarioTerms] = {}
+        block.limit = pyo.Constraint(pyo.Any)
+        self.limits = [self._add_limit(end, limit) for end, limit in enumerate(own.limits)]
+        self._add_objective()
+        for component in users_expressions:
+            used = [] if component.expr is None else leaves(component.expr)
+            if any(id(leaf) in self._means for leaf in used):
+                component.set_value(replace_expressions(component.expr, self._means))
+
+    @property
+    def parameters(self) -> list[Leaf]:
+        block = self.block
+        parameters = [*self._own.inputs.values(), block.exploration_weight, *block.previous.values()]
+        parameters += [parameter for _, terms in self._bands for parameter in terms.parameters]
+        parameters += [parameter for width in self._widths.values() for parameter in width.values()]
+        parameters += [parameter for terms in self.scenarios.values() for parameter in terms.parameters]
+        return parameters + (self._estimates.parameters if self._estimates else [])
+
+    def numbers(self, situation: Situation) -> np.ndarray:
+        """A limit whose widths the situation lacks has the bands' own."""
+        point, bands, description = situation.point, situation.bands, self._description
+        numbers = [
+            *point[len(self.decisions) :].tolist(),
+            situation.exploration_weight,
+            *point[self._previous],
+        ]
+        full_point = description.padded(point)
+        for i, terms in self._bands:
+            numbers += terms.numbers(bands[i], full_point[description.argument_positions[i]])
+        for end, i in self._widths:
+            numbers += (
+                bands[i].width if end is None or end not in situation.widths else situation.widths[end][i]
+            )
+        for end, scenario_terms in self.scenarios.items():
+            numbers += scenario_terms.numbers(situation.scenarios.get(end)).tolist()
+        if self._estimates:
+            numbers += self._estimates.numbers(bands, situation.estimates)
+        return np.array(numbers)
+
+    def load(self, situation: Situation) -> None:
+        """Write a trigger's numbers into the Pyomo model."""
+        for parameter, number in zip(self.parameters, self.numbers(situation).tolist(), strict=True):
+            parameter.set_value(number)
+
+    def fits(self, bands: Bands) -> bool:
+        """Whether each kernel sum still has its block's kernel."""
+        return all(terms.fits(bands[i]) for i, terms in self._bands)
+
+    def _add_terms(self, unknown: Use, terms: BlockData, stand_ins: dict[int, Expression]) -> BlockData:
+        arguments = [self._own.argument(unknown, name) for name in unknown.of]
+        nominal = 0.0 if unknown.nominal is None else unknown.nominal
+        if any(id(leaf) in stand_ins for leaf in leaves(nominal)):
+            nominal = replace_expressions(nominal, stand_ins)
+        of = [stand_ins.get(id(argument), argument) for argument in arguments]
+        form = None if all(name in self._own.inputs for name in unknown.of) else self._form
+        position = self._description.unknown_position[unknown.name]
+        self._bands.append((position, BandTerms(terms, self._first[position], of, nominal, form)))
+        return terms
+
+    def _value(self, name: str, terms: BlockData) -> Expression:
+        return self.aims.value(name, terms.mean) if self.aims else terms.mean
+
+    def _running(self, unknown: str, term: Expression) -> Expression:
+        """Zero while the unknown's unit is off."""
+        own = self._own
+        when = own.unknowns[unknown].when
+        return term if when is None else {**own.decisions, **own.inputs}[when] * term
+
+    def _bound(self, end: int | None, name: str, terms: BlockData, side: int) -> Expression:
+        """A limit with a risk has widths of its own."""
+        has_risk = end is not None and self._own.limits[end].risk is not None
+        key = end if has_risk else None, self._description.unknown_position[name]
+        if key not in self._widths:
+            self._widths[key] = width_parameters()
+            self.block.unknown[name].add_component(f"width_{end}" if has_risk else "width", self._widths[key])
+        return bound(terms, self._widths[key], side)
+
+    def _within_band(
+        self,
+        end: int,
+        unknown: Use,
+        block: BlockData,
+        stand_ins: dict[int, Expression],
+        towards: Mapping[int, Expression],
+    ) -> Expression:
+        """An unknown in a scenario. It needs kernel sums of its own only if other unknowns move it."""
+        name = unknown.name
+        terms = self.block.unknown[name]
+        if self._description.unknowns_before(name).any():
+            terms = self._add_terms(unknown, block, stand_ins)
+        off_the_mean = sum(
+            share * (self._bound(end, name, terms, side) - terms.mean) for side, share in towards.items()
+        )
+        return self._running(name, self._value(name, terms) + off_the_mean)
+
+    def _at_worse_bounds(self, end: int, limit: Limit) -> Expression:
+        own = self._own
+        if end in self._description.scenarios:
+            within_band = partial(self._within_band, end)
+            self.scenarios[end] = ScenarioTerms(
+                self._description, end, own, self.variables, self.block.route[end], self._means, within_band
+            )
+            return self.scenarios[end].excess
+        worse_bounds = {}
+        for name, side in limit.worse.items():
+            bound = self._bound(end, name, self.block.unknown[name], side)
+            worse_bounds[id(own.unknowns[name].symbol)] = self._running(name, bound)
+        return replace_expressions(limit.excess, self._means | worse_bounds)
+
+    def _add_limit(self, end: int, limit: Limit) -> ConstraintData:
+        block = self.block
+        excess = self._at_worse_bounds(end, limit)
+        if self.aims:
+            excess = self.aims.excess(end, excess, replace_expressions(limit.excess, self._means))
+        key = f"{limit.name} (lower end)" if limit.name in block.limit else limit.name
+        block.limit[key] = (None, as_numeric(excess), 0.0)
+        return block.limit[key]
+
+    def _as_estimated(self) -> dict[int, Expression]:
+        if not (self.aims and self._estimates):
+            return {}
+        values = {}
+        for name, correction in self._estimates.corrections.items():
+            symbol = id(self._own.unknowns[name].symbol)
+            values[symbol] = self._means[symbol] + self._running(name, self.aims.correction(name, correction))
+        return values
+
+    def _add_objective(self) -> None:
+        own, block = self._own, self.block
+        reward = own.sense * block.exploration_weight * replace_expressions(own.uncertainty, self._means)
+        sense = pyo.minimize if own.sense == MINIMIZE else pyo.maximize
+        objective = replace_expressions(own.objective, self._means | self._as_estimated()) - reward
+        block.objective = pyo.Objective(
+            expr=self.aims.objective(objective) if self.aims else objective, sense=sense
+        )

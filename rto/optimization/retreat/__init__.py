@@ -1,0 +1,1 @@
+"""The way back when no point is safe."""

@@ -1,0 +1,1 @@
+"""The search for an optimum that passes the check: starts, retries and other local optima."""

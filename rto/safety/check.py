@@ -1,0 +1,186 @@
+"""The gate. Setpoints are safe if, and only if, the check here finds no fault in them.
+
+It takes nothing from an optimizer but the setpoints and a start for the states. It works with NumPy and
+Pyomo's own arithmetic. Comparisons are written so that NaN fails them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import InitVar, dataclass
+
+import numpy as np
+
+from arteo.rto.learning.belief.band import Bands, Interval
+from arteo.rto.learning.model import Given, Model, Solution
+from arteo.rto.problem.declaration import UPPER
+from arteo.rto.problem.names import FrozenDict
+from arteo.rto.safety.allowed import Allowed
+from arteo.rto.safety.faults import (
+    ConstraintFault,
+    DirectionFault,
+    Fault,
+    LimitFault,
+    OpenStateFault,
+    SteadyStateFault,
+)
+from arteo.rto.safety.plants_within import PlantsWithin
+from arteo.rto.safety.risk import Risks, Widths, with_widths
+from arteo.rto.safety.worst_plant import worst_plant
+
+# How far the model's own constraints may be missed, as a share of their size. Limits get no tolerance.
+_TOLERANCE = 1e-7
+# A row's size is judged at the means, and may be this many times larger in the worst plant.
+_AWAY_FROM_THE_MEAN = 10.0
+# Margins that differ by this share count as equal.
+_ROUNDING = 1e-9
+_SEAL = object()
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """On these `setpoints`, which `x` holds with their states. Only `Gate.check` can make one."""
+
+    setpoints: Mapping[str, float]
+    x: np.ndarray
+    faults: tuple[Fault, ...]
+    band: Interval  # its fields follow the unknowns
+    margins: tuple[float, ...]  # what is left of each limit's end, on the confidence bounds
+    margins_at_mean: tuple[float, ...]
+    objective: float
+    widths: Widths  # that the limits with a risk need there
+    worst: Mapping[int, np.ndarray]  # for the limits behind equations: the shares of the worst plant
+    seal: InitVar[object]
+
+    def __post_init__(self, seal: object) -> None:
+        if seal is not _SEAL:
+            raise TypeError("only the check can make a verdict")
+        self.x.setflags(write=False)
+
+    @property
+    def admissible(self) -> bool:
+        """Whether the bounds, the rules and the model's own constraints are met, whatever the limits say."""
+        return all(isinstance(fault, LimitFault) for fault in self.faults)
+
+
+class Gate:
+    """For one trigger: what is known, and what is allowed."""
+
+    def __init__(self, model: Model, risks: Risks, bands: Bands, allowed: Allowed) -> None:
+        self.bands, self.allowed, self.risks = bands, allowed, risks
+        self._model, self._algebra = model, model.algebra
+        self._description = model.description
+        present = self._description.x_at(allowed.present, states_from=model.initial)
+        self._fixed_widths = (
+            risks.widths(risks.fixed, bands, self._given(present), present) if risks.fixed else {}
+        )
+        self._verdicts: dict[bytes, Verdict] = {}
+        for numbers in (allowed.present, allowed.max_move, *allowed.bounds):
+            numbers.setflags(write=False)
+
+    def on(self, bands: Bands) -> Gate:
+        """Another gate, whose verdicts no controller heeds."""
+        return Gate(self._model, self.risks, bands, self.allowed)
+
+    def widths_at(self, x: np.ndarray) -> Widths:
+        """Of the limits with a risk."""
+        if not self.risks.varying:
+            return self._fixed_widths
+        return {**self._fixed_widths, **self.risks.widths(self.risks.varying, self.bands, self._given(x), x)}
+
+    def check(self, x: np.ndarray, deadline: float = math.inf) -> Verdict:
+        """The verdict on the decisions in `x`, as they are. Past `deadline`, states get little effort."""
+        x = np.array(x, dtype=float).reshape(len(self._description.variables))
+        key = x.tobytes()
+        if key not in self._verdicts:
+            verdict = self._verdict(x, deadline)
+            self._verdicts[key] = self._verdicts[verdict.x.tobytes()] = verdict
+        return self._verdicts[key]
+
+    def _given(self, x: np.ndarray, deadline: float = math.inf) -> Given:
+        present = self.allowed.present
+        return Given(self._description.point_at(x, inputs_from=present), previous=present, deadline=deadline)
+
+    def _verdict(self, start: np.ndarray, deadline: float) -> Verdict:
+        algebra, given = self._algebra, self._given(start, deadline)
+        steady = self._model.solve(self.bands, given, start)
+        objective, at_mean = algebra.objective(), algebra.margins(steady.forecast.mean.tolist())
+        model_faults = self._model_faults(given, steady)
+        rule_faults = self.allowed.faults(steady.x, given.point)
+
+        widths = self.widths_at(steady.x)
+        band = self.risks.widest(self.bands, widths, steady.forecast)
+        margins, worst, limit_faults = [], {}, []
+        for end in range(len(at_mean)):
+            bands = with_widths(self.bands, widths.get(end))
+            if end in self._description.states.routes:
+                margin, worst[end], fault = self._along_route(end, bands, given, steady)
+            else:
+                margin, fault = self._at_worse_bounds(end, bands, steady, at_mean[end])
+            margins.append(margin)
+            limit_faults += [fault] if fault else []
+
+        faults = (*limit_faults, *rule_faults, *model_faults)
+        setpoints = FrozenDict(self._description.setpoints(steady.x))
+        return Verdict(
+            setpoints, steady.x, faults, band, tuple(margins), tuple(at_mean), objective, widths, worst, _SEAL
+        )
+
+    def _at_worse_bounds(
+        self, end: int, bands: Bands, steady: Solution, at_mean: float
+    ) -> tuple[float, LimitFault | None]:
+        limit, worse, better = self._description.limits[end], {}, {}
+        for name, side in limit.worse.items():
+            i = self._description.unknown_position[name]
+            _, _, lower, upper = bands[i].width.around(steady.forecast.of(i))
+            worse[i], better[i] = (
+                (float(upper), float(lower)) if side == UPPER else (float(lower), float(upper))
+            )
+        least, most = self._algebra.margin_at(end, worse), self._algebra.margin_at(end, better)
+        if not least >= 0:
+            return least, LimitFault(limit.name, limit.side, math.inf if math.isnan(least) else -least)
+        if not (at_mean >= least * (1 - _ROUNDING) and most >= at_mean * (1 - _ROUNDING)):
+            return least, DirectionFault(limit.name, limit.side, math.inf)
+        return least, None
+
+    def _along_route(
+        self, end: int, bands: Bands, given: Given, steady: Solution
+    ) -> tuple[float, np.ndarray, LimitFault | None]:
+        """The worst plant counts once Pyomo's arithmetic has confirmed it as a solution of the equalities."""
+        limit, rows = self._description.limits[end], self._description.states.routes[end].rows.tolist()
+        plants = PlantsWithin(self._model, end, bands, given, steady.x)
+        found = worst_plant(plants)
+        plants.load(found.solution)
+        is_confirmed = found.excess < math.inf and not self._missed(rows, given, steady, _AWAY_FROM_THE_MEAN)
+        margin = self._algebra.margin(end) if is_confirmed else math.nan
+        self._algebra.load(steady.x, given.point, given.previous)
+        if math.isnan(margin):
+            return margin, found.shares, SteadyStateFault(limit.name, limit.side, math.inf)
+        return margin, found.shares, None if margin >= 0 else LimitFault(limit.name, limit.side, -margin)
+
+    def _model_faults(self, given: Given, steady: Solution) -> list[Fault]:
+        description = self._description
+        faults: list[Fault] = [*self._missed(range(len(description.rows)), given, steady)]
+        for column in self._model.left_open(given, steady):
+            faults.append(
+                OpenStateFault(description.variables[column].name, description.states.relied_on[column])
+            )
+        return faults
+
+    def _missed(
+        self, rows: Iterable[int], given: Given, steady: Solution, leniency: float = 1.0
+    ) -> list[ConstraintFault]:
+        """Of these constraints, as the algebra is loaded."""
+        missed = {}
+        for i in rows:
+            residual = self._algebra.rows[i]()
+            missed_by = abs(residual) if self._description.rows[i].equality else residual
+            if not missed_by <= 0:
+                missed[i] = missed_by
+        tolerances = leniency * _TOLERANCE * self._model.row_sizes(given, steady) if missed else np.empty(0)
+        return [
+            ConstraintFault(self._description.rows[i].constraint.name, missed_by)
+            for i, missed_by in missed.items()
+            if not missed_by <= tolerances[i]
+        ]

@@ -1,0 +1,52 @@
+"""Where a controller starts: at a seed row that is known to have kept the limits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arteo.rto.errors import UsageError, listed
+from arteo.rto.learning.belief.band import Bands
+from arteo.rto.learning.model import Given, Model
+from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.learning.readings.seeds import Seeds
+from arteo.rto.problem.declaration import UPPER
+from arteo.rto.safety.plants_within import PlantsWithin
+from arteo.rto.safety.worst_plant import worst_plant
+
+
+def first_point(model: Model, seeds: Seeds, bands: Bands, *, must_be_safe: bool) -> np.ndarray:
+    """That of the last seed row within the bounds and limits, or else, if allowed, of the last of all."""
+    broken: dict[str, None] = {}
+    for i in reversed(range(len(seeds.points))):
+        own = _not_kept(model, bands, seeds.row(i))
+        if not own:
+            return seeds.points[i]
+        broken |= dict.fromkeys(own)
+    if must_be_safe:
+        raise UsageError(f"no seed row is within the limits: they break {listed(broken)}")
+    return seeds.points[-1]
+
+
+def _not_kept(model: Model, bands: Bands, row: Observation) -> list[str]:
+    """The limits and bounds that a row is not known to keep. A missing value is at its worse bound."""
+    description, algebra = model.description, model.algebra
+    steady = model.solve(bands, Given(row.point, row.values), model.initial)
+    is_missing, found = np.isnan(row.values), []
+    for end, limit in enumerate(description.limits):
+        worse = {}
+        for name, side in limit.worse.items():
+            i = description.unknown_position[name]
+            band = bands[i].width.around(steady.forecast.of(i))
+            worse[i] = float(
+                (band.upper if side == UPPER else band.lower) if is_missing[i] else row.values[i]
+            )
+        margin = algebra.margin_at(end, worse)
+        if end in description.states.routes and is_missing[list(worse)].any():
+            margin = -worst_plant(PlantsWithin(model, end, bands, Given(row.point), steady.x)).excess
+        if not margin >= 0:
+            found.append(f"limit {limit.name}")
+    low, high = algebra.bounds(row.point)
+    for name, column in zip(description.decisions, description.decision_columns, strict=True):
+        if not low[column] <= steady.x[column] <= high[column]:
+            found.append(f"the bounds of {name}")
+    return found

@@ -1,0 +1,91 @@
+"""An unknown's band at rows that a user asks about, as its limits use it. It has no part in any decision."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from arteo.models.kernel_sum import CHUNK
+from arteo.rto.errors import not_one_of
+from arteo.rto.learning.belief.band import Band, Bands, Forecast, Interval
+from arteo.rto.learning.belief.belief import Belief
+from arteo.rto.learning.learning import Learning
+from arteo.rto.learning.model import Given, Located
+from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.learning.readings.seeds import points_of
+from arteo.rto.learning.readings.trail import Trail
+from arteo.rto.learning.watch.seed_sequence import follow_quietly
+from arteo.rto.problem.description import Description, Group
+from arteo.rto.problem.numbers import checked_risk, column
+from arteo.rto.problem.times import Moment
+from arteo.rto.safety.risk import Risks, at_risk
+
+_ROWS = "the rows to predict"
+
+
+class Present(NamedTuple):
+    """What is known at the moment that is asked about, and where the plant is."""
+
+    bands: Bands
+    x: np.ndarray
+    point: np.ndarray
+    moment: Moment
+
+
+def forecast_at(description: Description, name: str, band: Band, at: Located) -> Forecast:
+    arguments = description.arguments_of(name, at.full_points)
+    nominal = at.nominals[:, description.unknown_position[name]]
+    chunks = [slice(start, start + CHUNK) for start in range(0, len(nominal) or 1, CHUNK)]
+    fields = np.hstack([band.at(arguments[rows], nominal[rows])[:3] for rows in chunks])
+    running = np.ones(len(nominal), dtype=bool)
+    if when := description.unknowns[name].when:
+        running = at.full_points[:, description.position[when]] != 0
+    mean, std, move_std = np.where(running, fields, 0.0)
+    return Forecast(mean, std, move_std, running)
+
+
+def interval_at_risk(band: Band, forecast: Forecast, risk: float) -> Interval:
+    """With bounds that the next reading passes at this risk, each of them."""
+    (below,), (above,) = (at_risk([band], [np.array([side])], risk) for side in (-1.0, 1.0))
+    return above.around(forecast)._replace(lower=below.around(forecast).lower)
+
+
+class Predictor:
+    def __init__(self, learning: Learning, risks: Risks, trail: Trail) -> None:
+        self._learning, self._risks, self._trail = learning, risks, trail
+        self._followed: dict[
+            str, tuple[Belief, int]
+        ] = {}  # with the trail's count when last brought up to date
+
+    def interval(self, name: str, frame: pd.DataFrame, present: Present, risk: float | None) -> Interval:
+        description, risks, bands = self._learning.description, self._risks, present.bands
+        if name not in description.unknowns:
+            raise not_one_of(name, description.unknowns, "an unknown")
+        given = [inner for inner in description.inner_arguments(name) if inner in frame]
+        known = {inner: column(frame, inner, _ROWS) for inner in given}
+        points = points_of(description, frame, description.causes_of(name, given=known), _ROWS, present.point)
+        located = self._learning.model.expected(bands, points, known, present.x)
+
+        position = description.unknown_position[name]
+        band, (number, site) = bands[position], description.places[position]
+        if risk is None:
+            widths = risks.widths(risks.fixed + risks.varying, bands, Given(present.point), present.x)
+            return risks.widest_of(position, band, widths, forecast_at(description, name, band, located))
+        if not description.groups[number].disturbed:
+            band = self._following(description.groups[number], present.x).at(present.moment).band(site)
+        return interval_at_risk(band, forecast_at(description, name, band, located), checked_risk(risk))
+
+    def _following(self, group: Group, x: np.ndarray) -> Belief:
+        """For a group whose disturbance no limit has asked to be followed."""
+        learning = self._learning
+        belief, count = self._followed.get(group.name) or (learning.following_seeds(group), 0)
+        past = []
+        for footprint in self._trail.after(count):
+            if footprint.values is not None:
+                seen = Observation(footprint.point, footprint.values, None, states=footprint.states or {})
+                past.append(learning.residuals(seen, x).readings(group, 0, footprint.moment))
+        belief = follow_quietly(belief, [readings for readings in past if len(readings.values)])
+        self._followed[group.name] = belief, self._trail.count
+        return belief
