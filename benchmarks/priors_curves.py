@@ -9,7 +9,7 @@ from arteo.models import Matern, SquaredExponential
 Curve = Callable[[np.ndarray], np.ndarray]
 
 
-def _on(*ranges):
+def on(*ranges):
     """Turns a formula over these ranges into its number of arguments and a curve on the unit cube."""
     low, high = np.transpose(ranges)
     return lambda formula: (len(ranges), lambda unit: formula(*(low + (high - low) * unit).T))
@@ -31,31 +31,31 @@ def _intermediate(kelvin, time):
 
 
 PUBLISHED = {
-    "pump power, cubic in speed": _on((0.3, 1))(lambda speed: speed**3),
-    "pump efficiency": _on((0.2, 1.4), (0.7, 1))(lambda flow, speed: flow / speed * (2 - flow / speed)),
-    "valve, equal percentage 50:1": _on((0, 1))(lambda lift: 50 ** (lift - 1)),
-    "valve, installed": _on((0, 1))(lambda lift: (0.7 + 0.3 * 50 ** (2 - 2 * lift)) ** -0.5),
-    "orifice, square root over 10:1": _on((0.1, 1))(np.sqrt),
-    "Arrhenius, 30-fold": _on((320, 370))(lambda kelvin: np.exp(-8000 / kelvin)),
-    "Arrhenius, 1000-fold": _on((300, 400))(lambda kelvin: np.exp(-8300 / kelvin)),
-    "Monod, up to 5 K": _on((0, 5))(lambda s: s / (1 + s)),
-    "Monod, up to 20 K": _on((0, 20))(lambda s: s / (1 + s)),
-    "Haldane": _on((0, 6))(lambda s: s / (1 + s + s**2 / 3)),
-    "saturation over half the range": _on((-3, 3))(np.tanh),
-    "saturation over a tenth": _on((-15, 15))(np.tanh),
-    "exchanger effectiveness": _on((0.5, 4), (0.2, 0.9))(
+    "pump power, cubic in speed": on((0.3, 1))(lambda speed: speed**3),
+    "pump efficiency": on((0.2, 1.4), (0.7, 1))(lambda flow, speed: flow / speed * (2 - flow / speed)),
+    "valve, equal percentage 50:1": on((0, 1))(lambda lift: 50 ** (lift - 1)),
+    "valve, installed": on((0, 1))(lambda lift: (0.7 + 0.3 * 50 ** (2 - 2 * lift)) ** -0.5),
+    "orifice, square root over 10:1": on((0.1, 1))(np.sqrt),
+    "Arrhenius, 30-fold": on((320, 370))(lambda kelvin: np.exp(-8000 / kelvin)),
+    "Arrhenius, 1000-fold": on((300, 400))(lambda kelvin: np.exp(-8300 / kelvin)),
+    "Monod, up to 5 K": on((0, 5))(lambda s: s / (1 + s)),
+    "Monod, up to 20 K": on((0, 20))(lambda s: s / (1 + s)),
+    "Haldane": on((0, 6))(lambda s: s / (1 + s + s**2 / 3)),
+    "saturation over half the range": on((-3, 3))(np.tanh),
+    "saturation over a tenth": on((-15, 15))(np.tanh),
+    "exchanger effectiveness": on((0.5, 4), (0.2, 0.9))(
         lambda ntu, ratio: np.expm1(-ntu * (1 - ratio)) / (ratio * np.exp(-ntu * (1 - ratio)) - 1)
     ),
-    "yield of an intermediate": _on((320, 380), (0.5, 5))(_intermediate),
-    "compressor power": _on((0.5, 1), (1.5, 5), (270, 320))(lambda m, ratio, t: m * t * (ratio**0.286 - 1)),
-    "Branin": _on((-5, 10), (0, 15))(_branin),
-    "Rosenbrock": _on((-2, 2), (-1, 3))(lambda x, y: 100 * (y - x**2) ** 2 + (1 - x) ** 2),
-    "six-hump camel": _on((-2, 2), (-1, 1))(_camel),
-    "Himmelblau": _on((-5, 5), (-5, 5))(lambda x, y: (x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2),
-    "Styblinski-Tang": _on((-5, 5), (-5, 5))(lambda *x: sum(v**4 - 16 * v**2 + 5 * v for v in x)),
-    "one period of a sine": _on((0, 2 * np.pi))(np.sin),
-    "two periods of a sine": _on((0, 4 * np.pi))(np.sin),
-    "a kink": _on((-0.6, 0.4))(lambda x: np.maximum(x, 0)),
+    "yield of an intermediate": on((320, 380), (0.5, 5))(_intermediate),
+    "compressor power": on((0.5, 1), (1.5, 5), (270, 320))(lambda m, ratio, t: m * t * (ratio**0.286 - 1)),
+    "Branin": on((-5, 10), (0, 15))(_branin),
+    "Rosenbrock": on((-2, 2), (-1, 3))(lambda x, y: 100 * (y - x**2) ** 2 + (1 - x) ** 2),
+    "six-hump camel": on((-2, 2), (-1, 1))(_camel),
+    "Himmelblau": on((-5, 5), (-5, 5))(lambda x, y: (x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2),
+    "Styblinski-Tang": on((-5, 5), (-5, 5))(lambda *x: sum(v**4 - 16 * v**2 + 5 * v for v in x)),
+    "one period of a sine": on((0, 2 * np.pi))(np.sin),
+    "two periods of a sine": on((0, 4 * np.pi))(np.sin),
+    "a kink": on((-0.6, 0.4))(lambda x: np.maximum(x, 0)),
 }
 
 

@@ -18,6 +18,7 @@ from scipy.spatial.distance import cdist
 # Keeps the Matérn distance differentiable on a data point; it moves the kernel by less than rounding does.
 _DISTANCE_FLOOR = 1e-18
 _FEW = 1000  # up to this many differences, NumPy alone is quicker than a call of cdist
+_IN_CACHE = 16_000  # and up to this many, one array of them all is quicker than one for each argument
 
 Term: TypeAlias = NumericValue | float  # a Pyomo variable, parameter or expression, or a plain number
 _Distance = TypeVar("_Distance", np.ndarray, Term)
@@ -139,18 +140,65 @@ class Matern(_Stationary):
 
 
 @dataclass(frozen=True)
-class Linear(_Scaled):
-    """For planes through the origin, with slopes of about `amplitude / length_scale`."""
+class Additive(_Scaled):
+    """For arguments that do not interact: a sum of smooth curves, one of each, with `amplitude` together."""
 
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return self.amplitude**2 * (a / self._scales) @ (b / self._scales).T
+        a, b = a / self._scales, b / self._scales
+        if a.size * len(b) <= _IN_CACHE:
+            total = np.exp(-0.5 * (a.T[:, :, None] - b.T[:, None]) ** 2).sum(axis=0)
+        else:
+            total = sum(np.exp(-0.5 * (p[:, None] - q) ** 2) for p, q in zip(a.T, b.T, strict=True))
+        return self.amplitude**2 / a.shape[1] * total
 
     def diagonal(self, points: np.ndarray) -> np.ndarray:
-        return self.amplitude**2 * ((points / self._scales) ** 2).sum(axis=1)
+        return np.zeros(len(points)) + self.amplitude**2
 
     def expression(self, a: Sequence[Term], b: Sequence[Term]) -> Term:
-        scales = self._scale_list(len(a))
-        return sum((self.amplitude / s) ** 2 * p * q for p, q, s in zip(a, b, scales, strict=True))
+        if a is b:
+            return self.amplitude**2
+        axes = zip(a, b, self._scale_list(len(a)), strict=True)
+        return self.amplitude**2 / len(a) * sum(pyo.exp(-0.5 * ((p - q) / s) ** 2) for p, q, s in axes)
+
+
+@dataclass(frozen=True)
+class Linear(_Scaled):
+    """For planes that are zero at `origin`, with slopes of about `amplitude / length_scale`."""
+
+    origin: float | Sequence[float] = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            origin = np.array(self.origin, dtype=float)
+        except (TypeError, ValueError):
+            origin = np.array(math.nan)
+        if origin.ndim > 1 or not origin.size or not np.isfinite(origin).all():
+            raise ValueError(f"origin must be a finite number, or one for each argument, not {self.origin!r}")
+        object.__setattr__(self, "origin", tuple(origin.tolist()) if origin.ndim else origin.item())
+
+    @cached_property
+    def _origin(self) -> np.ndarray:
+        return np.array(self.origin)
+
+    def _from_origin(self, points: np.ndarray) -> np.ndarray:
+        return (points - self._origin) / self._scales
+
+    def check_arguments(self, count: int) -> None:
+        super().check_arguments(count)
+        if self._origin.ndim and len(self._origin) != count:
+            raise ValueError(f"origin has {len(self._origin)} values for {count} argument(s)")
+
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return self.amplitude**2 * self._from_origin(a) @ self._from_origin(b).T
+
+    def diagonal(self, points: np.ndarray) -> np.ndarray:
+        return self.amplitude**2 * (self._from_origin(points) ** 2).sum(axis=1)
+
+    def expression(self, a: Sequence[Term], b: Sequence[Term]) -> Term:
+        origin = np.broadcast_to(self._origin, len(a)).tolist()
+        axes = zip(a, b, origin, self._scale_list(len(a)), strict=True)
+        return sum((self.amplitude / s) ** 2 * (p - o) * (q - o) for p, q, o, s in axes)
 
 
 @dataclass(frozen=True)

@@ -16,24 +16,26 @@ from typing import TypeVar, cast
 import numpy as np
 
 from arteo.models.coverage import Coverage, Ranges
-from arteo.models.kernels import Constant, Kernel, Linear, Matern, SquaredExponential
+from arteo.models.kernels import Additive, Constant, Kernel, Linear, Matern, SquaredExponential
 from arteo.models.prior import Prior
 
 logger = logging.getLogger(__name__)
 
 _FORMAT = "arteo-prior"
-_VERSION = 2  # version 1 lacks "covered" and "ranges"
+_VERSION = 3  # version 2 lacks the kernel "additive" and an "origin", and 1 also "covered" and "ranges"
 _TYPED_DIGITS = 8  # a number with more was computed, not typed
 _MAX_BYTES = 1_000_000
 _LARGEST = 1e300  # JSON holds whole numbers that no float does
-_KERNELS: dict[str, type[SquaredExponential | Matern | Linear | Constant]] = {
+_Storable = SquaredExponential | Matern | Additive | Linear | Constant
+_KERNELS: dict[str, type[_Storable]] = {
     "squared-exponential": SquaredExponential,
     "matern": Matern,
+    "additive": Additive,
     "linear": Linear,
     "constant": Constant,
 }
 _Pairs = TypeVar("_Pairs", Coverage, Ranges)
-_Built = TypeVar("_Built", bound=Prior | SquaredExponential | Matern | Linear | Constant)
+_Built = TypeVar("_Built", bound=Prior | _Storable)
 
 
 def save_prior(prior: Prior, path: str | os.PathLike[str], fit: Mapping[str, object] | None = None) -> None:
@@ -73,6 +75,8 @@ def load_prior(path: str | os.PathLike[str]) -> Prior:
             raise ValueError("'covered' is missing")
         covered = _pairs(Coverage, "covered", content)
         ranges = _pairs(Ranges, "ranges", content)
+        if version > 2 and any(map(_lacks_its_origin, parts)):
+            raise ValueError("'origin' is missing")
         prior = _build(
             Prior, content, kernel=reduce(add, map(_kernel, parts)), covered=covered, ranges=ranges
         )
@@ -95,8 +99,8 @@ def _parse(raw: bytes) -> tuple[int, dict[str, object]]:
     if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
         raise ValueError(f'this is not a prior: it lacks "format": "{_FORMAT}"')
     version = content.pop("format_version", None)
-    if version not in (1, _VERSION) or isinstance(version, bool):
-        raise ValueError(f"its format_version is {version!r}, and this arteo reads 1 and {_VERSION}")
+    if version not in range(1, _VERSION + 1) or isinstance(version, bool):
+        raise ValueError(f"its format_version is {version!r}, and this arteo reads 1 to {_VERSION}")
     return int(version), content
 
 
@@ -135,6 +139,10 @@ def _kernel(part: object) -> Kernel:
     return _build(_KERNELS[name], given)
 
 
+def _lacks_its_origin(part: object) -> bool:
+    return isinstance(part, dict) and part.get("type") == "linear" and "origin" not in part
+
+
 def _is_number(item: object) -> bool:
     return isinstance(item, int | float) and not isinstance(item, bool) and abs(item) < _LARGEST
 
@@ -145,7 +153,7 @@ def _build(kind: type[_Built], given: dict[str, object], **built: object) -> _Bu
     for key, value in given.items():
         if key not in known:
             raise ValueError(f"{key!r} is not a key here; there are {', '.join(known)}")
-        items = value if key == "length_scale" and isinstance(value, list) else [value]
+        items = value if key in ("length_scale", "origin") and isinstance(value, list) else [value]
         plain = all(map(_is_number, items))
         if not (plain or key in built or (value is None and known[key] is None)):
             raise ValueError(f"{key} must be a finite number, not {value!r}")

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arteo.models import Constant, GaussianProcess, Linear, Matern, SquaredExponential
+from arteo.models import Additive, Constant, GaussianProcess, Linear, Matern, SquaredExponential
 from arteo.models.coverage import Coverage
 
 FROZEN = Path(__file__).parent / "frozen"
@@ -18,7 +18,8 @@ LENGTHS = SIZES | st.lists(SIZES, min_size=1, max_size=3)
 KERNELS = st.one_of(
     st.builds(SquaredExponential, LENGTHS, SIZES),
     st.builds(Matern, LENGTHS, SIZES, st.sampled_from([1.5, 2.5])),
-    st.builds(Linear, LENGTHS, SIZES),
+    st.builds(Additive, LENGTHS, SIZES),
+    st.builds(Linear, LENGTHS, SIZES, LENGTHS),
     st.builds(Constant, SIZES),
 )
 VERSION_1 = {
@@ -49,7 +50,7 @@ def test_version_1_stays_readable(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 1', '"format_version": 3', "format_version is 3"),
+        ('"format_version": 1', '"format_version": 4', "format_version is 4"),
         ("arteo-prior", "other", "not a prior"),
         ("rkhs_bound", "rkhs", "'rkhs' is not a key"),
         (', "rkhs_bound": 4', "", "'rkhs_bound' is missing"),
@@ -109,3 +110,18 @@ def test_a_lost_or_damaged_range_is_refused(tmp_path, covered):
     (tmp_path / "p.json").write_text(json.dumps(content))
     with pytest.raises(ValueError, match="p.json: .*covered"):
         GaussianProcess.load(tmp_path / "p.json")
+
+
+def test_a_frozen_file_of_version_3_keeps_its_numbers_and_needs_its_origin(tmp_path):
+    file = FROZEN / "prior_version_3.json"
+    slopes = Linear((20, 40, 4, 8), 42, origin=(5, 30, 0, 302))
+    expected = Constant(21) + slopes + Additive((5, 10, 1, 2), 10.5) + Matern((10, 20, 2, 4), 7)
+    assert GaussianProcess.load(file).kernel == expected
+
+    content = json.loads(file.read_text())
+    del content["kernel"][1]["origin"]
+    (tmp_path / "p").write_text(json.dumps(content))
+    with pytest.raises(ValueError, match="'origin' is missing"):
+        GaussianProcess.load(tmp_path / "p")
+    (tmp_path / "p").write_text(json.dumps(content | {"format_version": 2}))
+    assert GaussianProcess.load(tmp_path / "p").kernel.summands[1].origin == 0

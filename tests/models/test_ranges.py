@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from arteo.models import GaussianProcess
+from arteo.models import GaussianProcess, Matern, SquaredExponential
 from support.benchmarks import benchmark
 
 
@@ -50,3 +50,38 @@ def test_walks_to_a_limit_stay_safe_on_the_curves_that_the_rule_covers():
     table = study.by_rule(tasks)
     assert table.loc["the rule", "broke"] == 0 and table.loc["the rule", "gain"] > 0.7
     assert table.loc["twice the lengths", "broke"] > 0  # so the walks do press on the band
+
+
+def test_with_many_arguments_too_units_and_offsets_do_not_matter():
+    rng = np.random.default_rng(0)
+    unit, spans, lows = rng.random((30, 6)), np.geomspace(1e-3, 1e5, 6), np.array([2, -1, 300, 0, 1e7, -1e6])
+    values = np.sin(3 * unit[:, 0]) * unit[:, 1:].mean(axis=1)
+    plain = GaussianProcess.from_ranges([(0, 1)] * 6, (-1, 1), 0.01).condition(unit[:20], values[:20])
+    prior = GaussianProcess.from_ranges(np.column_stack([lows, lows + spans]), (300, 700), noise=2)
+    other = prior.condition(lows + spans * unit[:20], 500 + 200 * values[:20])
+    mean, std = plain.predict(unit[20:])
+    assert np.allclose(other.predict(lows + spans * unit[20:]), [500 + 200 * mean, 200 * std])
+
+
+@pytest.mark.parametrize("count", [4, 20])
+def test_with_many_arguments_the_band_holds_a_slope_in_just_one_of_them(count):
+    """That is the plane furthest from a prior whose arguments share the range of values."""
+    points = np.random.default_rng(0).uniform(0, 0.1, (40, count))
+    points[:, 0] = 0
+    posterior = GaussianProcess.from_ranges([(0, 1)] * count, (0, 1), 0.01).condition(points, points[:, 0])
+    (mean,), (std,) = posterior.predict(np.eye(1, count))
+    assert mean + posterior.width() * std > 1
+
+
+def test_up_to_three_arguments_the_rule_has_its_documented_numbers():
+    kernel = GaussianProcess.from_ranges([(0, 10)] * 3, (0, 100), 1).kernel
+    assert kernel == SquaredExponential([5] * 3, 25) + Matern([3] * 3, 5)
+
+
+def test_walks_with_many_arguments_stay_safe_and_get_further_than_by_the_rule_for_three():
+    study = benchmark("wide_ranges")
+    kinds = ("borehole", "piston", "Friedman, 5 of 15", "units of unlike size", "quadratics")
+    tasks = [task for task in study.tasks(1) if task.name in kinds]
+    new, old = study.summary(tasks, ["the rule", "the rule for three arguments"]).itertuples()
+    assert new.broke == 0 and 0.2 < new.band_used < 1
+    assert new.gain > 1.3 * old.gain

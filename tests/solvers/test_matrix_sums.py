@@ -6,7 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arteo.models import Constant, GaussianProcess, Linear, Matern, SquaredExponential, posterior_block
+from arteo.models import (
+    Additive,
+    Constant,
+    GaussianProcess,
+    Linear,
+    Matern,
+    SquaredExponential,
+    posterior_block,
+)
 from arteo.models.block import standard_deviation
 from arteo.solvers import solve
 from arteo.solvers.matrix_sum import Matrices, MatrixSums
@@ -19,6 +27,7 @@ KERNELS = [
     Matern(0.9, 2, 1.5),
     Matern(0.9, 2, 2.5),
     Linear(2, 1),
+    Additive(2, 3) + Linear(2, 1, origin=-0.7),
     Constant(2),
     SquaredExponential(3, 20) + Matern(0.5, 1) + Linear(1, 0.5) + Constant(1),
 ]
