@@ -48,7 +48,16 @@ _SETTLED = {
 }
 # Exploring rewards a heuristic, so the acceptable tolerance and unrefined steps do. Limits keep theirs.
 # Only here may the barrier be so low: elsewhere it keeps setpoints from jumping among equally good points.
-_EXPLORING = {"mu_init": 1e-11, "tol": _OPTIONS["acceptable_tol"], "fast_step_computation": "yes"}
+_EXPLORING = {
+    "mu_init": 1e-11,
+    "tol": _OPTIONS["acceptable_tol"],
+    "fast_step_computation": "yes",
+    "warm_start_bound_push": 1e-8,  # a larger push would spoil a start that is right already
+    # The reward is concave, so most steps need regularization. Finer amounts of it give longer steps.
+    "first_hessian_perturbation": 0.1,
+    "perturb_inc_fact": 4.0,
+    "kappa_sigma": 100.0,  # a variable that leaves its bound soon loses its multiplier
+}
 
 
 def ipopt_options(solver: Solver, start: Start) -> dict[str, Any]:

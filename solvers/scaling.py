@@ -58,16 +58,17 @@ class Scaling:
         scaled = self.scaled
         x = bounds.clip(x)
         frame = self._frame(bounds)
+        moving = frame.scale > 0
+        offset = np.where(moving, frame.offset, x)
+        u = np.where(moving, (x - offset) / frame.step, 0.5)
+        x = offset + frame.scale * u  # to the last bit, so that the kernel sums here serve at u too
         scaled.move_to(x, frame.span)
         self._weigh_rows()
         defined = math.isfinite(np.concatenate(scaled.values.outputs + scaled.slopes.outputs).sum())
         objective = self._objective_size(x, bounds) if with_objective else 0.0
         scaled.objective_weight[0] = _OBJECTIVE_SIZE / objective if objective else 1.0
 
-        moving = frame.scale > 0
-        scaled.offset[:] = np.where(moving, frame.offset, x)
-        scaled.scale[:] = frame.scale
-        u = np.where(moving, (x - scaled.offset) / frame.step, 0.5)
+        scaled.offset[:], scaled.scale[:] = offset, frame.scale
         return ScaledStart(u, frame.bounds, frame.stretch, defined)
 
     def scale_rows(self, x: np.ndarray) -> None:

@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from arteo.solvers.backend import Answer, Multipliers, Solver, Task
 from arteo.solvers.optimality import FEASIBLE, TOLERANCE, FirstOrder
+from arteo.solvers.predictor import predicted
 from arteo.solvers.program import Bounds, Program
 from arteo.solvers.registry import backend_for, resolve
 from arteo.solvers.scaling import ScaledStart, Scaling
@@ -24,6 +25,7 @@ _NOT_OPTIMAL = "reported success, but "
 # Up to this coarseness, a solver's tolerances are still within that of the first-order conditions.
 _HARMLESS_COARSENESS = 10.0
 _MOST_NAMED = 5
+_UNMOVED = 1e-5  # of a variable's range; more than IPOPT pushes a warm start off its bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,12 +160,20 @@ class Session:
         """Leaves the scaled program at the answer."""
         try:
             in_time = perf_counter() < task.deadline
-            answer = self._backend.solve(task) if in_time else Answer(task.u, False, "time limit")
+            answer = self._from_a_better_start(task) if in_time else Answer(task.u, False, "time limit")
             self._scaled.u[:] = np.reshape(answer.u, task.u.shape)
         except Exception as error:  # whatever a solver does, the caller must get to hold the plant
             logger.debug("%s raised", self.solver.name, exc_info=True)
             answer = Answer(task.u, False, f"{type(error).__name__}: {error}")
             self._scaled.u[:] = task.u
+        return answer
+
+    def _from_a_better_start(self, task: Task) -> Answer:
+        better = predicted(self._scaled, task)
+        answer = self._backend.solve(better)
+        has_failed = not (answer.converged or answer.stalled)
+        if has_failed and np.allclose(answer.u, better.u, rtol=0, atol=_UNMOVED):
+            return replace(answer, u=task.u)  # a solver that found nothing must not seem to have moved
         return answer
 
     def _result(self, answer: Answer, seconds: float) -> Result:
