@@ -16,7 +16,7 @@ test-plain:
 	$(PYTHON) -m venv .venv-plain
 	rm -rf build/lib
 	.venv-plain/bin/pip install --quiet --no-compile . pytest hypothesis
-	OPENBLAS_NUM_THREADS=1 .venv-plain/bin/pytest tests/rto/test_equations.py tests/solvers
+	OPENBLAS_NUM_THREADS=1 .venv-plain/bin/pytest tests/rto/problem/test_equations.py tests/solvers
 
 # The same tests, with each dependency at the lowest version that setup.cfg allows. TESTS picks some.
 test-lowest:

@@ -60,7 +60,7 @@ def spread_rows(count: int, most: int) -> slice:
     return slice((count - 1) % step, None, step)
 
 
-def _inverse_factor(gram: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def inverse_factor(gram: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return dtrtri(cholesky(gram + np.diag(noise), lower=True, check_finite=False), lower=True)[0]
 
 
@@ -139,7 +139,7 @@ class Samples:
         noise = self._noise(prior, now, 1 / len(self))
         # Shares go by leverage: an old row counts for longer where no newer one stands in for it.
         for _ in range(_DRIFT_PASSES if prior.drift else 0):
-            leverage = 1 - noise * (_inverse_factor(gram, noise) ** 2).sum(axis=0)
+            leverage = 1 - noise * (inverse_factor(gram, noise) ** 2).sum(axis=0)
             leverage = np.maximum(leverage, _LEAST_LEVERAGE)
             noise = self._noise(prior, now, leverage / leverage.sum())
         # Cauchy-Schwarz bounds the effect of those errors.
@@ -151,7 +151,7 @@ class Samples:
             return KernelSum(prior, self.points, self.values, np.empty((0, 0)), 0.0, 0.0)
         gram = prior.kernel(self.points, self.points)
         noise, drift_width = self.aged(prior, now, gram)
-        factor = _inverse_factor(gram, noise)
+        factor = inverse_factor(gram, noise)
         weights = factor.T @ (factor @ self.values)
         gain = -np.log(np.diag(factor) * np.sqrt(noise)).sum()
         norm = np.sqrt(max(weights @ gram @ weights, 0))

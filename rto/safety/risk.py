@@ -32,9 +32,20 @@ def at_risk(bands: Sequence[Band], weights: Sequence[np.ndarray], risk: float) -
     The sum has one multiplier, since its unknowns often share a disturbance.
     The worst of the `weights` counts.
     """
-    beta = max(band.width.beta for band in bands)
-    times = max(multiplier(combined([band.errors for band in bands], own), risk, beta) for own in weights)
-    return [band.width._replace(spread=times * band.scatter) for band in bands]
+    moves = min(len(band.moves.scores) for band in bands)
+    times = max(multiplier(combined([band.errors for band in bands], own), risk, moves) for own in weights)
+    widths = []
+    for band, sides in zip(bands, np.sign(weights).T.tolist(), strict=True):
+        guaranteed, for_drift = band.width.beta, band.curve.drift_width
+        calibrated = max(band.moves.beta(side or 1.0, risk, guaranteed - for_drift) for side in sides)
+        beta = min(calibrated + for_drift, guaranteed)
+        further = guaranteed**2 - beta**2
+        widths.append(
+            band.width._replace(
+                beta=beta, spread=times * band.scatter, further=further, reach=band.moves.reach
+            )
+        )
+    return widths
 
 
 class Risks:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from arteo.models.kernel_sum import KernelSum
-from arteo.rto.learning.belief.calibration import Errors
+from arteo.models.kernels import Term
+from arteo.rto.learning.belief.calibration import Errors, Moves
 
 _RUNNING = np.array(True)
 
@@ -42,10 +43,17 @@ class Width(NamedTuple):
     spread: float = 0.0  # for what cannot be foreseen if the plant stays at the anchor
     below: float = 0.0  # allowances, for what is in doubt and for drift since the last reading
     above: float = 0.0
+    further: float = 0.0  # is added to β² as the standard deviation of a move passes `reach`
+    reach: float = 1.0
+
+    def half(self, move_variance: Term) -> Term:
+        """Of numbers or of Pyomo expressions."""
+        beyond = (move_variance / self.reach**2) ** 2
+        return (self.spread**2 + (self.beta**2 + self.further * beyond / (1 + beyond)) * move_variance) ** 0.5
 
     def around(self, forecast: Forecast) -> Interval:
         mean, std, move_std, running = forecast
-        half = np.hypot(self.spread, self.beta * move_std)
+        half = self.half(move_std**2)
         return Interval(mean, std, mean - running * (half + self.below), mean + running * (half + self.above))
 
 
@@ -66,7 +74,7 @@ class Anchor(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """`width` is that of a limit without a risk. One with a risk works out its own from the `errors`."""
+    """`width` is that of a limit without a risk. One with a risk gets its own from the records."""
 
     curve: KernelSum
     width: Width
@@ -75,6 +83,7 @@ class Band:
     offset: float = 0.0
     anchor: Anchor | None = None
     errors: Errors = Errors()
+    moves: Moves = Moves()
 
     def at(self, arguments: np.ndarray, nominal: np.ndarray | float) -> Forecast:
         mean, std = self.curve(arguments)

@@ -11,6 +11,7 @@ import numpy as np
 from arteo.models import GaussianProcess
 from arteo.rto.learning.belief.assessment import LEAST_BETA, Assessment
 from arteo.rto.learning.belief.band import Band, Bands, Width
+from arteo.rto.learning.belief.calibration import Moves
 from arteo.rto.learning.belief.estimator import Estimator, Readings
 from arteo.rto.learning.belief.repair import Repair
 from arteo.rto.problem.description import Description
@@ -83,9 +84,12 @@ class Belief:
         beta, curve = self.stated_beta, self.estimator.kernel_sum
         if self.doubted or self.refuted:  # guess and double: the norm that the data show, twice
             beta += max(0.0, 2 * curve.norm - curve.prior.rkhs_bound)
-        if self.suspects:
-            beta *= 2
-        return self.estimator.band(site, Width(beta, below=self.below, above=self.above))
+        band = self.estimator.band(
+            site, Width(2 * beta if self.suspects else beta, 0.0, self.below, self.above)
+        )
+        return (
+            replace(band, moves=Moves()) if self.suspects else band
+        )  # past moves then say nothing of the next
 
     def at(self, moment: Moment) -> Belief:
         return self.using(self.estimator.at(moment))

@@ -39,8 +39,13 @@ _TAIL = 3.0  # times the risk: the share of the errors to which the tail is fitt
 _CENSORED = 5.0  # times the tail's median excess; a larger excess counts as "at least that"
 _LEAST_RANK = 3  # so that one or two freak errors do not set the margin by themselves
 _UNSEEN_HEAVINESS = 0.1  # the shape assumed of a tail that the errors do not reach yet
+_FIRST_MULTIPLIER = 6.0  # the stated noise may be far too low
 _HALF_TRUSTED = 20  # errors, at which the multiplier may have fallen to half of its first value
 _FIRST_CAUTION = 1.5  # times the normal quantile
+
+_HALF_TRUSTED_MOVES = 6
+_HALF_CAUTIOUS_MOVES = 100  # at which the floor is halfway from the first caution to the normal quantile
+_LONG_MOVE, _MUCH_LONGER = 0.9, 3.0  # a quantile of the moves on record, and how many times that
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,30 @@ class Errors:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """The errors after moves, in units of their forecast standard deviation, and the move's part in that."""
+
+    scores: np.ndarray = field(default_factory=lambda: np.empty(0))
+    stds: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    @cached_property
+    def reach(self) -> float:
+        """The record says nothing of a move that adds this standard deviation."""
+        return _MUCH_LONGER * float(np.quantile(self.stds, _LONG_MOVE)) if len(self.stds) else 1.0
+
+    def adding(self, score: float, std: float) -> Moves:
+        score = min(max(score, -_LARGEST), _LARGEST)
+        return Moves(np.append(self.scores[1 - WINDOW :], score), np.append(self.stds[1 - WINDOW :], std))
+
+    def beta(self, side: float, risk: float, guaranteed: float) -> float:
+        """It starts at the guaranteed width, and shrinks with the evidence, down to a floor."""
+        count = len(self.scores)
+        least = guaranteed * _HALF_TRUSTED_MOVES / (_HALF_TRUSTED_MOVES + count)
+        caution = 1 + (_FIRST_CAUTION - 1) * _HALF_CAUTIOUS_MOVES / (_HALF_CAUTIOUS_MOVES + count)
+        return max(least, caution * -float(ndtri(risk)), _quantile(side * self.scores, risk))
+
+
 def combined(records: Sequence[Errors], weights: np.ndarray) -> np.ndarray:
     """The errors of a weighted sum of unknowns, in units of the sum of their weighted standard deviations.
 
@@ -103,22 +132,25 @@ def combined(records: Sequence[Errors], weights: np.ndarray) -> np.ndarray:
     return total[telling] / seen[telling]
 
 
-def multiplier(scores: np.ndarray, risk: float, beta: float) -> float:
-    """What the next score exceeds at this risk. With few scores it is the guaranteed width `beta`."""
+def multiplier(scores: np.ndarray, risk: float, moves: int = 0) -> float:
+    """What the next score exceeds at this risk. With little on record, of these or of `moves`, it is wide."""
     scores = scores[min(int(_UNSETTLED_SHARE * len(scores)), _UNSETTLED) :]
+    least = max(_FIRST_MULTIPLIER, _FIRST_CAUTION * -float(ndtri(risk)))
+    return max(least * _HALF_TRUSTED / (_HALF_TRUSTED + len(scores) + moves), _quantile(scores, risk))
+
+
+def _quantile(scores: np.ndarray, risk: float) -> float:
     count = len(scores)
-    cautious = max(beta, _FIRST_CAUTION * -float(ndtri(risk)))
     if count < _FEWEST:
-        return cautious
-    least = cautious * _HALF_TRUSTED / (_HALF_TRUSTED + count)
+        return _FIRST_CAUTION * -float(ndtri(risk))
     in_tail = min(max(_FEWEST_IN_TAIL, math.ceil(_TAIL * count * risk)), count // 2)
     largest = np.sort(np.partition(scores, count - in_tail - 1)[-in_tail - 1 :])[::-1]
     # Split conformal: an exchangeable score exceeds the one of this rank at the risk or less.
     rank = math.floor((count + 1) * risk)
     if rank < _LEAST_RANK:
-        return max(least, _from_tail(largest, count, risk, _UNSEEN_HEAVINESS))
+        return _from_tail(largest, count, risk, _UNSEEN_HEAVINESS)
     conformal = float(largest[min(rank - 1, in_tail)])
-    return max(least, conformal, _from_tail(largest, count, risk, 0.0))
+    return max(conformal, _from_tail(largest, count, risk, 0.0))
 
 
 def _from_tail(largest: np.ndarray, count: int, risk: float, heaviness: float) -> float:

@@ -8,12 +8,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, qr, solve_triangular
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from arteo.models.kernel_sum import KernelSum
 from arteo.models.prior import Prior
-from arteo.models.samples import Samples, pivoted_cholesky
+from arteo.models.samples import Samples, inverse_factor, pivoted_cholesky
 
 # Centres that are nearly alike need a little noise of their own, as shares of the noise and of the prior.
 _JITTER_OF_NOISE = 1e-4
@@ -57,21 +56,20 @@ class Filter:
         rows, lower, _ = pivoted_cholesky(
             prior.kernel, points, prior.most_centres, _NEW_GROUND * jitter.min(), jitter
         )
-        whitening = solve_triangular(lower, np.eye(len(rows)), lower=True)
+        whitening = dtrtri(lower, lower=True)[0]
         features = gram[:, rows] @ whitening.T
         unexplained = np.maximum(gram.diagonal() - np.vecdot(features, features), 0.0)
 
         # The weights by least squares, with the offsets as correlated errors.
-        errors = cho_factor(offsets.covariance[:count, :count] + np.diag(noise + unexplained), lower=True)
-        whitened = solve_triangular(errors[0], np.column_stack([features, samples.values]), lower=True)
-        stacked = np.vstack([whitened, np.eye(len(rows), len(rows) + 1)])
-        triangle = qr(stacked, mode="r")[0][: len(rows)]
-        root = solve_triangular(triangle[:, :-1], np.eye(len(rows)))
+        decorrelating = inverse_factor(offsets.covariance[:count, :count], noise + unexplained)
+        whitened = decorrelating @ np.column_stack([features, samples.values])
+        triangle = np.linalg.qr(np.vstack([whitened, np.eye(len(rows), len(rows) + 1)])).R[: len(rows)]
+        root = dtrtri(triangle[:, :-1])[0]
         weights = root @ triangle[:, -1]
 
         # The present offsets, from what the curve leaves of the readings.
         shared = offsets.covariance[:count, count:]
-        gain = cho_solve(errors, shared).T
+        gain = (decorrelating @ shared).T @ decorrelating
         mean = np.concatenate([gain @ (samples.values - features @ weights), weights])
         joint_root = np.vstack([-gain @ features @ root, root])
         covariance = joint_root @ joint_root.T

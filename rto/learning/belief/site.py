@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arteo.models.samples import Samples
-from arteo.rto.learning.belief.calibration import Errors
+from arteo.rto.learning.belief.calibration import Errors, Moves
 from arteo.rto.learning.belief.clock import Clock
 from arteo.rto.learning.belief.disturbance import Bank, Disturbance
 from arteo.rto.problem.times import Moment, SetBack
@@ -36,13 +36,14 @@ class Site:
 
     bank: Bank
     errors: Errors
+    moves: Moves
     seen: Mark
     anchor: Mark  # of the filter
 
     @classmethod
     def blank(cls, noise: float, arguments: int) -> Site:
         nowhere = Mark(np.zeros(arguments))
-        return cls(Bank.starting(noise), Errors(), nowhere, nowhere)
+        return cls(Bank.starting(noise), Errors(), Moves(), nowhere, nowhere)
 
     def set_back(self, clock: SetBack) -> Site:
         return replace(self, seen=self.seen.set_back(clock), anchor=self.anchor.set_back(clock))

@@ -73,6 +73,7 @@ class Tracker:
         return self.kernel_sum.width(delta) * (1 + 1 / (self.count + 2))
 
     def at(self, moment: Moment) -> Tracker:
+        """A filter cannot age its readings one by one, so under drift it is made anew from them."""
         moved = replace(self, now=moment)
         return moved.under(self.prior) if self.prior.drift and moment.since(self.now) else moved
 
@@ -85,7 +86,14 @@ class Tracker:
         )
         anchor = Anchor.at(self.kernel_sum, own.anchor.point, share=float(own.anchor.clock.started))
         return Band(
-            self.kernel_sum, width, at_rest.scatter, at_rest.noise, at_rest.offset, anchor, own.errors
+            self.kernel_sum,
+            width,
+            at_rest.scatter,
+            at_rest.noise,
+            at_rest.offset,
+            anchor,
+            own.errors,
+            own.moves,
         )
 
     def assessed(self, readings: Readings, asked: Moment, width: Width) -> tuple[Tracker, Assessment]:
@@ -174,12 +182,17 @@ class Tracker:
         bank = Bank.starting(own.bank.noise, value)
         if own.seen.clock.started:
             bank = own.bank.moved(*known.difference(point, own.seen.point)).updated(value, ticks or 1)
-        errors = own.errors
-        is_of_the_disturbance = is_anchored and move_std <= at_rest.filter_std
-        if is_of_the_disturbance and self.count >= _SETTLING * len(self.sites):
-            allowed_for = min(max(innovation, -width.below), width.above)
-            errors = errors.adding((innovation - allowed_for) / at_rest.filter_std, moment.step)
-        return self._with(site, Site(bank, errors, own.seen.moved_to(point, moment), own.anchor)), assessment
+        errors, moves = own.errors, own.moves
+        unforeseen = innovation - min(
+            max(innovation, -width.below), width.above
+        )  # less what doubts allowed for
+        if is_anchored and move_std > at_rest.filter_std:
+            moves = moves.adding(unforeseen / math.hypot(at_rest.scatter, move_std), move_std)
+        elif is_anchored and self.count >= _SETTLING * len(self.sites):
+            errors = errors.adding(unforeseen / math.hypot(at_rest.filter_std, move_std), moment.step)
+        return self._with(
+            site, Site(bank, errors, moves, own.seen.moved_to(point, moment), own.anchor)
+        ), assessment
 
     def _absorbing(self, site: int, point: np.ndarray, value: float, moment: Moment, blur: float) -> Tracker:
         prior, own, disturbance = self.prior, self.sites[site], self._disturbance(site)
@@ -193,8 +206,7 @@ class Tracker:
         ticks = clock.ticks(moment)
         if ticks >= 0:
             after = after._with(site, replace(own, anchor=own.anchor.moved_to(point, moment)))
-        is_due = after.count in _RELEARN_AT and after.count == len(after.kept.values)
-        if is_due or prior.drift:  # a filter cannot age its readings one by one
+        if after.count in _RELEARN_AT and after.count == len(after.kept.values):
             return after.under(prior)
         known, remaining = self.filter, disturbance.memory ** (abs(ticks) or 1)
         if ticks < 0:  # the present offset tells of the one back then only in part

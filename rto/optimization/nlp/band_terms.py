@@ -23,7 +23,7 @@ def bound(terms: BlockData, width: pyo.Param, side: int) -> Expression:
     """Of the unknown whose block is `terms`."""
     half = width["beta"] * terms.gp.std
     if hasattr(terms, "move_variance"):
-        half = pyo.sqrt(width["spread"] ** 2 + width["beta"] ** 2 * terms.move_variance)
+        half = Width(*width.values()).half(terms.move_variance)
     return terms.mean + half + width["above"] if side == UPPER else terms.mean - half - width["below"]
 
 

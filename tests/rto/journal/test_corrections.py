@@ -216,3 +216,18 @@ def test_the_commands_retract_by_zoned_times_and_rename(path):
     trail = arteo("audit")
     assert "carry-over,heat,,renamed to @duty" in trail and "controller,beta,,3" in trail
     assert "version,journal format,,2" in trail and "problem,limit hot," in trail
+
+
+@pytest.mark.parametrize("measured", [{"heat": 60.0}, {}], ids=["with a reading", "alone"])
+@pytest.mark.parametrize("triggers_since", [0, 2])
+def test_a_retracted_setpoint_is_not_the_present_one(path, measured, triggers_since):
+    options = {"journal": path, "max_move": {"flow": 2}}
+    with Controller(problem(), SEEDS, **options) as controller:
+        before = controller.decide(time=1).setpoints["flow"]
+        controller.observe({"flow": 1000 * before} | measured, time=2)
+        for hour in range(triggers_since):
+            assert not controller.decide(time=3 + hour).safe
+    assert retract(path, "flow", 1.5, 2.5) == 1
+    with Controller(problem(), None, **options) as controller:
+        decision = controller.decide(time=9)
+    assert decision.status == "optimal" and abs(decision.setpoints["flow"] - before) <= 2

@@ -7,9 +7,10 @@ from sklearn.gaussian_process.kernels import RBF
 from sklearn.gaussian_process.kernels import Matern as SklearnMatern
 
 from arteo.models import GaussianProcess, Matern, SquaredExponential
+from arteo.models.samples import Samples
 from arteo.rto.learning.belief.calibration import Errors, combined, multiplier
 from arteo.rto.learning.belief.disturbance import Bank
-from arteo.rto.learning.belief.filter import Filter
+from arteo.rto.learning.belief.filter import Filter, Offsets
 
 NOISE, AMPLITUDE, LENGTH = 0.3, 5.0, 0.6
 KERNELS = {
@@ -42,6 +43,16 @@ def test_the_filter_is_the_gp_over_arguments_and_time(seed, name, arguments, mem
     across = reference(pair, points)
     means, covariance = across @ inverse @ values, reference(pair) - across @ inverse @ across.T
     change = np.array([1, -1])
+
+    last = np.array([times[sites == site].max(initial=0) for site in (0, 1)])
+    when, whose = np.append(times, last), np.append(sites, [0, 1])
+    covariance_of_offsets = variance * memory ** np.abs(when[:, None] - when) * (whose[:, None] == whose)
+    samples = Samples(points, values, np.full(30, NOISE**2), np.zeros(30))
+    at_once = Filter.of(known.prior, samples, 0.0, Offsets(covariance_of_offsets, sites=2))
+    assert np.array(at_once.kernel_sum(pair)) == pytest.approx(np.array(known.kernel_sum(pair)), abs=0.02)
+    assert at_once.mean[sites[-1]] == pytest.approx(known.mean[sites[-1]], abs=0.02)
+    level = [each.level_variance(sites[-1], points[-1], 1.0) for each in (at_once, known)]
+    assert level[0] == pytest.approx(level[1], abs=0.002)
 
     assert known.kernel_sum(pair)[0] == pytest.approx(means, abs=0.02)
     assert known.kernel_sum(pair)[1] == pytest.approx(np.sqrt(np.diag(covariance)), abs=0.02)
@@ -77,7 +88,7 @@ def test_the_bank_finds_a_disturbance_that_it_was_not_told_of(memory, renewal, w
 @pytest.mark.parametrize("count", [10, 100, 1000])
 def test_the_multiplier_is_passed_at_about_its_risk_or_less(errors, risk, count):
     records = errors.rvs((300, count), random_state=0)
-    passed = errors.sf([multiplier(scores, risk, beta=5.0) for scores in records]).mean()
+    passed = errors.sf([multiplier(scores, risk) for scores in records]).mean()
     assert passed <= 1.3 * risk
     assert count < 1000 or passed >= 0.8 * risk
 
