@@ -6,6 +6,7 @@ from arteo.rto.errors import UsageError
 from arteo.rto.journal import JournalError
 from arteo.rto.optimization.exploration import ExploreOnTarget, Trigger
 from arteo.rto.problem import Problem
+from arteo.rto.screen.screen import Screen
 
 __all__ = [
     "Controller",
@@ -14,6 +15,7 @@ __all__ = [
     "JournalError",
     "Prediction",
     "Problem",
+    "Screen",
     "Trigger",
     "UsageError",
 ]

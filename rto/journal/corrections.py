@@ -12,6 +12,7 @@ from pathlib import Path
 
 from arteo.rto.errors import UsageError, not_one_of
 from arteo.rto.journal.amendments import Amendments, Body, Renaming, names_in, with_new_names
+from arteo.rto.journal.amendments import renamed as under_new_names
 from arteo.rto.journal.database import Database, Record, read
 from arteo.rto.journal.files import look_at
 from arteo.rto.journal.tally import without
@@ -19,6 +20,8 @@ from arteo.rto.problem.numbers import number
 from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated, hours
 
 Time = float | datetime
+
+_HOLDS_BY_NAME = ("doubt", "no_response")  # kinds of event
 
 
 def retract(path: str | os.PathLike[str], name: str, start: Time, end: Time, *, reason: str = "") -> int:
@@ -94,10 +97,14 @@ def carry_over(
             name: f"{changes.get(name, '')} assumed {value:g}".strip() for name, value in values.items()
         }
         database.open(len(records))
-        database.write(
-            [("problem", problem | {"renamed": renaming})],
-            events=[("carry-over", {"time": time.time(), "old": {}, "new": changes})],
-        )
+        events = [("carry-over", {"time": time.time(), "old": {}, "new": changes})]
+        for kind in _HOLDS_BY_NAME:
+            held = (database.last_event(kind) or {}).get("new", {})
+            if held.keys() & renaming.keys():
+                events.append(
+                    (kind, {"time": time.time(), "old": held, "new": under_new_names(held, renaming)})
+                )
+        database.write([("problem", problem | {"renamed": renaming})], events=events)
 
 
 @contextmanager

@@ -72,10 +72,16 @@ def _records(connection: sqlite3.Connection, which: str) -> list[tuple[int, str,
     ]
 
 
+def _confirmed(doubts: Body) -> dict[str, bool]:
+    return {name: doubt["confirmed"] for name, doubt in doubts.items()}
+
+
 def _notable(events: Iterable[tuple[str, Body]]) -> Iterator[tuple[str, Body]]:
     writes = count()
     for kind, event in events:
         if kind == "request" or (kind == "state" and event["new"] in _ROUTINE and event["old"] in _ROUTINE):
+            continue
+        if kind == "doubt" and _confirmed(event["old"]) == _confirmed(event["new"]):  # just one more reading
             continue
         if kind != "write" or event["result"] != "confirmed" or next(writes) < _WRITES:
             yield kind, event

@@ -87,6 +87,7 @@ class Service:
         except OSError as error:
             self._link.failed()
             cycle.interrupt()
+            cycle.time.lose_sight()
             unknown = "; the outcome of a write is not yet known" if cycle.writer.pending else ""
             self._show(Status("disconnected", f"{str(error) or type(error).__name__}{unknown}"))
         return self.status

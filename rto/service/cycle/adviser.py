@@ -19,7 +19,7 @@ from arteo.rto.service.reading.quality import Sample
 from arteo.rto.service.settings import Tags
 from arteo.rto.service.writing.clamps import Clamp, Clamps, Ranges
 from arteo.rto.service.writing.rounding import Grid, rounded
-from arteo.rto.service.writing.steps import of_limits, safe_steps, worsened
+from arteo.rto.service.writing.steps import Objection, of_limits, safe_steps, worsened
 
 Values = Mapping[str, float]
 _MOST_SEARCHES = 30  # for an order of requests, at one trigger
@@ -56,17 +56,18 @@ class Adviser:
         self.bounds = Bounds(controller, tags, loops)
         self.why: Mapping[str, str] = {}  # for each setpoint of the last decision
 
-    def faults(self, values: Values, time: float | None = None) -> list[str]:
+    def faults(self, values: Values, time: float | None = None) -> list[Objection]:
         """Why these decisions fail the check at these inputs, with held loops as they stand."""
         return self._check(self._standing(values), time)
 
     def advise(self, sample: Sample, connection: Connection) -> Advice:
-        controller, now = self._controller, self._now()
+        controller = self._controller
         values = self._standing(sample.values)
         present, inputs = self._parted(values)
         if list(present.values()) != controller.state.point[: len(present)].tolist():
             # It would start from its last advice, which the plant may not have followed.
-            controller.observe(present | inputs, time=now)
+            controller.observe(present | inputs, time=self._now())
+        now = self._now.of_a_trigger()
         tried = self._clamps_to_try(sample.values, now)
         ranges = self._clamps.narrowed(sample.ranges, tried)
         ranges |= {name: (present[name],) * 2 for name in self._pinned()}
@@ -118,7 +119,7 @@ class Adviser:
             low, high = self.bounds.of(name, values)
             ends[name] = max(low, ranges[name][0]), min(high, ranges[name][1])
         grids = {name: self._grid(name, values, ends[name], connection, jumps) for name in free}
-        return rounded(target, free, grids, plan.faults, jumps, self.bounds.reached(target, ends))
+        return rounded(target, free, grids, plan.passes, jumps, self.bounds.reached(target, ends))
 
     def _small_gain(self, decision: Decision, values: Values, ranges: Ranges, now: float) -> float | None:
         """The gain of a move that is not worth making, and that nothing else calls for."""
@@ -150,7 +151,7 @@ class Adviser:
         if controller.description.switching and controller.state.clocks.replaced:
             controller.observe(self._standing(values), applied=False)
 
-    def faults_on_return(self, values: Values, since: Values, time: float) -> list[str]:
+    def faults_on_return(self, values: Values, since: Values, time: float) -> list[Objection]:
         """A held loop may return to its setpoint at any moment, and a move must not make that unsafe."""
         if not self._loops.held:
             return []
@@ -173,11 +174,11 @@ class Adviser:
         description = self._controller.description
         return {n: values[n] for n in description.decisions}, {n: values[n] for n in description.inputs}
 
-    def _check(self, values: Values, time: float | None) -> list[str]:
+    def _check(self, values: Values, time: float | None) -> list[Objection]:
         try:
-            return self._controller.check(*self._parted(values), time=time or self._now())
+            return list(self._controller.verdict(*self._parted(values), time or self._now()).faults)
         except UsageError as error:
-            return [str(error)]
+            return [error]
 
     def _jumps(self, present: Values, target: Values) -> set[str]:
         """The integer decisions that change, and the loads of the units that they start or stop."""
@@ -204,7 +205,7 @@ class _Plan:
     def __init__(
         self, adviser: Adviser, present: Values, most: int | None, time: float, tried: Iterable[Clamp]
     ) -> None:
-        self._tolerated: list[str] = []
+        self._tolerated: list[Objection] = []
         self._if_clamped = {clamp.name: clamp.value for clamp in tried}
         self._faults = partial(adviser.faults, time=time)
         self._faults_on_return = partial(adviser.faults_on_return, since=present, time=time)
@@ -218,26 +219,26 @@ class _Plan:
         """A retreat breaks limits. Rounded, it may break them no further than it or the plant does."""
         self._tolerated = of_limits(self._faults(self.present) + self._faults({**self.present, **retreat}))
 
-    def faults(self, setpoints: Values) -> list[str]:
+    def passes(self, setpoints: Values) -> bool:
         present = self.present
         values = {**present, **setpoints}
-        if faults := worsened(self._faults(values), self._tolerated):
+        if worsened(self._faults(values), self._tolerated):
             self.obstacle = self.obstacle or "no rounding of the optimum is both safe and a move"
-            return faults
-        if self._if_clamped and (faults := of_limits(self._faults(values | self._if_clamped))):
+            return False
+        if self._if_clamped and of_limits(self._faults(values | self._if_clamped)):
             self.obstacle = "a move would be unsafe if a clamp holds"
-            return faults
-        if faults := self._faults_on_return(values):
+            return False
+        if self._faults_on_return(values):
             self.obstacle = "a move would be unsafe once a held loop follows again"
-            return faults
+            return False
         searching = self.failed_searches < _MOST_SEARCHES or values == present
         steps = safe_steps(present, setpoints, self._most, self._faults) if searching else None
         if steps is None:
             self.failed_searches += 1
             self.obstacle = "no order of requests is safe at each step"
-            return ["a part-made move fails the check"]
+            return False
         self.steps = steps
-        return []
+        return True
 
 
 def _shown(setpoints: Values) -> str:

@@ -13,7 +13,7 @@ from arteo.rto.journal.audit import AuditTrail
 from arteo.rto.service.clock import Clock, PlantTime
 from arteo.rto.service.connection import Connection
 from arteo.rto.service.cycle.adviser import Advice, Adviser
-from arteo.rto.service.cycle.screen import Screen
+from arteo.rto.service.cycle.learner import Learner
 from arteo.rto.service.page.digest import Digest
 from arteo.rto.service.reading.loops import Loops
 from arteo.rto.service.reading.quality import Monitor, Sample
@@ -21,7 +21,7 @@ from arteo.rto.service.reading.settling import Settling
 from arteo.rto.service.settings import Policy, Tags, Timing
 from arteo.rto.service.status import Status
 from arteo.rto.service.writing.clamps import Clamps
-from arteo.rto.service.writing.steps import of_limits
+from arteo.rto.service.writing.steps import Objection, of_limits
 from arteo.rto.service.writing.writer import Writer
 
 logger = logging.getLogger(__name__)
@@ -61,8 +61,8 @@ class Cycle:
         self._monitor = Monitor(tags, timing.stale_after, clock, description)
         self._settling = Settling(tags, timing, causes, noise)
         self._loops = Loops(tags, timing, {name: controller.bounds_of(name) for name in tags.decisions})
-        now = PlantTime(controller, clock)
-        self._screen = Screen(controller, tags, self._loops, audit, policy, now)
+        self.time = now = PlantTime(controller, clock)
+        self._learner = Learner(controller, tags, self._loops, policy, now)
         self._clamps = Clamps(tags, timing, clock)
         self._adviser = Adviser(controller, tags, self._loops, self._clamps, now, policy.min_gain)
         self.digest = Digest(controller, now)
@@ -90,9 +90,13 @@ class Cycle:
             status = Status("bad_data", str(error))
         if self.writer.hold.status and status.state != "out_of_bounds":
             return self.writer.hold.shown(self._last_read, self._broken_limits(), self._tags)
-        return status if status.alarm else self._screen.alarm or status
+        doubt = self._learner.alarm
+        if doubt and status.state == "no_safe_point":
+            # Bands widen while a measurement is left out. The doubt is then the cause, and accepting a cure.
+            return Status(status.state, f"{doubt.message}. No point is safe: {status.message}")
+        return status if status.alarm else doubt or status
 
-    def _broken_limits(self) -> list[str]:
+    def _broken_limits(self) -> list[Objection]:
         if not all(name in self._last_read for name in (*self._tags.decisions, *self._tags.inputs)):
             return []
         return of_limits(self._adviser.faults(self._last_read))
@@ -118,7 +122,7 @@ class Cycle:
         self._last_read = sample.values
         switched_on = sample.enabled and self._enabled is False
         pressed = sample.accepting and self._accepting is False
-        if (pressed if self._tags.accept else switched_on) and self._screen.accept(self._host.status):
+        if (pressed if self._tags.accept else switched_on) and self._learner.accept(self._host.status):
             self._settling.learned, self._basis = False, {}
         if switched_on:
             self.writer.hold.release()
@@ -134,7 +138,7 @@ class Cycle:
             self._settling.restart()
             self._basis = self._basis if self.writer.pending else {}
         self.writer.disown(self._loops.held)
-        self._screen.see(sample.values)
+        self._learner.see(sample.values)
 
     def _follow(self, connection: Connection, sample: Sample, deadline: float = -math.inf) -> Sample:
         """The latest sample, after the writer has done all that it can do by `deadline`."""
@@ -170,7 +174,7 @@ class Cycle:
     def _act(self, connection: Connection, sample: Sample) -> Status:
         now, settling = self._clock(), self._settling
         steady = settling.update(sample, now)
-        self._screen.store()
+        self._learner.store()
         self._audit.flush()
         if sample.faults:
             self._waiting_since = math.inf
@@ -183,7 +187,7 @@ class Cycle:
         if learning := steady and (due or not settling.learned):
             self._waiting_since = math.inf
             settling.take()
-            self._host.compute(lambda: self._screen.learn(sample.values))
+            self._host.compute(lambda: self._learner.learn(sample.values))
             self.digest.sample = self._loops.standing(sample.values)
             due |= self._loops.update(sample, now)
         # Setpoints that have ceased to be safe cannot wait for steady state, nor for the timer.
@@ -223,7 +227,7 @@ class Cycle:
             self.advice = dict(advice.setpoints)
 
         allowed = self._closed_loop and sample.enabled and latest.enabled and not self._host.stop()
-        allowed = allowed and not (self.writer.hold.status or self._screen.lost)
+        allowed = allowed and not (self.writer.hold.status or self._learner.lost)
         if allowed and advice.setpoints and (advice.safe or self._policy.apply_retreat):
             self._write(connection, latest, advice)
         else:

@@ -52,17 +52,13 @@ class Loops:
         self.unplaced = set(sample.manual) - sample.actual.keys()
         return self.held.keys() != before or any(name in self.held for name in jumped)
 
-    def actual(self, values: Values) -> dict[str, float]:
-        """`values`, with each decision as near to its true value as is known."""
-        return {
-            **values,
-            **self.stuck_at,
-            **{name: fmean(last) for name, last in self._recent.items() if last},
-        }
+    def measured(self, values: Values) -> dict[str, float]:
+        """`values`, with each loop that has an actual tag at the mean of its latest."""
+        return {**values, **{name: fmean(last) for name, last in self._recent.items() if last}}
 
     def standing(self, values: Values) -> dict[str, float]:
         """`values`, with each held loop where it stands. The others will reach their setpoints."""
-        actual = self.actual(values)
+        actual = self.measured({**values, **self.stuck_at})
         return {**values, **{name: actual[name] for name in self.held}}
 
     def slack(self, name: str) -> float:

@@ -71,11 +71,11 @@ def rounded(
     target: Values,
     present: Values,
     grids: Mapping[str, Grid],
-    faults: Callable[[Values], Sequence[object]],
+    passes: Callable[[Values], bool],
     jumps: Collection[str] = (),
     at_ends: Sequence[Values] = (),
 ) -> dict[str, float] | None:
-    """Setpoints near `target` that have no faults; failing that the present ones, or None.
+    """Setpoints near `target` that pass; failing that the present ones, or None.
 
     The moves of those in `jumps` are not shortened, since half a start is nothing that a plant can do.
     `at_ends` has ways to put some setpoints exactly at their bounds, which are preferred.
@@ -94,9 +94,9 @@ def rounded(
                 continue
             tried.add(corner)
             setpoints = dict(zip(grids, corner, strict=True))
-            if not faults(setpoints):
+            if passes(setpoints):
                 return setpoints
-    return None if faults(present) else dict(present)
+    return dict(present) if passes(present) else None
 
 
 def _corners(aim: list[float], options: list[list[float]]) -> Iterator[tuple[float, ...]]:

@@ -2,30 +2,40 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations, islice
 
+from arteo.rto.errors import UsageError
+from arteo.rto.safety.faults import ConstraintFault, Fault, LimitFault
+
 Values = Mapping[str, float]
-Faults = Callable[[Values], list[str]]
+Objection = Fault | UsageError  # the second if no check could be made, as with an input outside its domain
+Faults = Callable[[Values], list[Objection]]
 
 _MOST_CHECKS = 200  # part-made moves that one search may try
-_SIZED = re.compile(r"(.*) by (\d[\d.e+-]*)")
 
 
-def worsened(faults: list[str], before: list[str]) -> list[str]:
+def worsened(faults: Sequence[Objection], before: Sequence[Objection]) -> list[Objection]:
     """Those of the check's faults that are new or larger. A plant that is outside must be able to come in."""
-    sizes = dict(sorted(map(_sized, before)))  # the largest of each
-    return [fault for fault in faults if not _sized(fault)[1] <= sizes.get(_sized(fault)[0], -1.0)]
+    earlier = [_kind_and_size(fault) for fault in before]
+
+    def is_no_worse(fault: Objection) -> bool:
+        kind, size = _kind_and_size(fault)
+        return any(kind == other and size <= other_size for other, other_size in earlier)
+
+    return [fault for fault in faults if not is_no_worse(fault)]
 
 
-def of_limits(faults: list[str]) -> list[str]:
-    return [fault for fault in faults if fault.startswith("limit ")]
+def of_limits(faults: Sequence[Objection]) -> list[Objection]:
+    return [fault for fault in faults if isinstance(fault, LimitFault)]
 
 
-def _sized(fault: str) -> tuple[str, float]:
-    found = _SIZED.fullmatch(fault)
-    return (found[1], float(found[2])) if found else (fault, 0.0)
+def _kind_and_size(fault: Objection) -> tuple[object, float]:
+    if isinstance(fault, LimitFault):
+        return (type(fault), fault.name, fault.side), fault.excess
+    if isinstance(fault, ConstraintFault):
+        return (type(fault), fault.name), fault.missed_by
+    return fault, 0.0
 
 
 def safe_steps(present: Values, target: Values, most: int | None, faults: Faults) -> list[Values] | None:

@@ -28,17 +28,17 @@ def test_a_point_on_its_bounds_and_on_a_limit_of_mixed_signs_stays_inside(kind, 
     grids = {name: Grid(kind, None, 0, high) for name, high in zip(names, highs, strict=True)}
     limit = weights @ best
 
-    def faults(setpoints):
-        return ["over"] if weights @ list(setpoints.values()) > limit else []
+    def passes(setpoints):
+        return weights @ list(setpoints.values()) <= limit
 
     present = dict(enumerate(np.floor(best - 10 * (weights > 0))))
-    found = rounded(dict(enumerate(best)), present, grids, faults)
+    found = rounded(dict(enumerate(best)), present, grids, passes)
     values = np.array(list(found.values()))
-    assert not faults(found) and (values <= highs).all()
+    assert passes(found) and (values <= highs).all()
     assert np.abs(values - best).max() < (1e-4 if kind.kind == "f" else 2)
 
 
 def test_without_a_safe_rounding_the_present_setpoints_are_kept_if_they_are_safe():
     grids = {"x": Grid(np.dtype("int16"), None, 0, 10)}
-    assert rounded({"x": 4.5}, {"x": 0.0}, grids, lambda s: [] if s["x"] == 0 else ["no"]) == {"x": 0}
-    assert rounded({"x": 4.5}, {"x": 0.0}, grids, lambda s: [] if s["x"] == 4.5 else ["no"]) is None
+    assert rounded({"x": 4.5}, {"x": 0.0}, grids, lambda s: s["x"] == 0) == {"x": 0}
+    assert rounded({"x": 4.5}, {"x": 0.0}, grids, lambda s: s["x"] == 4.5) is None

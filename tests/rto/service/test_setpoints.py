@@ -121,9 +121,14 @@ def test_the_journal_is_dated_by_the_clock_of_the_polls():
     assert heater.controller.audit.last("state")["time"] - began == pytest.approx(7200, abs=60)
 
 
-def test_the_plants_time_goes_on_when_the_date_is_set_back():
+@pytest.mark.parametrize("hours", [-9000, -1, 1, 9000])
+def test_a_jump_of_the_date_is_followed_if_it_is_short_or_the_plant_was_out_of_sight(hours, caplog):
     seconds, date = [0.0], [datetime(2030, 1, 1, tzinfo=UTC)]
     now = PlantTime(Heater().controller, Clock(lambda: seconds[0], lambda: date[0]))
-    before = now()
-    seconds[0], date[0] = 1800.0, date[0] - timedelta(days=365)
-    assert now() - before == pytest.approx(0.5)
+    before, is_short = now.of_a_trigger(), abs(hours) == 1
+    seconds[0], date[0] = 1800.0, date[0] + timedelta(hours=0.5 + hours)
+    assert now() - before == pytest.approx(1.5 if hours == 1 else 0.5)
+    assert now.of_a_trigger() - before == pytest.approx(0.5 + hours * is_short)
+    assert ("date has jumped" in caplog.text) != is_short
+    now.lose_sight()
+    assert now.of_a_trigger() - before == pytest.approx(0.5 + hours)

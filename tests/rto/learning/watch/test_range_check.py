@@ -8,8 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 from arteo.models import GaussianProcess
-from arteo.rto import Controller, Problem, UsageError
-from arteo.rto.service.cycle.changes import Changes
+from arteo.rto import Controller, Problem, Screen, UsageError
 
 FEED, AMBIENT = (5, 50), (1000, 1030)
 
@@ -89,11 +88,11 @@ def test_a_file_keeps_the_ranges_and_a_damaged_one_is_refused(tmp_path):
             GaussianProcess.load(path)
 
 
-def test_the_services_trial_of_a_measurement_does_not_use_up_the_warning(caplog):
+def test_the_screens_trial_of_a_measurement_does_not_use_up_the_warning(caplog):
     controller = Controller(heater(), seeds(20))
-    changes = Changes(controller, controller.audit, accept_all=False)
+    screen = Screen(controller)
     for temp in (20.1, 60, 60.2):
         values = {"feed": 10, "ambient": 1015, "temp": temp}
-        assert not changes.withheld(values, 0.0)
-        controller.observe(values)
+        screen.observe(values)
+        assert not screen.doubts
     assert caplog.text.count("in a measurement, outside") == 1

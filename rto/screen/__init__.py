@@ -1,0 +1,1 @@
+"""Keeps the readings of a sensor that may have failed out of the model."""
