@@ -86,22 +86,25 @@ class Model:
         """At the states of `x` as they are, which it loads into the algebra."""
         description, algebra, units = self.description, self.algebra, self.description.units
         algebra.load(x, given.point, given.previous)
-        nominals = algebra.nominals()
-        running = np.ones(len(bands), dtype=bool)
-        running[units.switched] = ~units.off(given.point)
-        fields = np.zeros((3, len(bands)))
-        full_point = description.full_point(given.point, x, fields[0])
-        values = full_point[len(full_point) - len(bands) :]  # an unknown is the argument of later ones alone
-        for i in np.flatnonzero(running).tolist():
-            mean, std, move_std, _ = bands[i].at(
-                full_point[None, description.argument_positions[i]], nominals[i]
-            )
-            fields[:, i] = mean[0], std[0], move_std[0]
-            is_measured = given.measured is not None and not math.isnan(given.measured[i])
-            values[i] = given.measured[i] if is_measured else mean[0]  # type: ignore[index]
-        algebra.load_stds(fields[1].tolist())
+        mean = np.add(algebra.nominals(), [band.offset for band in bands])
+        std, move_std, running = np.zeros(len(bands)), np.zeros(len(bands)), np.ones(len(bands), dtype=bool)
+        if len(units.switched):
+            running[units.switched] = ~units.off(given.point)
+        values = mean
+        for group in description.groups:  # an unknown is the argument of later ones alone
+            arguments = description.full_point(given.point, x, values)[group.arguments]
+            curve, own_std = bands[group.unknowns[0]].curve(arguments)
+            mean[group.unknowns] += curve
+            std[group.unknowns] = move_std[group.unknowns] = own_std
+            for site, i in enumerate(group.unknowns if group.disturbed else ()):
+                move_std[i] = bands[i].move_std(arguments[[site]], own_std[[site]])[0]
+            if len(units.switched):
+                mean[~running] = std[~running] = move_std[~running] = 0.0
+            if given.measured is not None:
+                values = np.where(np.isnan(given.measured), mean, given.measured)
+        algebra.load_stds(std.tolist())
         algebra.load_unknowns(values.tolist())
-        return Solution(x, Forecast(fields[0], fields[1], fields[2], running), values)
+        return Solution(x, Forecast(mean, std, move_std, running), values)
 
     def row_sizes(self, given: Given, solution: Solution) -> np.ndarray:
         """Of the model's own constraints there: the largest of each one's value and slopes."""

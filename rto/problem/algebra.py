@@ -6,14 +6,14 @@ Only `along_route` is compiled, from those same expressions, for the search amon
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import Expr_if
 
 from arteo.rto.errors import UsageError
-from arteo.rto.problem.declaration import Use
+from arteo.rto.problem.declaration import UPPER, Use
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import Evaluator, evaluate
 from arteo.solvers.components import Expression, leaves
@@ -99,10 +99,11 @@ class Algebra:
         self.load_unknowns(values)
         return [-excess() for excess in self._excesses]
 
-    def margin_at(self, end: int, values: Mapping[int, float]) -> float:
-        """With the unknowns at these positions changed to these values."""
-        for position, value in values.items():
-            self._unknowns[position].symbol.set_value(value, skip_validation=True)
+    def margin_within(self, end: int, lower: Sequence[float], upper: Sequence[float]) -> float:
+        """With each unknown at the worse of `lower` and `upper`. It carries no band along a route."""
+        for name, side in self.description.limits[end].worse.items():
+            i = self.description.unknown_position[name]
+            self._unknowns[i].symbol.set_value(upper[i] if side == UPPER else lower[i], skip_validation=True)
         return self.margin(end)
 
     def margin(self, end: int) -> float:

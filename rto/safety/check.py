@@ -12,9 +12,8 @@ from dataclasses import InitVar, dataclass
 
 import numpy as np
 
-from arteo.rto.learning.belief.band import Bands, Interval
+from arteo.rto.learning.belief.band import Bands, Interval, intervals
 from arteo.rto.learning.model import Given, Model, Solution
-from arteo.rto.problem.declaration import UPPER
 from arteo.rto.problem.names import FrozenDict
 from arteo.rto.safety.allowed import Allowed
 from arteo.rto.safety.faults import (
@@ -110,34 +109,29 @@ class Gate:
         rule_faults = self.allowed.faults(steady.x, given.point)
 
         widths = self.widths_at(steady.x)
-        band = self.risks.widest(self.bands, widths, steady.forecast)
-        margins, worst, limit_faults = [], {}, []
+        plain = intervals(self.bands, steady.forecast)
+        by_end, margins, worst, limit_faults = [], [], {}, []
         for end in range(len(at_mean)):
             bands = with_widths(self.bands, widths.get(end))
+            by_end.append(intervals(bands, steady.forecast) if end in widths else plain)
             if end in self._description.states.routes:
                 margin, worst[end], fault = self._along_route(end, bands, given, steady)
             else:
-                margin, fault = self._at_worse_bounds(end, bands, steady, at_mean[end])
+                margin, fault = self._at_worse_bounds(end, by_end[end], at_mean[end])
             margins.append(margin)
             limit_faults += [fault] if fault else []
 
+        band = self.risks.widest(by_end, plain, slice(None))
         faults = (*limit_faults, *rule_faults, *model_faults)
         setpoints = FrozenDict(self._description.setpoints(steady.x))
         return Verdict(
             setpoints, steady.x, faults, band, tuple(margins), tuple(at_mean), objective, widths, worst, _SEAL
         )
 
-    def _at_worse_bounds(
-        self, end: int, bands: Bands, steady: Solution, at_mean: float
-    ) -> tuple[float, LimitFault | None]:
-        limit, worse, better = self._description.limits[end], {}, {}
-        for name, side in limit.worse.items():
-            i = self._description.unknown_position[name]
-            _, _, lower, upper = bands[i].width.around(steady.forecast.of(i))
-            worse[i], better[i] = (
-                (float(upper), float(lower)) if side == UPPER else (float(lower), float(upper))
-            )
-        least, most = self._algebra.margin_at(end, worse), self._algebra.margin_at(end, better)
+    def _at_worse_bounds(self, end: int, band: Interval, at_mean: float) -> tuple[float, LimitFault | None]:
+        limit, lower, upper = self._description.limits[end], band.lower.tolist(), band.upper.tolist()
+        least = self._algebra.margin_within(end, lower, upper)
+        most = self._algebra.margin_within(end, upper, lower)
         if not least >= 0:
             return least, LimitFault(limit.name, limit.side, math.inf if math.isnan(least) else -least)
         if not (at_mean >= least * (1 - _ROUNDING) and most >= at_mean * (1 - _ROUNDING)):

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from arteo.rto.errors import UsageError, listed
-from arteo.rto.learning.belief.band import Bands
+from arteo.rto.learning.belief.band import Bands, intervals
 from arteo.rto.learning.model import Given, Model
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.readings.seeds import Seeds
-from arteo.rto.problem.declaration import UPPER
 from arteo.rto.safety.plants_within import PlantsWithin
 from arteo.rto.safety.worst_plant import worst_plant
 
@@ -31,17 +30,11 @@ def _not_kept(model: Model, bands: Bands, row: Observation) -> list[str]:
     """The limits and bounds that a row is not known to keep. A missing value is at its worse bound."""
     description, algebra = model.description, model.algebra
     steady = model.solve(bands, Given(row.point, row.values), model.initial)
-    is_missing, found = np.isnan(row.values), []
+    is_missing, band, found = np.isnan(row.values), intervals(bands, steady.forecast), []
+    lower, upper = (np.where(is_missing, bound, row.values).tolist() for bound in (band.lower, band.upper))
     for end, limit in enumerate(description.limits):
-        worse = {}
-        for name, side in limit.worse.items():
-            i = description.unknown_position[name]
-            band = bands[i].width.around(steady.forecast.of(i))
-            worse[i] = float(
-                (band.upper if side == UPPER else band.lower) if is_missing[i] else row.values[i]
-            )
-        margin = algebra.margin_at(end, worse)
-        if end in description.states.routes and is_missing[list(worse)].any():
+        margin = algebra.margin_within(end, lower, upper)
+        if end in description.states.routes and is_missing[description.states.routes[end].unknowns].any():
             margin = -worst_plant(PlantsWithin(model, end, bands, Given(row.point), steady.x)).excess
         if not margin >= 0:
             found.append(f"limit {limit.name}")

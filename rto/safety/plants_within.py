@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arteo.rto.learning.belief.band import Band, Bands
+from arteo.rto.learning.belief.band import Band, Bands, intervals
 from arteo.rto.learning.model import Given, Model
 from arteo.solvers.many_points import Linearized, solve_each
 from arteo.solvers.scaled import Entries
@@ -52,8 +52,8 @@ class PlantsWithin:
             np.concatenate([rows[self._of_equations], *own_rows]),
             np.concatenate([columns[self._of_equations], *(curve.columns for curve in self._curves)]),
         )
-        intervals = [bands[i].width.around(forecast.of(i)) for i in route.unknowns]
-        self._sizes = self._equation_sizes([interval.upper - interval.lower for interval in intervals])
+        band = intervals(bands, forecast)
+        self._sizes = self._equation_sizes((band.upper - band.lower)[route.unknowns])
 
     def solved(self, shares: np.ndarray, shifts: np.ndarray | float = 0.0) -> np.ndarray:
         """A solution for each row of `shares`, or NaN. `shifts` are added to the unknowns' curves."""
@@ -92,7 +92,7 @@ class PlantsWithin:
             curves.append(_Curve(number, bands[j], arguments, np.array(moving, int), columns))
         return curves
 
-    def _equation_sizes(self, widths: list[np.ndarray]) -> np.ndarray:
+    def _equation_sizes(self, widths: np.ndarray) -> np.ndarray:
         route = self._route
         sizes = np.concatenate([self._description.states.sizes_of(route.rows), widths])
         rows, columns = self._expressions.entries

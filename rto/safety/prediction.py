@@ -72,7 +72,11 @@ class Predictor:
         band, (number, site) = bands[position], description.places[position]
         if risk is None:
             widths = risks.widths(risks.fixed + risks.varying, bands, Given(present.point), present.x)
-            return risks.widest_of(position, band, widths, forecast_at(description, name, band, located))
+            forecast = forecast_at(description, name, band, located)
+            own = [widths.get(end, {}).get(position, band.width) for end in range(len(description.limits))]
+            return risks.widest(
+                [width.around(forecast) for width in own], band.width.around(forecast), [position]
+            )
         if not description.groups[number].disturbed:
             band = self._following(description.groups[number], present.x).at(present.moment).band(site)
         return interval_at_risk(band, forecast_at(description, name, band, located), checked_risk(risk))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arteo.rto.learning.belief.band import Band, Bands, Forecast, Interval, Width
+from arteo.rto.learning.belief.band import Band, Bands, Interval, Width
 from arteo.rto.learning.belief.calibration import combined, multiplier
 from arteo.rto.learning.model import Given, Model
 from arteo.rto.problem.declaration import EITHER, LOWER, UPPER, Limit
@@ -59,6 +59,7 @@ class Risks:
         ]
         self.varying = [end for end in stated if _weighs_by_place(description, description.limits[end])]
         self.fixed = [end for end in stated if end not in self.varying]
+        self._counts = {side: _ends_that_count(description, side) for side in (LOWER, UPPER)}
 
     def widths(self, ends: list[int], bands: Bands, given: Given, x: np.ndarray) -> Widths:
         widths = {}
@@ -71,30 +72,14 @@ class Risks:
             widths[end] = dict(zip(positions, found, strict=True))
         return widths
 
-    def widest(self, bands: Bands, widths: Widths, forecast: Forecast) -> Interval:
-        """Of every unknown."""
-        if not widths:
-            return Width(*np.array([band.width for band in bands]).reshape(-1, len(Width._fields)).T).around(
-                forecast
-            )
-        return Interval(
-            *np.array([self.widest_of(i, band, widths, forecast.of(i)) for i, band in enumerate(bands)]).T
-        )
-
-    def widest_of(self, position: int, band: Band, widths: Widths, forecast: Forecast) -> Interval:
-        """The bounds that the limits use. A side that none uses has the width of the other."""
-        name, by_side = list(self._description.unknowns)[position], []
-        for end, limit in enumerate(self._description.limits):
-            if name in limit.worse:
-                width = widths[end][position] if end in widths else band.width
-                by_side.append((limit.worse[name], width.around(forecast)))
-        every = [interval for _, interval in by_side] or [band.width.around(forecast)]
-        lower, upper = ([own for side, own in by_side if side != other] or every for other in (UPPER, LOWER))
-        least, most = (
-            np.min([own.lower for own in lower], axis=0),
-            np.max([own.upper for own in upper], axis=0),
-        )
-        return Interval(forecast.mean, forecast.std, least, most)
+    def widest(self, by_end: Sequence[Interval], plain: Interval, positions: slice | list[int]) -> Interval:
+        """The bounds that the limits use, of the unknowns at these positions. `plain` is for any in no limit."""
+        if not (self.fixed or self.varying):
+            return plain
+        _, _, lowers, uppers = np.array([*by_end, plain]).transpose(1, 0, 2)
+        lower = np.where(self._counts[LOWER][:, positions], lowers, np.inf).min(axis=0)
+        upper = np.where(self._counts[UPPER][:, positions], uppers, -np.inf).max(axis=0)
+        return plain._replace(lower=lower, upper=upper)
 
     def _weights(
         self, end: int, positions: list[int], bands: Bands, given: Given, x: np.ndarray
@@ -120,14 +105,22 @@ class Risks:
     ) -> np.ndarray:
         algebra = self._model.algebra
         forecast = self._model.forecast(bands, given, x).forecast
-        means = dict(zip(positions, np.nan_to_num(forecast.mean[positions]).tolist(), strict=True))
-        margins = [
-            algebra.margin_at(end, means | {i: means[i] + step})
-            for i, step in zip(positions, steps, strict=True)
-        ]
-        return np.asarray(forecast.running)[positions] * np.abs(
-            np.array(margins) - algebra.margin_at(end, means)
+        means = np.nan_to_num(forecast.mean)
+        stepped = means + steps[:, None] * np.eye(len(means))[positions]
+        at_means, *margins = (
+            algebra.margin_within(end, own, own) for own in [means.tolist(), *stepped.tolist()]
         )
+        return forecast.running[positions] * np.abs(np.array(margins) - at_means)
+
+
+def _ends_that_count(description: Description, side: int) -> np.ndarray:
+    """A row for each end, and a last for none. A side that no limit uses has the width of the other."""
+    sides = np.array(
+        [[end.worse.get(name, np.nan) for name in description.unknowns] for end in description.limits]
+    )
+    sides = sides.reshape(len(description.limits), len(description.unknowns))
+    uses, uses_the_side = ~np.isnan(sides), (sides == side) | (sides == EITHER)
+    return np.vstack([np.where(uses_the_side.any(axis=0), uses_the_side, uses), ~uses.any(axis=0)])
 
 
 def _weighs_by_place(description: Description, limit: Limit) -> bool:

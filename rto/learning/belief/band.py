@@ -27,9 +27,6 @@ class Forecast(NamedTuple):
     move_std: np.ndarray  # of what a move from the anchor adds
     running: np.ndarray  # while its unit is off, an unknown is exactly zero
 
-    def of(self, place: int) -> Forecast:
-        return Forecast(self.mean[place], self.std[place], self.move_std[place], self.running[place])
-
 
 class Interval(NamedTuple):
     mean: np.ndarray
@@ -87,9 +84,9 @@ class Band:
 
     def at(self, arguments: np.ndarray, nominal: np.ndarray | float) -> Forecast:
         mean, std = self.curve(arguments)
-        return Forecast(mean + (nominal + self.offset), std, self._move_std(arguments, std), _RUNNING)
+        return Forecast(mean + (nominal + self.offset), std, self.move_std(arguments, std), _RUNNING)
 
-    def _move_std(self, arguments: np.ndarray, std: np.ndarray) -> np.ndarray:
+    def move_std(self, arguments: np.ndarray, std: np.ndarray) -> np.ndarray:
         anchor, kernel = self.anchor, self.curve.prior.kernel
         if anchor is None:
             return std
@@ -99,3 +96,9 @@ class Band:
 
 
 Bands = tuple[Band, ...]  # one for each of a problem's unknowns
+
+
+def intervals(bands: Bands, forecast: Forecast) -> Interval:
+    """Of every unknown at one point."""
+    widths = np.array([band.width for band in bands]).reshape(len(bands), len(Width._fields))
+    return Width(*widths.T).around(forecast)
