@@ -29,6 +29,7 @@ from arteo.rto.learning.learning import Learned, Learning
 from arteo.rto.learning.readings.intake import Intake
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.readings.seeds import read_seeds
+from arteo.rto.learning.readings.trail import Trail
 from arteo.rto.optimization.exploration import Explorer, Trigger
 from arteo.rto.optimization.nlp.export import pyomo_model
 from arteo.rto.optimization.nlp.situation import Situation
@@ -43,7 +44,7 @@ from arteo.rto.problem.cautions import (
 from arteo.rto.problem.fitted import check_fitted_priors
 from arteo.rto.problem.numbers import required
 from arteo.rto.problem.settings import AUTO, check_settings, move_limits, ranges_of
-from arteo.rto.problem.times import Moment
+from arteo.rto.problem.times import Jump, Moment
 from arteo.rto.safety.allowed import Allowed
 from arteo.rto.safety.check import Gate, Verdict
 from arteo.rto.safety.prediction import Predictor, Present
@@ -113,7 +114,6 @@ class Controller:
         self._algebra = Algebra(description)
         self._explorer = Explorer(exploration, self._algebra) if callable(exploration) else None
         self._respelt = description.spellings.respelt
-        self._history = History(description, history_limit)
         self._unseen_changes = UnseenChanges(problem)
         self.last_solved: Solved | None = None
         self._model: pyo.ConcreteModel | None = None
@@ -130,6 +130,7 @@ class Controller:
             resumed = rows is not given  # a site must not be locked out of its journal
             check_fitted_priors(description, rows.points, refuse=not resumed)
             self.learning.check_ranges(refuse=not resumed)
+            self._history = History(description, history_limit, Trail(description, rows))
             self._risks = Risks(self.learning.model)
             self._intake = Intake(description, self._history.trail, rows.dated)
             self._predictor = Predictor(self.learning, self._risks, self._history.trail)
@@ -167,7 +168,8 @@ class Controller:
 
         # What is known now, and what is allowed.
         now = Moment.of(when, self.state.step + 1)
-        state = self.state.set_back(self._intake.set_back(now, self.state.latest))
+        jump = self._intake.jump(now)
+        state = self.state.after(jump)
         beliefs = aged(state.beliefs, now)
         allowed = Allowed.at(self._algebra, present, now, state.clocks, self.max_move, ranges)
         gate = Gate(self.learning.model, self._risks, bands_of(description, beliefs), allowed)
@@ -184,7 +186,7 @@ class Controller:
         )
         point = description.point_at(outcome.verdict.x, inputs_from=present)
         self._record(
-            state.decided(description, decision, outcome.verdict.x, point, outcome.multipliers, when)
+            state.decided(description, decision, outcome.verdict.x, point, outcome.multipliers, when), jump
         )
         self.last_solved, self._model = Solved(request, outcome.verdict), None
         return decision
@@ -209,7 +211,7 @@ class Controller:
         """The first half of `observe`. None if these readings have all come before."""
         state = self.state
         when = state.time if time is None and state.time is not None else self._intake.time(time)
-        seen = self._intake.observation(values, when, state.point, state.latest)
+        seen = self._intake.observation(values, when, state.point)
         if seen is None:
             return None
         seen = seen if applied else replace(seen, applied=False)
@@ -228,9 +230,7 @@ class Controller:
         self.state = after
         self._history.add_observation(state.step, seen, learned.flags)
         self.learning.report(learned)
-        if (
-            learned.flags
-        ):  # a kernel may have changed. Compile now, so as not to use up the next trigger's time
+        if learned.flags:  # a kernel may have changed, and the next trigger has no time to compile
             self.optimizer.prepare(bands_of(self.description, after.beliefs))
 
     def check(
@@ -285,7 +285,7 @@ class Controller:
     @property
     def latest(self) -> Moment:
         """An observation from before this is a late value."""
-        return self.state.latest
+        return self._history.trail.latest
 
     def bands(self, moment: Moment) -> Bands:
         return bands_of(self.description, aged(self.state.beliefs, moment))
@@ -333,14 +333,14 @@ class Controller:
         allowed = Allowed.without_a_past(self._algebra, present)
         return Gate(self.learning.model, self._risks, self.bands(moment), allowed)
 
-    def _record(self, after: State) -> None:
+    def _record(self, after: State, jump: Jump | None) -> None:
         """The journal comes first: if it cannot store the decision, the controller stays as it was."""
         decision = after.decision
         assert decision
         if self._journal:
             self._journal.add_decision(after, decision)
         self.state = after
-        self._history.add_decision(after.step, after.time, after.point, decision)
+        self._history.add_decision(after.step, after.time, after.point, decision, jump)
         if decision.status != "optimal":
             level = logging.INFO if decision.safe else logging.WARNING
             logger.log(level, "trigger %d: %s: %s", after.step, decision.status, decision.reason)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import InitVar, dataclass, field
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,12 @@ class Prediction:
     std: float
     lower: float
     upper: float
+
+
+class _Checked(FrozenDict):
+    """Setpoints that carry the verdict on them. A copy does not."""
+
+    verdict: Verdict
 
 
 @dataclass(frozen=True)
@@ -59,15 +65,15 @@ class Decision:
     solver_seconds: float
     retreat: Mapping[str, float] | None = None
     gain_left: float | None = None
-    verdict: InitVar[Verdict | None] = None
 
-    def __post_init__(self, verdict: Verdict | None) -> None:
+    def __post_init__(self) -> None:
+        verdict = getattr(self.setpoints, "verdict", None)
         has_passed = type(verdict) is Verdict and not verdict.faults and verdict.setpoints == self.setpoints
         object.__setattr__(self, "safe", has_passed and self.status != "no_safe_point")
-        object.__setattr__(self, "verdict", verdict)  # so that `dataclasses.replace` passes it on
         object.__setattr__(self, "active", tuple(self.active))
         for name in ("setpoints", "predictions", "margins", "backoffs", "shadow_prices"):
-            object.__setattr__(self, name, FrozenDict(getattr(self, name)))
+            if not isinstance(getattr(self, name), FrozenDict):
+                object.__setattr__(self, name, FrozenDict(getattr(self, name)))
         if self.retreat is not None:
             object.__setattr__(self, "retreat", FrozenDict(self.retreat))
 
@@ -102,7 +108,7 @@ class Outcome:
     def of(cls, proposal: Proposal, gate: Gate, present: np.ndarray, deadline: float) -> Outcome:
         reason = proposal.shortfall
         if proposal.x is not None:
-            verdict = gate.check(proposal.x, deadline)
+            verdict = gate.check_from(present, proposal.x, deadline)
             if not verdict.faults:
                 return cls(proposal, verdict, "feasible" if reason else "optimal", reason)
             reason = f"the optimizer's answer failed the check: {in_words(verdict.faults)}"
@@ -143,8 +149,10 @@ class Outcome:
                 name: float(proposal.prices[end]) if name in active else 0.0 for name, end in ends.items()
             }
         predictions = map(Prediction, *(part.tolist() for part in verdict.band))
+        setpoints = _Checked(verdict.setpoints)
+        setpoints.verdict = verdict
         return Decision(
-            setpoints=verdict.setpoints,
+            setpoints=setpoints,
             status=self.status,
             predictions=dict(zip(description.unknowns, predictions, strict=True)),
             margins={name: margins[end] for name, end in ends.items()},
@@ -161,7 +169,6 @@ class Outcome:
             solver_seconds=proposal.solver_seconds,
             retreat=self.retreat.setpoints if self.retreat else None,
             gain_left=proposal.gain_left if self.status == "optimal" else None,
-            verdict=verdict,
         )
 
 

@@ -13,7 +13,7 @@ from arteo.rto.learning.model import Given
 from arteo.rto.learning.readings.clocks import Clocks
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.problem.description import Description
-from arteo.rto.problem.times import Moment, SetBack
+from arteo.rto.problem.times import Jump, Moment
 from arteo.rto.safety.first_point import first_point
 from arteo.solvers.backend import Multipliers
 
@@ -26,7 +26,6 @@ class State:
     x: np.ndarray  # where the plant is, with the model's states
     point: np.ndarray  # the present setpoints, and the inputs last given
     first_safe_x: np.ndarray
-    seeded_at: Moment
     multipliers: Multipliers | None = None  # of the last optimum, for a warm start
     step: int = 0  # triggers so far
     time: float | None = None
@@ -42,7 +41,7 @@ class State:
         model, description = learning.model, learning.description
         x = model.solve(bands_of(description, beliefs), Given(point), model.initial).x
         clocks = Clocks.from_seeds(description.units.integers, learning.seeds)
-        return cls(beliefs, x, point, first_safe_x=x, seeded_at=learning.seeds.latest, clocks=clocks)
+        return cls(beliefs, x, point, first_safe_x=x, clocks=clocks)
 
     @classmethod
     def seeded(cls, learning: Learning, *, must_be_safe: bool) -> State:
@@ -55,22 +54,17 @@ class State:
     def moment(self) -> Moment:
         return Moment.of(self.time, self.step)
 
-    @property
-    def latest(self) -> Moment:
-        """An observation from before this is a late value."""
-        return self.moment if self.step or self.seen else self.seeded_at
-
     def learn(self, learning: Learning, seen: Observation) -> Learned:
         at_a_limit = bool(self.decision and self.decision.active)
         return learning.learn(
             self.beliefs, seen, self.x, asked=self.moment, at_a_limit=at_a_limit, earlier=self.seen
         )
 
-    def set_back(self, clock: SetBack | None) -> State:
-        if clock is None:
+    def after(self, jump: Jump | None) -> State:
+        if jump is None:
             return self
-        beliefs = tuple(belief.set_back(clock) for belief in self.beliefs)
-        return replace(self, beliefs=beliefs, clocks=self.clocks.set_back(clock))
+        beliefs = tuple(belief.after(jump) for belief in self.beliefs)
+        return replace(self, beliefs=beliefs, clocks=self.clocks.after(jump))
 
     def decided(
         self,
@@ -83,13 +77,22 @@ class State:
     ) -> State:
         step = self.step + 1
         clocks = self.clocks.decided(description.units.integers, self.point, point, Moment.of(time, step))
-        unchanged = self.first_safe_x, self.seeded_at
-        return State(self.beliefs, x, point, *unchanged, multipliers, step, time, decision, clocks=clocks)
+        return replace(
+            self,
+            x=x,
+            point=point,
+            multipliers=multipliers,
+            step=step,
+            time=time,
+            decision=decision,
+            seen=None,
+            clocks=clocks,
+        )
 
     def observed(self, description: Description, seen: Observation, beliefs: Beliefs) -> State:
         if seen.late:  # it says nothing of where the plant is now
             return replace(self, beliefs=beliefs)
-        seen = seen.with_earlier(self.seen)
+        seen = seen.with_repeats().with_earlier(self.seen)
         x = description.x_at(seen.point, states_from=self.x)
         clocks = self.clocks.observed(description.units.integers, self.point, seen, self.step)
         return replace(self, beliefs=beliefs, x=x, point=seen.point, time=seen.time, seen=seen, clocks=clocks)

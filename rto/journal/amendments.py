@@ -13,7 +13,7 @@ Body = dict[str, Any]
 Renaming = Mapping[str, str | None]  # None drops a name
 
 KINDS = ("problem", "retraction")
-_BY_NAME = ("point", "values", "flags", "predictions", "retreat", "states", "void")
+_BY_NAME = ("point", "values", "flags", "predictions", "retreat", "states", "repeats", "void")
 
 
 def renamed(by_name: Mapping[str, Any], renaming: Renaming) -> dict[str, Any]:
@@ -89,7 +89,9 @@ class Amendments:
         for later, renaming, records, change in self._changes:
             if number in records:
                 gone = dict.fromkeys(change["unknowns"])
-                body = body | {part: renamed(body[part], gone) for part in ("values", "flags")}
+                body = body | {
+                    part: renamed(body[part], gone) for part in ("values", "flags", "repeats") if part in body
+                }
                 if change["name"] in body["point"]:
                     body["void"] = body.get("void", {}) | {change["name"]: True}
             elif renaming and number < later:

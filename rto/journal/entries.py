@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time as clock
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -27,8 +27,8 @@ _AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in _STORED_APART]
 class _PastDecision(Decision):
     """As it is on record. `safe` repeats the verdict of its time, and no controller returns one."""
 
-    def __post_init__(self, verdict: object) -> None:
-        super().__post_init__(None)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "safe", self.status != "no_safe_point")
 
 
@@ -54,12 +54,13 @@ class Entries:
 
     def of_observation(self, seen: Observation, flags: Mapping[str, str]) -> Body:
         names = self._description.unknowns
-        values = {name: v for name, v in zip(names, seen.values.tolist(), strict=True) if not math.isnan(v)}
+        values = _by_name(names, seen.values)
+        repeats = {} if seen.repeats is None else {"repeats": _by_name(names, seen.repeats)}
         late = {"late": seen.late_step} if seen.late else {}
         unapplied = {} if seen.applied else {"applied": False}
         states = {"states": dict(seen.states)} if seen.states else {}
         head = self._head(seen.point, seen.time)
-        return head | {"values": values, "flags": dict(flags)} | late | unapplied | states
+        return head | {"values": values, "flags": dict(flags)} | late | unapplied | states | repeats
 
     def of_seeds(self, seeds: Seeds) -> Iterator[Body]:
         for i in range(len(seeds.points)):
@@ -114,6 +115,7 @@ class Entries:
             body.get("late"),
             body.get("applied", True),
             body.get("states", {}),
+            np.array([body["repeats"].get(name, math.nan) for name in names]) if "repeats" in body else None,
         )
 
     def seeds(self, bodies: list[Body]) -> Seeds:
@@ -138,3 +140,7 @@ class Entries:
         retreat = aliased(body["retreat"]) if "retreat" in body else None
         optional: Body = {"retreat": retreat, "gain_left": body.get("gain_left")}
         return _PastDecision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])
+
+
+def _by_name(names: Iterable[str], values: np.ndarray) -> dict[str, float]:
+    return {name: value for name, value in zip(names, values.tolist(), strict=True) if not math.isnan(value)}

@@ -14,7 +14,7 @@ from arteo.rto.decision import Decision
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.readings.trail import Footprint, Trail
 from arteo.rto.problem.description import Description
-from arteo.rto.problem.times import Moment
+from arteo.rto.problem.times import Jump, Moment
 
 _PARTS = ("", "_mean", "_std", "_lower", "_upper")
 
@@ -34,14 +34,16 @@ class _Row:
 class History:
     """A row for each trigger, which its first observation completes, and one for each other observation."""
 
-    def __init__(self, description: Description, limit: int | None) -> None:
+    def __init__(self, description: Description, limit: int | None, trail: Trail) -> None:
         self._description = description
         self.limit = limit
         self._rows: deque[_Row] = deque(maxlen=None if limit is None else int(limit))
         self._waiting: _Row | None = None  # the last trigger's row, until its observation comes
-        self.trail = Trail()
+        self.trail = trail
 
-    def add_decision(self, step: int, time: float | None, point: np.ndarray, decision: Decision) -> None:
+    def add_decision(
+        self, step: int, time: float | None, point: np.ndarray, decision: Decision, jump: Jump | None
+    ) -> None:
         parts = [
             n for p in decision.predictions.values() for n in (math.nan, p.mean, p.std, p.lower, p.upper)
         ]
@@ -51,10 +53,10 @@ class History:
         )
         self._rows.append(row)
         self._waiting = row
-        self.trail.add(Footprint(Moment.of(time, step), point, None))
+        self.trail.add(Footprint(Moment.of(time, step), point, jump=jump))
 
     def add_observation(self, step: int, seen: Observation, flags: Mapping[str, str]) -> None:
-        self.trail.add(Footprint(seen.moment(step), seen.point, seen.values, seen.late, seen.states))
+        self.trail.add(Footprint(seen.moment(step), seen.point, seen))
         size = len(seen.point)
         if self.limit == 0 or np.isnan(seen.values).all():
             return

@@ -139,17 +139,16 @@ class Journal:
                 step += 1
                 body = _without_retracted(body, void)
                 decision, point, time = entries.decision(body), entries.point(body), entries.time(body)
-                if number > self._snapshot_at:
-                    state = state.set_back(history.trail.set_back(Moment.of(time, step), state.latest))
-                history.add_decision(step, time, point, decision)
+                jump = history.trail.jump(Moment.of(time, step))
+                state = state.after(jump) if number > self._snapshot_at else state
+                history.add_decision(step, time, point, decision, jump)
                 if number >= replay_from:
                     state = self._decided(replace(state, step=step - 1), decision, point, body)
             else:
                 before = dict(zip(self._description.point_names, state.point.tolist(), strict=True))
                 void |= {name: (body["point"][name], before[name]) for name in body.get("void", ())}
                 seen = entries.observation(_without_retracted(body, void) if "void" in body else body)
-                repeated = history.trail.repeated(seen.moment(step), seen.point, seen.values)
-                seen = replace(seen, values=np.where(repeated, np.nan, seen.values))
+                seen = history.trail.without_repeats(seen, step)
                 history.add_observation(step, seen, body["flags"])
                 if number >= replay_from:
                     state = self._observed(state, learning, seen, number)

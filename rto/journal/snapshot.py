@@ -18,8 +18,8 @@ from arteo.rto.problem.times import Moment
 from arteo.solvers.components import leaves
 
 # Raise this when the arrays change. An older snapshot is then passed over, and the records are relearned.
-_VERSION = 3
-_WATCH = ("above", "below", "doubted", "run", "suspects", "repair")
+_VERSION = 4
+_WATCH = ("above", "below", "doubted", "run", "suspects", "repair", "changed_at")
 
 
 class Knowledge(NamedTuple):
@@ -61,6 +61,7 @@ def unpack(data: bytes, blank: Beliefs) -> Knowledge:
     for i, (belief, watch) in enumerate(zip(blank, watches, strict=True)):
         own = {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{i}.")}
         watch |= {"run": Run(*watch["run"]), "suspects": tuple(_suspect(*s) for s in watch["suspects"])}
+        watch["changed_at"] = Moment(*watch["changed_at"])
         estimator = belief.estimator
         if watch["repair"]:
             watch["repair"] = Repair(**watch["repair"])

@@ -101,23 +101,21 @@ class Learning:
         is_measured = ~np.isnan(seen.values)
         if not is_measured.any():
             return Learned(beliefs, {})
-        residuals = self.residuals(seen.with_earlier(earlier), x).of(is_measured)
-        if residuals.unsolved.any():
+        whole = seen.with_repeats()
+        residuals = self.residuals(whole.with_earlier(earlier), x)
+        if residuals.unsolved[0, is_measured].any():
             raise UsageError("the nominal model has no solution at the observed decisions and inputs")
         circumstances = Circumstances(
-            asked, cache(partial(self._breaks_a_limit, beliefs, seen, x)), at_a_limit
+            asked, cache(partial(self._breaks_a_limit, beliefs, whole, x)), at_a_limit
         )
-
-        updated, names = list(beliefs), list(self.description.meters)
-        findings: dict[str, Finding] = {}
-        for number, group in enumerate(self.description.groups):
-            readings = residuals.readings(group, 0, seen.moment(asked.step))
-            if len(readings.values):
-                updated[number], found = learn(beliefs[number], readings, circumstances)
-                findings |= {
-                    names[i]: own for i, own in zip(group.unknowns[readings.sites], found, strict=True)
-                }
-        return Learned(tuple(updated), findings, residuals)
+        moment = seen.moment(asked.step)
+        learned = self._learned(beliefs, residuals.of(is_measured), moment, circumstances)
+        if (
+            not self.description.has_inner_arguments
+            or not (misplaced := self._misplaced(learned, residuals)).any()
+        ):
+            return learned
+        return self._learned(beliefs, residuals.of(is_measured, misplaced), moment, circumstances)
 
     def report(self, learned: Learned) -> None:
         """Logs what was found of an observation that is kept."""
@@ -135,6 +133,32 @@ class Learning:
         """What the measured values leave of each limit's end. One that is missing is its mean."""
         solution = self.model.solve(bands_of(self.description, beliefs), Given(seen.point, seen.values), x)
         return self.model.algebra.margins(solution.values.tolist())
+
+    def _learned(
+        self, beliefs: Beliefs, residuals: Residuals, moment: Moment, circumstances: Circumstances
+    ) -> Learned:
+        updated, names = list(beliefs), list(self.description.meters)
+        findings: dict[str, Finding] = {}
+        for number, group in enumerate(self.description.groups):
+            readings = residuals.readings(group, 0, moment)
+            if len(readings.values):
+                updated[number], found = learn(beliefs[number], readings, circumstances)
+                findings |= {
+                    names[i]: own for i, own in zip(group.unknowns[readings.sites], found, strict=True)
+                }
+        return Learned(tuple(updated), findings, residuals)
+
+    def _misplaced(self, learned: Learned, residuals: Residuals) -> np.ndarray:
+        """A mask of the readings that raised no doubt, at a place that rests on a reading which did."""
+        description = self.description
+        in_doubt = [
+            any((suspect.site, suspect.value) == (site, value) for suspect in learned.beliefs[group].suspects)
+            for (group, site), value in zip(description.places, residuals.values[0].tolist(), strict=True)
+        ]
+        agreeing = learned.findings.keys() - learned.flags.keys() if any(in_doubt) else ()
+        return np.array(
+            [n in agreeing and description.unknowns_before(n)[in_doubt].any() for n in description.meters]
+        )
 
     def _breaks_a_limit(self, beliefs: Beliefs, seen: Observation, x: np.ndarray) -> bool:
         return any(margin < 0 for margin in self.margins_as_measured(beliefs, seen, x))
@@ -177,9 +201,11 @@ class Learning:
         return learn_past(blank, readings, lambda i: self._seed_breaks_a_limit(rows[i]))
 
     def _seed_readings(self, group: Group) -> tuple[np.ndarray, Readings]:
-        """With the seed row of each."""
+        """From oldest to newest, with the seed row of each."""
         full_points, residuals, *_ = self._seed_residuals
-        rows, sites = np.nonzero(~np.isnan(residuals[:, group.unknowns]))
+        in_time = np.argsort(self.seeds.times, kind="stable")
+        rows, sites = np.nonzero(~np.isnan(residuals[in_time][:, group.unknowns]))
+        rows = in_time[rows]
         points = full_points[rows[:, None], group.arguments[sites]]
         times = self.seeds.times[rows]
         last = Moment(float(np.fmax.reduce(times, initial=math.nan)), self.seeds.dated)
@@ -190,7 +216,9 @@ class Learning:
     @cached_property
     def _seed_residuals(self) -> Residuals:
         seeds, model = self.seeds, self.model
-        found = residuals_of(model, seeds.points, seeds.without_repeats(), seeds.states, model.initial)
+        found = residuals_of(model, seeds.points, seeds.values, seeds.states, model.initial).of(
+            ~seeds.repeated()
+        )
         if found.unsolved.any():
             raise UsageError(
                 f"the nominal model has no solution at seed row {np.argwhere(found.unsolved)[0, 0]}"
@@ -204,5 +232,8 @@ class Learning:
             if count:
                 before = listed(compress(description.unknowns, description.unknowns_before(name)))
                 logger.warning(
-                    "%d value(s) of %s are not learned: that needs %s measured too", count, name, before
+                    "%d value(s) of %s are not learned: that needs %s measured too, and believed",
+                    count,
+                    name,
+                    before,
                 )

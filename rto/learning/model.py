@@ -42,6 +42,7 @@ class Solution(NamedTuple):
     values: (
         np.ndarray
     )  # of the unknowns: as measured, or else their means, or NaN if no steady state gives those
+    solved: bool = True
 
 
 class Located(NamedTuple):
@@ -76,11 +77,11 @@ class Model:
             found = self._consistent(bands, given, found)
         if found is None:
             unknown = np.full(len(bands), math.nan) if given.measured is None else given.measured
-            return self.forecast(bands, given, x)._replace(values=unknown)
+            return self.forecast(bands, given, x)._replace(values=unknown, solved=False)
         if not len(self.description.states.rows):
             return found
         # Measured values need not meet what the model asks of the plant beyond its limits.
-        return self._solved_at(bands, given, found, whole=given.measured is None)[0]
+        return self._solved_at(bands, given, found, whole=given.measured is None)
 
     def forecast(self, bands: Bands, given: Given, x: np.ndarray) -> Solution:
         """At the states of `x` as they are, which it loads into the algebra."""
@@ -105,6 +106,11 @@ class Model:
         algebra.load_stds(std.tolist())
         algebra.load_unknowns(values.tolist())
         return Solution(x, Forecast(mean, std, move_std, running), values)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """Each variable's order of magnitude."""
+        return self._equations.sizes
 
     def row_sizes(self, given: Given, solution: Solution) -> np.ndarray:
         """Of the model's own constraints there: the largest of each one's value and slopes."""
@@ -158,12 +164,12 @@ class Model:
             values[row] = self.solve(bands, Given(point, measured, states), start).values
         return self.located(points, values, known, start)
 
-    def _solved_at(self, bands: Bands, given: Given, at: Solution, *, whole: bool) -> tuple[Solution, bool]:
-        """The states for the unknowns' values in `at`, the forecast there, and whether they were found."""
+    def _solved_at(self, bands: Bands, given: Given, at: Solution, *, whole: bool) -> Solution:
+        """The states for the unknowns' values in `at`, and the forecast there."""
         solve = self._equations.whole if whole else self._equations.nominal
         x, solved = solve(self._z(given, at), given.deadline)
         x[list(given.states)] = list(given.states.values())
-        return self.forecast(bands, given, x), solved
+        return self.forecast(bands, given, x)._replace(solved=solved)
 
     def _consistent(self, bands: Bands, given: Given, first: Solution) -> Solution | None:
         """With each unknown at the arguments that they all bring about. In a recycle that is a root."""
@@ -173,8 +179,8 @@ class Model:
             nonlocal last
             values = last.values.copy()
             values[feeding] = guess
-            found, solved = self._solved_at(bands, given, last._replace(values=values), whole=False)
-            if not solved:
+            found = self._solved_at(bands, given, last._replace(values=values), whole=False)
+            if not found.solved:
                 return np.full(len(guess) or 1, math.nan)
             last = found
             return guess - found.values[feeding]

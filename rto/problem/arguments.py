@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import ChainMap
 from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple, TypeAlias
 
@@ -31,7 +32,9 @@ def _as_list(items: Leaf | Iterable[Leaf]) -> list[Leaf]:
 
 
 def arguments_of(declared: Declaration, of: Leaf | Iterable[Leaf], unknown: str) -> list[Argument]:
-    known = {id(other.symbol): name for name, other in declared.unknowns.items()} | declared.point_name_of
+    known = ChainMap(
+        {id(other.symbol): name for name, other in declared.unknowns.items()}, declared.point_name_of
+    )
     states = {id(state): name for other in declared.unknowns.values() for name, state in other.states.items()}
     found = []
     for given in _as_list(of):

@@ -91,7 +91,7 @@ class Declaration:
         """Those of unknowns and of their standard deviations. A symbol's index is the unknown's name."""
         return [variable for variable in identify_variables(expression) if variable.model() is self.symbols]
 
-    @property
+    @cached_property
     def point_name_of(self) -> dict[int, str]:
         """By the id of a decision or input."""
         return {id(item): name for name, item in (*self.decisions.items(), *self.inputs.items())}

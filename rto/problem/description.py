@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
@@ -202,7 +202,7 @@ def describe(source: Declaration) -> Description:
     full_position = {name: i for i, name in enumerate((*position, *argument_states, *own.unknowns))}
     scenarios = add_scenario_variables(own, variables, states.routes)
     return Description(
-        **vars(own),
+        **{field.name: getattr(own, field.name) for field in fields(own)},
         source=source,
         position=position,
         full_position=full_position,

@@ -39,8 +39,8 @@ class Moment(NamedTuple):
         return f"{self.time:g}"
 
 
-class SetBack(NamedTuple):
-    """A clock that reads `now`, after it has read `by` more. Earlier times are moved so that ages still hold.
+class Jump(NamedTuple):
+    """A clock that reads `now`, after it has read `by` more. Stored times move with it, so ages still hold.
 
     Those up to `now` move less, by `earlier_by`, where the clock has only undone a jump ahead.
     """
@@ -48,9 +48,16 @@ class SetBack(NamedTuple):
     now: Moment
     by: float
     earlier_by: float
+    # Nobody knows how much time has really passed, so readings from before `aged_until` get this much older.
+    aged: float = 0.0
+    aged_until: float = math.inf
 
     def times(self, times: np.ndarray) -> np.ndarray:
-        return times - np.where(times > self.now.time, self.by, self.earlier_by)
+        moved = times - np.where(times > self.now.time, self.by, self.earlier_by)
+        return moved - self.aged * (times < self.aged_until)
+
+    def undone(self, now: Moment) -> Jump:
+        return Jump(now, -self.earlier_by, -self.earlier_by, -self.aged, aged_until=self.now.time)
 
     def moment(self, then: Moment) -> Moment:
         is_alike = then.dated == self.now.dated

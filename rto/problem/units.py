@@ -1,7 +1,7 @@
 """A problem's integer decisions, and the loads that belong to each on/off switch.
 
-A load is a continuous decision that one switch governs: a constraint holds just the two of them, as in
-`load <= 900 * on`, or the load is an argument only of unknowns with `when=on`.
+A load is a continuous decision that one switch governs: a constraint such as `load <= 900 * on` holds it at
+zero while the unit is off, or it serves that unit alone.
 """
 
 from __future__ import annotations
@@ -89,17 +89,16 @@ def _loads(declared: Declaration, rows: Sequence[Row], position: dict[str, int])
         lows = [variable.lower, *(link.end for link in links if not link.is_upper)]
         highs = [variable.upper, *(link.end for link in links if link.is_upper)]
         floor_is_zero = len(lows) > 1 or (pyo.is_constant(variable.lower) and variable.lb == 0)
-        loads.append(
-            Load(
-                position=position[name],
-                switch=position[switch],
-                links=links,
-                zero_when_off=len(highs) > 1 and floor_is_zero and _may_be_zero(variable),
-                is_private=whens <= {switch},
-                lowest=max((low for low in map(evaluate, lows) if not math.isnan(low)), default=0.0),
-                highest=min((high for high in map(evaluate, highs) if high > 0), default=0.0),
-            )
+        zero_when_off, is_private = (
+            len(highs) > 1 and floor_is_zero and _may_be_zero(variable),
+            whens <= {switch},
         )
+        if zero_when_off or (is_private and (links or whens)):  # else it serves the rest of the plant too
+            lowest = max((low for low in map(evaluate, lows) if not math.isnan(low)), default=0.0)
+            highest = min((high for high in map(evaluate, highs) if high > 0), default=0.0)
+            loads.append(
+                Load(position[name], position[switch], links, zero_when_off, is_private, lowest, highest)
+            )
     return loads
 
 

@@ -34,6 +34,7 @@ _TOLERANCE = 1e-7
 _AWAY_FROM_THE_MEAN = 10.0
 # Margins that differ by this share count as equal.
 _ROUNDING = 1e-9
+_SAME_STATE = 1e-4  # of its size
 _SEAL = object()
 
 
@@ -97,6 +98,17 @@ class Gate:
             self._verdicts[key] = self._verdicts[verdict.x.tobytes()] = verdict
         return self._verdicts[key]
 
+    def check_from(self, present: np.ndarray, x: np.ndarray, deadline: float) -> Verdict:
+        """As `check`. Of several steady states, the one that follows from the `present` x counts."""
+        verdict, states = self.check(x, deadline), self._description.states
+        if verdict.faults or not states.relied_on:
+            return verdict
+        start, columns = verdict.x.copy(), list(states.relied_on)
+        start[states.determined.columns] = present[states.determined.columns]
+        followed = self._model.solve(self.bands, self._given(start, deadline), start)
+        is_another = np.abs(followed.x - verdict.x)[columns] > _SAME_STATE * self._model.sizes[columns]
+        return self.check(followed.x, deadline) if followed.solved and is_another.any() else verdict
+
     def _given(self, x: np.ndarray, deadline: float = math.inf) -> Given:
         present = self.allowed.present
         return Given(self._description.point_at(x, inputs_from=present), previous=present, deadline=deadline)
@@ -105,7 +117,7 @@ class Gate:
         algebra, given = self._algebra, self._given(start, deadline)
         steady = self._model.solve(self.bands, given, start)
         objective, at_mean = algebra.objective(), algebra.margins(steady.forecast.mean.tolist())
-        model_faults = self._model_faults(given, steady)
+        model_faults = self._model_faults(given, steady)  # now, while the algebra holds the means
         rule_faults = self.allowed.faults(steady.x, given.point)
 
         widths = self.widths_at(steady.x)

@@ -11,9 +11,9 @@ from arteo.models.kernel_sum import CHUNK
 from arteo.rto.errors import not_one_of
 from arteo.rto.learning.belief.band import Band, Bands, Forecast, Interval
 from arteo.rto.learning.belief.belief import Belief
+from arteo.rto.learning.belief.estimator import Readings
 from arteo.rto.learning.learning import Learning
 from arteo.rto.learning.model import Given, Located
-from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.readings.seeds import points_of
 from arteo.rto.learning.readings.trail import Trail
 from arteo.rto.learning.watch.seed_sequence import follow_quietly
@@ -85,11 +85,14 @@ class Predictor:
         """For a group whose disturbance no limit has asked to be followed."""
         learning = self._learning
         belief, count = self._followed.get(group.name) or (learning.following_seeds(group), 0)
-        past = []
-        for footprint in self._trail.after(count):
-            if footprint.values is not None:
-                seen = Observation(footprint.point, footprint.values, None, states=footprint.states or {})
-                past.append(learning.residuals(seen, x).readings(group, 0, footprint.moment))
-        belief = follow_quietly(belief, [readings for readings in past if len(readings.values)])
+        past: list[Readings] = []
+        for moment, _, seen, jump in self._trail.after(count):
+            if jump:
+                belief, past = follow_quietly(belief, past).after(jump), []
+            if seen:
+                residuals = learning.residuals(seen.with_repeats(), x).of(~np.isnan(seen.values))
+                readings = residuals.readings(group, 0, moment)
+                past += [readings] if len(readings.values) else []
+        belief = follow_quietly(belief, past)
         self._followed[group.name] = belief, self._trail.count
         return belief

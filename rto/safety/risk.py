@@ -73,7 +73,7 @@ class Risks:
         return widths
 
     def widest(self, by_end: Sequence[Interval], plain: Interval, positions: slice | list[int]) -> Interval:
-        """The bounds that the limits use, of the unknowns at these positions. `plain` is for any in no limit."""
+        """The bounds that the limits use, of the unknowns at these positions. One in no limit has `plain`."""
         if not (self.fixed or self.varying):
             return plain
         _, _, lowers, uppers = np.array([*by_end, plain]).transpose(1, 0, 2)

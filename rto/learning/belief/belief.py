@@ -15,7 +15,7 @@ from arteo.rto.learning.belief.calibration import Moves
 from arteo.rto.learning.belief.estimator import Estimator, Readings
 from arteo.rto.learning.belief.repair import Repair
 from arteo.rto.problem.description import Description
-from arteo.rto.problem.times import Moment, SetBack
+from arteo.rto.problem.times import Jump, Moment
 
 # After a change, the band about old data reaches at least this many times the size of the change.
 _CHANGE_REACH = 4.0
@@ -58,6 +58,7 @@ class Belief:
     doubted: bool = False  # a surprise was confirmed, so the stated RKHS bound is no longer believed
     repair: Repair | None = None
     run: Run = Run()
+    changed_at: Moment = Moment()  # earlier readings are of a plant that is no more
 
     @cached_property
     def _guaranteed_beta(self) -> float:
@@ -112,10 +113,10 @@ class Belief:
     def widened(self, innovation: float) -> Belief:
         return replace(self, above=max(self.above, innovation), below=max(self.below, -innovation))
 
-    def changed(self, size: float) -> Belief:
+    def changed(self, size: float, moment: Moment) -> Belief:
         """Old data now hold only to within a few times the change."""
         std = _CHANGE_REACH * size / max(self.stated_beta, _CHANGE_REACH)
-        return replace(self, estimator=self.estimator.loosened(std), doubted=True)
+        return replace(self, estimator=self.estimator.loosened(std), doubted=True, changed_at=moment)
 
     def repaired(self, size: float, points: np.ndarray) -> Belief:
         """Under a prior that is loose enough for an error of this size, at these points too."""
@@ -123,9 +124,10 @@ class Belief:
         estimator = self.estimator.under(repair.prior(self.stated))
         return replace(self, estimator=estimator, repair=repair, doubted=True)
 
-    def set_back(self, clock: SetBack) -> Belief:
-        suspects = tuple(each._replace(moment=clock.moment(each.moment)) for each in self.suspects)
-        return replace(self, estimator=self.estimator.set_back(clock), suspects=suspects)
+    def after(self, jump: Jump) -> Belief:
+        suspects = tuple(each._replace(moment=jump.moment(each.moment)) for each in self.suspects)
+        changed_at = jump.moment(self.changed_at)
+        return replace(self, estimator=self.estimator.after(jump), suspects=suspects, changed_at=changed_at)
 
 
 Beliefs = tuple[Belief, ...]  # one for each of a problem's groups

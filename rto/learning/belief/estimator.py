@@ -12,7 +12,7 @@ from arteo.models.prior import Prior
 from arteo.models.samples import Samples
 from arteo.rto.learning.belief.assessment import Assessment
 from arteo.rto.learning.belief.band import Band, Width
-from arteo.rto.problem.times import Moment, SetBack
+from arteo.rto.problem.times import Jump, Moment
 
 
 class Readings(NamedTuple):
@@ -72,8 +72,8 @@ class Estimator(Protocol):
     def under(self, prior: Prior) -> Self:
         """The readings that are still kept, learned anew."""
 
-    def set_back(self, clock: SetBack) -> Self:
-        """With every time moved as that clock asks."""
+    def after(self, jump: Jump) -> Self:
+        """With every time moved as a jump of the clock asks."""
 
     def state(self) -> dict[str, np.ndarray]:
         """Plain arrays from which `restored` makes the same."""

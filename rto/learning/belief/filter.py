@@ -39,12 +39,12 @@ class Filter:
     whitening: np.ndarray  # lower triangular
     mean: np.ndarray
     covariance: np.ndarray
-    drift_width: float = 0.0
+    drift_width: float  # what the readings' age adds to beta
 
     @classmethod
     def start(cls, prior: Prior, arguments: int, sites: int) -> Filter:
         no_centres = np.empty((0, arguments))
-        return cls(prior, sites, no_centres, np.empty((0, 0)), np.zeros(sites), np.zeros((sites, sites)))
+        return cls(prior, sites, no_centres, np.empty((0, 0)), np.zeros(sites), np.zeros((sites, sites)), 0.0)
 
     @classmethod
     def of(cls, prior: Prior, samples: Samples, now: float, offsets: Offsets) -> Filter:
@@ -175,7 +175,9 @@ class Filter:
         covariance[:size, :size] = self.covariance
         covariance[size, size] = 1.0
         centres = np.vstack([self.centres, point])
-        wider = Filter(self.prior, self.sites, centres, whitening, np.append(self.mean, 0.0), covariance)
+        wider = replace(
+            self, centres=centres, whitening=whitening, mean=np.append(self.mean, 0.0), covariance=covariance
+        )
         return wider, np.append(features, unexplained / length), unexplained * jitter / length**2
 
     def _thinned(self) -> Filter:
@@ -193,7 +195,13 @@ class Filter:
         whitening = dtrtri(upper.T, lower=True)[0]
         covariance = change @ self.covariance @ change.T
         symmetric = (covariance + covariance.T) / 2
-        return Filter(self.prior, self.sites, self.centres[kept], whitening, change @ self.mean, symmetric)
+        return replace(
+            self,
+            centres=self.centres[kept],
+            whitening=whitening,
+            mean=change @ self.mean,
+            covariance=symmetric,
+        )
 
     @cached_property
     def kernel_sum(self) -> KernelSum:

@@ -11,7 +11,7 @@ from arteo.models.samples import Samples
 from arteo.rto.learning.belief.calibration import Errors, Moves
 from arteo.rto.learning.belief.clock import Clock
 from arteo.rto.learning.belief.disturbance import Bank, Disturbance
-from arteo.rto.problem.times import Moment, SetBack
+from arteo.rto.problem.times import Jump, Moment
 
 _TINY = 1e-300
 
@@ -26,8 +26,8 @@ class Mark:
     def moved_to(self, point: np.ndarray, moment: Moment) -> Mark:
         return Mark(point, self.clock.moved_to(moment))
 
-    def set_back(self, clock: SetBack) -> Mark:
-        return Mark(self.point, replace(self.clock, last=clock.moment(self.clock.last)))
+    def after(self, jump: Jump) -> Mark:
+        return Mark(self.point, replace(self.clock, last=jump.moment(self.clock.last)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,8 @@ class Site:
         nowhere = Mark(np.zeros(arguments))
         return cls(Bank.starting(noise), Errors(), Moves(), nowhere, nowhere)
 
-    def set_back(self, clock: SetBack) -> Site:
-        return replace(self, seen=self.seen.set_back(clock), anchor=self.anchor.set_back(clock))
+    def after(self, jump: Jump) -> Site:
+        return replace(self, seen=self.seen.after(jump), anchor=self.anchor.after(jump))
 
 
 class Kept(NamedTuple):

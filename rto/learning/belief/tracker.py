@@ -22,7 +22,7 @@ from arteo.rto.learning.belief.disturbance import Bank, Disturbance
 from arteo.rto.learning.belief.estimator import Readings
 from arteo.rto.learning.belief.filter import Filter, Offsets
 from arteo.rto.learning.belief.site import Kept, Site
-from arteo.rto.problem.times import Moment, SetBack
+from arteo.rto.problem.times import Jump, Moment
 
 _RECENT = 512  # readings that are kept, to be learned again under a looser prior
 # The first readings were weighed before the disturbance was known, so they are learned again at these counts.
@@ -127,10 +127,10 @@ class Tracker:
             kept = self.kept._replace(variances=self.samples.loosened(self.prior, std).variances)
         return replace(self, filter=self.filter.loosened(std**2), sites=sites, kept=kept)
 
-    def set_back(self, clock: SetBack) -> Tracker:
-        sites = tuple(site.set_back(clock) for site in self.sites)
-        kept = self.kept._replace(times=clock.times(self.kept.times)) if self.prior.drift else self.kept
-        return replace(self, sites=sites, kept=kept, now=Moment(-math.inf, clock.now.dated)).at(clock.now)
+    def after(self, jump: Jump) -> Tracker:
+        sites = tuple(site.after(jump) for site in self.sites)
+        kept = self.kept._replace(times=jump.times(self.kept.times)) if self.prior.drift else self.kept
+        return replace(self, sites=sites, kept=kept, now=Moment(-math.inf, jump.now.dated)).at(jump.now)
 
     def state(self) -> dict[str, np.ndarray]:
         return flattened(self)

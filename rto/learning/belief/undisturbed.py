@@ -14,7 +14,7 @@ from arteo.models.samples import Samples
 from arteo.rto.learning.belief.assessment import Assessment
 from arteo.rto.learning.belief.band import Band, Width
 from arteo.rto.learning.belief.estimator import Readings
-from arteo.rto.problem.times import Moment, SetBack
+from arteo.rto.problem.times import Jump, Moment
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +68,11 @@ class Undisturbed:
     def under(self, prior: Prior) -> Undisturbed:
         return self._with(self.posterior.under(prior))
 
-    def set_back(self, clock: SetBack) -> Undisturbed:
+    def after(self, jump: Jump) -> Undisturbed:
         if not self.prior.drift:
             return self
-        samples = replace(self.samples, times=clock.times(self.samples.times))
-        return self._with(replace(self.posterior, samples=samples).at(clock.now.time))
+        samples = replace(self.samples, times=jump.times(self.samples.times))
+        return self._with(replace(self.posterior, samples=samples).at(jump.now.time))
 
     def state(self) -> dict[str, np.ndarray]:
         return self.posterior.state()

@@ -10,7 +10,7 @@ import numpy as np
 
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.readings.seeds import Seeds
-from arteo.rto.problem.times import Moment, SetBack
+from arteo.rto.problem.times import Jump, Moment
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,11 @@ class Clocks:
         is_timed = now.dated == then.dated and now.time >= then.time
         return now.since(then) if is_timed else now.step - then.step
 
-    def set_back(self, clock: SetBack) -> Clocks:
+    def after(self, jump: Jump) -> Clocks:
+        jump = jump._replace(aged=0.0)  # a minimum time must not be cut short
+
         def moved(moments: Mapping[int, Moment | None]) -> dict[int, Moment | None]:
-            return {i: then and clock.moment(then) for i, then in moments.items()}
+            return {i: then and jump.moment(then) for i, then in moments.items()}
 
         return Clocks(moved(self.switched), moved(self.replaced))
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
+from itertools import compress
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from arteo.rto.learning.readings.observation import Observation, observation_of,
 from arteo.rto.learning.readings.trail import Trail
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.numbers import numbers
-from arteo.rto.problem.times import Dated, Moment, SetBack, hours
+from arteo.rto.problem.times import Dated, Jump, Moment, hours
 
 logger = logging.getLogger(__name__)
 
@@ -40,26 +40,26 @@ class Intake:
                 )
         return now
 
-    def set_back(self, now: Moment, latest: Moment) -> SetBack | None:
+    def jump(self, now: Moment) -> Jump | None:
         """Names a clock that has jumped, in either direction, at a trigger."""
-        clock = self._trail.set_back(now, latest)
-        if clock:
-            message = "the clock has gone back, from %s to %s; ages and minimum times run on from here"
-            logger.warning(message, latest, now)
+        jump, latest = self._trail.jump(now), self._trail.latest
+        if jump:
+            way = "gone back" if jump.by > 0 else "come forward again"
+            logger.warning("the clock has %s, from %s to %s; ages and minimum times run on", way, latest, now)
         elif self._trail.is_far_ahead(now):
             logger.warning(
                 "the clock has jumped ahead, from %s to %s, unless the triggers have paused", latest, now
             )
-        return clock
+        return jump
 
     def observation(
-        self, values: Mapping[str, float], time: float | None, present: np.ndarray, latest: Moment
+        self, values: Mapping[str, float], time: float | None, present: np.ndarray
     ) -> Observation | None:
-        """Without the readings that have come before, and None if that is all of them.
+        """Without the readings that have come before, and None if nothing in it is new.
 
         What `values` does not say of the decisions and inputs is as it was at that time.
         """
-        description = self._description
+        description, latest = self._description, self._trail.latest
         known = description.full_position
         given = numbers(description.spellings.respelt(values), known, "an unknown, decision or input")
         moment = Moment.of(time, latest.step)
@@ -70,14 +70,14 @@ class Intake:
                 require_causes(description, given, "nothing has been decided yet")
             seen = observation_of(description, given, present, time)
 
-        stated = np.where([name in given for name in description.position], seen.point, math.nan)
-        repeated = self._trail.repeated(moment, stated, seen.values)
-        if not repeated.any():
+        assumed = np.array([name not in given for name in description.position])
+        new = self._trail.without_repeats(seen, latest.step, assumed)
+        if new is seen:
             return seen
-        names = listed(np.array(list(description.meters))[repeated])
+        names = listed(compress(description.meters, np.isnan(new.values) & ~np.isnan(seen.values)))
         self._say_once(f"a reading of {names} has come again, and counts once; give each its own time")
-        new = np.where(repeated, math.nan, seen.values)
-        return None if np.isnan(new).all() else replace(seen, values=new)
+        has_moved = not (seen.late or np.array_equal(seen.point, present))
+        return new if has_moved or not np.isnan(new.values).all() else None
 
     def ask_about_the_retreat(self, values: Mapping[str, float]) -> None:
         """For the first observation after one was offered."""

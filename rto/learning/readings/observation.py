@@ -24,6 +24,14 @@ class Observation:
     late_step: int | None = None  # the trigger that it belongs to, if a later time has been seen since
     applied: bool = True  # false if the last decision is known never to have reached the plant
     states: Mapping[str, float] = field(default_factory=dict)  # the measured ones of those in some `of`
+    repeats: np.ndarray | None = (
+        None  # readings that have come before: not learned again, yet arguments still
+    )
+
+    def with_repeats(self) -> Observation:
+        if self.repeats is None:
+            return self
+        return replace(self, values=np.where(np.isnan(self.values), self.repeats, self.values), repeats=None)
 
     @property
     def late(self) -> bool:

@@ -20,9 +20,11 @@ class Residuals(NamedTuple):
     unplaced: np.ndarray  # measured, but not all that it depends on was
     unsolved: np.ndarray  # measured, and the model has no solution there
 
-    def of(self, chosen: np.ndarray) -> Residuals:
-        values = np.where(chosen, self.values, np.nan)
-        return Residuals(self.full_points, values, self.unplaced & chosen, self.unsolved & chosen)
+    def of(self, chosen: np.ndarray, misplaced: np.ndarray | bool = False) -> Residuals:
+        values = np.where(chosen & ~np.asarray(misplaced), self.values, np.nan)
+        return Residuals(
+            self.full_points, values, (self.unplaced | misplaced) & chosen, self.unsolved & chosen
+        )
 
     def readings(self, group: Group, row: int, moment: Moment) -> Readings:
         values = self.values[row, group.unknowns]

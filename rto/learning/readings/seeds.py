@@ -42,17 +42,18 @@ class Seeds:
         """Each unknown's last measured value, or zero."""
         return pd.DataFrame(self.values).ffill().fillna(0.0).to_numpy()[-1]
 
-    def without_repeats(self) -> np.ndarray:
-        """The values, with NaN for one that an earlier row has at the same time and point."""
-        values, is_timed = self.values.copy(), ~np.isnan(self.times)
-        if len(np.unique(self.times[is_timed])) == is_timed.sum():
-            return values
-        for own in values.T:
-            is_repeated = pd.DataFrame(np.column_stack([self.times, self.points, own])).duplicated()
-            own[is_repeated.to_numpy() & is_timed] = math.nan
-        if count := np.isnan(values).sum() - np.isnan(self.values).sum():
-            logger.warning("%d value(s) stand in the seeds again, at the same time, and count once", count)
-        return values
+    def repeated(self) -> np.ndarray:
+        """A mask of the values that an earlier row has at the same time and point."""
+        repeated, is_timed = np.zeros(self.values.shape, dtype=bool), ~np.isnan(self.times)
+        if len(np.unique(self.times[is_timed])) < is_timed.sum():
+            for i, own in enumerate(self.values.T):
+                rows = pd.DataFrame(np.column_stack([self.times, self.points, own]))
+                repeated[:, i] = rows.duplicated().to_numpy() & is_timed & ~np.isnan(own)
+        if repeated.any():
+            logger.warning(
+                "%d value(s) stand in the seeds again, at the same time, and count once", repeated.sum()
+            )
+        return repeated
 
     def row(self, i: int) -> Observation:
         time = float(self.times[i])
@@ -89,6 +90,8 @@ def read_seeds(description: Description, seeds: object) -> Seeds:
     points, values = _points_and_values(description, frame)
     times = _times(description, frame)
     dated = isinstance(times[-1], Dated)
+    if times[-1] is not None and times[0] is not None and times[-1] < times[0]:
+        logger.warning("the last seed row is older than the first, yet the first move counts from it")
     states = columns_among(frame, description.argument_states, "the seeds")
     return Seeds(_with_stand_ins(description, points), values, np.array(times, dtype=float), dated, states)
 

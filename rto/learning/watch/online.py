@@ -35,7 +35,10 @@ class Finding(NamedTuple):
 
 
 def learn(belief: Belief, readings: Readings, circumstances: Circumstances) -> tuple[Belief, list[Finding]]:
-    belief, assessments = belief.assessed(readings, circumstances.asked)
+    before, (belief, assessments) = belief, belief.assessed(readings, circumstances.asked)
+    if readings.moment.since(belief.changed_at) < 0:
+        warning = f"a late value of {belief.name} is from before the plant changed, and is not learned"
+        return before, [Finding(assessment, warning=warning) for assessment in assessments.each()]
     # That all was well before a surprise is no reason to doubt the surprise.
     is_news = all(readings.moment.since(suspect.moment) >= 0 for suspect in belief.suspects)
 
@@ -52,7 +55,7 @@ def learn(belief: Belief, readings: Readings, circumstances: Circumstances) -> t
                 belief = _reassured(belief, readings.points[i], assessment, circumstances.at_a_limit)
             run = continued(run, assessment)
             if abs(run.cusum) > CUSUM_ALARM:
-                belief, finding = _shifted(belief, run.total / run.length, readings.points, assessment)
+                belief, finding = _shifted(belief, run.total / run.length, readings, assessment)
                 run = Run()
         findings.append(finding)
 
@@ -72,11 +75,12 @@ def continued(run: Run, assessment: Assessment) -> Run:
     return Run()
 
 
-def _shifted(belief: Belief, shift: float, points: np.ndarray, last: Assessment) -> tuple[Belief, Finding]:
+def _shifted(belief: Belief, shift: float, readings: Readings, last: Assessment) -> tuple[Belief, Finding]:
     warning = f"{belief.name} has stayed {shift:.4g} off its prediction; relearning"
     belief = belief.widened(shift)
-    belief = belief.repaired(abs(shift), points) if belief.refuted else belief.changed(abs(shift))
-    return belief, Finding(last, "change", warning)
+    if belief.refuted:
+        return belief.repaired(abs(shift), readings.points), Finding(last, "change", warning)
+    return belief.changed(abs(shift), readings.moment), Finding(last, "change", warning)
 
 
 def _surprised(belief: Belief, new: Suspect, assessment: Assessment) -> tuple[Belief, Finding]:
@@ -119,7 +123,9 @@ def _confirmed(belief: Belief, suspects: list[Suspect], size: float) -> Belief:
     looser = belief.repaired(size, points)
     mean, std = looser.estimator.kernel_sum(points)
     foreseen = np.abs(values - mean) <= LEAST_BETA * np.hypot(std, belief.stated.noise)
-    belief = replace(looser, above=0.0, below=0.0) if foreseen.all() else belief.changed(size)
+    belief = (
+        replace(looser, above=0.0, below=0.0) if foreseen.all() else belief.changed(size, suspects[0].moment)
+    )
     for suspect in suspects:
         belief = belief.absorbing(suspect.readings)
     return replace(belief, suspects=())

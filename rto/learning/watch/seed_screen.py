@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -54,7 +55,9 @@ def learn_past(blank: Belief, rows: Readings, breach: Callable[[int], bool]) -> 
     shift = float(np.median(before.assessed(last, last.moment)[1].innovation))
     message = "%s: the last %d seed rows lie %.4g off the others; relearning"
     logger.warning(message, blank.name, len(last.values), shift)
-    return _widened(_fit(before.changed(abs(shift)), last), lambda row: breach(start + row))
+    since = last.moment if math.isnan(last.moment.time) else last.moment._replace(time=float(last.times[0]))
+    changed = before.changed(abs(shift), since)
+    return _widened(_fit(changed, last), lambda row: breach(start + row))
 
 
 def _fit(before: Belief, rows: Readings) -> _Fit:

@@ -183,7 +183,7 @@ def test_safe_goes_with_the_very_setpoints_that_were_checked():
     decision = heater().decide({"ready": 1})
     assert decision.safe and replace(decision, seconds=0.0).safe and pickle.loads(pickle.dumps(decision)).safe
     assert not replace(decision, setpoints=decision.setpoints | {"feed": 6.9}).safe
-    assert not replace(decision, verdict=None).safe
+    assert not replace(decision, setpoints=dict(decision.setpoints)).safe
 
 
 def test_faults_are_data(controller):
@@ -197,3 +197,31 @@ def test_faults_are_data(controller):
     assert faults(ready=0, on=1.0) == (SwitchFault("on", 0.0),)
     reason = decided(controller, claiming(feed=7.5, fan=5.0, on=1.0)).reason
     assert str(MoveFault("feed", MAX_MOVE)) in reason
+
+
+def test_the_optimizer_cannot_choose_among_steady_states():
+    """T³ − 3T = q has three roots, and the plant is on the hot one."""
+    m = pyo.ConcreteModel()
+    m.q, m.T = pyo.Var(bounds=(0, 1.9)), pyo.Var(initialize=1.8)
+    m.balance = pyo.Constraint(expr=m.q == m.T**3 - 3 * m.T)
+    problem = Problem(m, [m.q])
+    problem.limit("hot", m.T <= 1.85)
+    problem.maximize(m.q)
+    controller = Controller(problem, {"q": [0.0]})
+    controller.optimizer.propose = lambda request, _: Proposal(x_of(request, q=1.5, T=-1.4), NONE_ACTIVE)
+    decision = controller.decide()
+    assert (decision.status, decision.setpoints) == ("held", {"q": 0.0}) and "limit hot" in decision.reason
+
+
+@pytest.mark.parametrize("row", [lambda m: m.head <= 12 - m.on, lambda m: m.head >= 3 * m.on])
+def test_a_start_frees_no_decision_of_the_whole_plant_from_its_move_limit(row):
+    m = pyo.ConcreteModel()
+    m.on, m.head = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(0, 12))
+    m.tie = pyo.Constraint(expr=row(m))
+    problem = Problem(m, [m.on, m.head])
+    problem.limit(
+        "cap", problem.unknown("y", [m.head], GaussianProcess(SquaredExponential(20, 20), 0.01)) <= 20
+    )
+    problem.maximize(m.head - 0.1 * m.on)
+    controller = Controller(problem, {"on": 0, "head": [12, 1, 5], "y": [12, 1, 5]}, max_move={"head": 0.5})
+    assert controller.decide().setpoints == pytest.approx({"on": 0, "head": 5.5})

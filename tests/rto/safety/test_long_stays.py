@@ -44,3 +44,15 @@ def test_knowledge_ages_by_place_whatever_the_risks(own, remote):
     assert fouled(decision.setpoints["duty"], 500) <= 75
     far = controller.predict("wall", {"duty": [70]}, band=True).iloc[0]
     assert far["upper"] >= fouled(70, 500)
+
+
+def test_a_trigger_at_the_very_time_of_a_reading_on_new_ground_keeps_the_drifts_cover():
+    plant = long_stays.Heaters(2)
+    assert {"drift", "remote risk"} <= plant.features
+    controller = Controller(plant.problem(), plant.seeds()[-3:])
+    point = {"rate[1]": 6.0, "rate[2]": 6.0, "on[1]": 1, "on[2]": 1}
+    controller.observe(point | plant.true(point, 100), time=100)
+    far = [point | {"rate[1]": 1.0}]
+    then, later = (controller.predict("heat[1]", far, band=True, time=time) for time in (100, 100 + 1e-9))
+    assert controller.bands(controller.state.moment)[0].curve.drift_width > 1
+    assert (then["upper"] - then["mean"])[0] > 0.8 * (later["upper"] - later["mean"])[0]

@@ -67,16 +67,36 @@ def half_width(controller, x):
 def test_under_drift_a_clock_that_is_set_back_leaves_old_readings_old(risk):
     stay = list(range(25, 525, 25))
     honest, set_back = rested(risk, [*stay, 500]), rested(risk, [*stay, 10])
-    assert half_width(set_back, 9) == pytest.approx(half_width(honest, 9), rel=0.1)
-    assert half_width(set_back, 9) > 0.01 * 500
+    assert half_width(set_back, 9) > half_width(honest, 9) > 0.01 * 500
+    unmeasured = rested(risk, stay)
+    assert unmeasured.decide(time=400).backoffs["cap"] > 0.01 * 100  # as much time may have gone unseen
 
 
 @pytest.mark.parametrize("risk", [None, 0.01])
-def test_under_drift_one_trigger_dated_ahead_costs_no_knowledge(risk, tmp_path, caplog):
-    hours = [*range(1, 12), YEAR, 13, 14]
+@pytest.mark.parametrize(("wrong", "words"), [(YEAR, "jumped ahead"), (-YEAR, "come forward again")])
+def test_under_drift_one_trigger_with_a_wrong_date_costs_no_knowledge(risk, wrong, words, tmp_path, caplog):
+    hours = [*range(1, 12), wrong, 13, 14]
     honest = rested(risk, range(1, 15))
     with rested(risk, hours, journal=tmp_path / "j") as jumped:
         assert half_width(jumped, 9) == pytest.approx(half_width(honest, 9), rel=0.25)
-    assert "the clock has jumped ahead" in caplog.text and "the clock has gone back" in caplog.text
+    assert f"the clock has {words}" in caplog.text and "the clock has gone back" in caplog.text
     with rested(risk, [], journal=tmp_path / "j") as resumed:
         assert half_width(resumed, 9) == pytest.approx(half_width(jumped, 9))
+
+
+def test_one_trigger_dated_long_ago_cuts_no_rest_short():
+    controller = Controller(one_boiler(), boilers.seeds(40, 0, 0))
+    steps = [(100, 0), (-YEAR, 0), (102, 40), (103, 40)]
+    decisions = [boilers.step(controller, demand, at(hour), out=[1, 2]) for hour, demand in steps]
+    assert [boilers.running(decision.setpoints) for decision in decisions] == [[], [], [], [0]]
+
+
+def test_a_first_trigger_that_is_dated_ahead_does_not_age_the_seeds():
+    assert half_width(rested(None, [YEAR, 2, 3]), 9) < 1.25 * half_width(rested(None, [1, 2, 3]), 9)
+
+
+def test_a_late_value_is_no_jump(caplog):
+    controller = rested(None, range(1, 20))
+    controller.observe({"y": 1.0}, time=2.5)
+    controller.decide(time=20)
+    assert "clock" not in caplog.text

@@ -86,3 +86,25 @@ def test_seeds_from_exports_that_overlap_count_once(risk, caplog):
     twice = controller(risk, pd.concat([seeds, seeds], ignore_index=True))
     np.testing.assert_allclose(knowledge(twice), knowledge(controller(risk, seeds)))
     assert "4 value(s) stand in the seeds again" in caplog.text
+
+
+def test_a_row_that_comes_again_still_says_where_the_plant_is():
+    own = controller(max_move={"x": 1})
+    for _ in range(3):
+        own.observe({"x": 2.0, "a": 2.0}, time=0)
+        assert own.decide(time=0).setpoints["x"] == pytest.approx(3)
+
+
+def test_the_last_seed_row_sent_again_counts_once():
+    seeds = SEEDS.assign(time=[0, 1])
+    own = controller(seeds=seeds)
+    own.observe(SEEDS.iloc[-1].to_dict(), time=1)
+    np.testing.assert_array_equal(knowledge(own), knowledge(controller(seeds=seeds)))
+
+
+def test_without_times_a_value_that_is_held_beside_new_ones_counts_once():
+    held, once = controller(), controller()
+    for i in range(5):
+        held.observe({"x": 5.0, "a": 5.1, "b": 10 + i / 10})
+        once.observe({"x": 5.0, "b": 10 + i / 10} | ({} if i else {"a": 5.1}))
+    np.testing.assert_array_equal(knowledge(held), knowledge(once))
