@@ -16,8 +16,7 @@ from arteo.models.samples import Samples
 
 _PERIOD = 256  # rows between reviews, so that far fewer than one trigger in a hundred pays for one
 _KEPT = 4096  # rows from which a basis can be made anew
-_LONGEST_WAIT = 2 * _PERIOD  # between two tries of a new basis
-_WAIT = 1 / 8  # a shorter history waits for this share of its rows
+_WAIT = 2 * _PERIOD  # between two tries of a new basis, once there are more rows than are kept
 _PROBES = 128  # newest rows, and as many older ones, at which two bases are compared
 _USUAL_DELTA = 0.05  # only for comparing widths
 _NOTICEABLE = 0.03  # of the width: if a basis adds less, no other is tried
@@ -32,7 +31,6 @@ _SINGLE_TOLERANCE, _JOINT_TOLERANCE = 0.01, 0.25
 # Over the number of rows, a budget is the most that one row may add to `Basis.unexplained`. A large one
 # uses the data fully and widens beta; a small one does neither. Which is narrower is tried.
 _BUDGETS = (16.0, 1.0, 256.0)
-_SINGLE_SHARE = 1 / 8  # rows that come one by one must be assumed to err alike, so each gets less
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ class Compression:
 
     def absorbing(self, prior: Prior, new: Samples, most: int) -> Compression:
         count = self.count + len(new)
-        allowance = _SINGLE_SHARE * self.budget / count
+        allowance = self.budget / count
         tolerance = self._tolerance(prior, new.points, allowance)
         basis = self.basis.taking(prior, new, most, tolerance, allowance)
         kept, pending = self.kept + new, self.pending + len(new)
@@ -113,7 +111,7 @@ class Compression:
             settled = settled.updated(prior, older, self.budget / self.count)
             best = replace(self, settled=settled, pending=_PERIOD)._renewed(prior, most)
 
-        waited = self.count - self.last_try >= min(_WAIT * self.count, _LONGEST_WAIT)
+        waited = self.count <= _KEPT or self.count - self.last_try >= _WAIT
         if waited and (len(best.basis) > room or _added_width(prior, best.basis) > _NOTICEABLE):
             best = _narrowest(prior, [best, Compression.of(prior, self.kept, most)], self.kept)
             best = replace(best, count=self.count, last_try=self.count)
@@ -156,6 +154,6 @@ def _narrowest(prior: Prior, rivals: list[Compression], rows: Samples) -> Compre
 def _trimmed(prior: Prior, rows: Samples, most: int) -> Samples:
     """The newest rows, and the most informative of the others, so that no region is forgotten."""
     newest = max(_KEPT, 2 * most)
-    if len(rows) <= newest + 2 * _LONGEST_WAIT + most:
+    if len(rows) <= newest + 2 * _WAIT + most:
         return rows
     return rows[:-newest].spread(newest).thinned(prior, most, 0.0) + rows[-newest:]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Mapping
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -105,9 +105,7 @@ class Learning:
         residuals = self.residuals(whole.with_earlier(earlier), x)
         if residuals.unsolved[0, is_measured].any():
             raise UsageError("the nominal model has no solution at the observed decisions and inputs")
-        circumstances = Circumstances(
-            asked, cache(partial(self._breaks_a_limit, beliefs, whole, x)), at_a_limit
-        )
+        circumstances = Circumstances(asked, partial(self._breaks_a_limit, beliefs, whole, x), at_a_limit)
         moment = seen.moment(asked.step)
         learned = self._learned(beliefs, residuals.of(is_measured), moment, circumstances)
         if (

@@ -39,9 +39,7 @@ class Given:
 class Solution(NamedTuple):
     x: np.ndarray
     forecast: Forecast  # its fields follow the unknowns
-    values: (
-        np.ndarray
-    )  # of the unknowns: as measured, or else their means, or NaN if no steady state gives those
+    values: np.ndarray  # of the unknowns: as measured, or else their means, or NaN without a steady state
     solved: bool = True
 
 

@@ -37,6 +37,7 @@ class Evaluator:
     def __init__(self, expression: Expression) -> None:
         self._nodes: list[Expression] = []  # arguments before what uses them; numbers stand for themselves
         self._leaves: dict[int, Leaf] = {}
+        self._variables: dict[int, Leaf] = {}  # apart, since these are quicker to read
         self._steps: list[_Step] = []
         slots: dict[int, int] = {}
         stack = [(expression, False)]
@@ -54,13 +55,15 @@ class Evaluator:
             if branch:
                 self._steps.append(_Step(slot, operation_of(node), [slots[id(a)] for a in node.args]))
             elif type(node) not in native_types:
-                self._leaves[slot] = node
+                (self._variables if node.is_variable_type() else self._leaves)[slot] = node
 
     def __call__(self) -> float:
         values = self._nodes.copy()
         try:
             for slot, leaf in self._leaves.items():
                 values[slot] = leaf(exception=False)
+            for slot, variable in self._variables.items():
+                values[slot] = variable.value
             for slot, operation, arguments in self._steps:
                 values[slot] = operation([values[i] for i in arguments])
             return float(values[-1])

@@ -49,6 +49,7 @@ class Verdict:
     margins: tuple[float, ...]  # what is left of each limit's end, on the confidence bounds
     margins_at_mean: tuple[float, ...]
     objective: float
+    uncertainty: float  # what exploration rewards
     widths: Widths  # that the limits with a risk need there
     worst: Mapping[int, np.ndarray]  # for the limits behind equations: the shares of the worst plant
     seal: InitVar[object]
@@ -72,9 +73,7 @@ class Gate:
         self._model, self._algebra = model, model.algebra
         self._description = model.description
         present = self._description.x_at(allowed.present, states_from=model.initial)
-        self._fixed_widths = (
-            risks.widths(risks.fixed, bands, self._given(present), present) if risks.fixed else {}
-        )
+        self._fixed_widths = risks.widths(risks.fixed, bands, self._given(present), present)
         self._verdicts: dict[bytes, Verdict] = {}
         for numbers in (allowed.present, allowed.max_move, *allowed.bounds):
             numbers.setflags(write=False)
@@ -116,7 +115,8 @@ class Gate:
     def _verdict(self, start: np.ndarray, deadline: float) -> Verdict:
         algebra, given = self._algebra, self._given(start, deadline)
         steady = self._model.solve(self.bands, given, start)
-        objective, at_mean = algebra.objective(), algebra.margins(steady.forecast.mean.tolist())
+        objective, uncertainty = algebra.objective(), algebra.uncertainty()
+        at_mean = algebra.margins(steady.forecast.mean.tolist())
         model_faults = self._model_faults(given, steady)  # now, while the algebra holds the means
         rule_faults = self.allowed.faults(steady.x, given.point)
 
@@ -133,11 +133,18 @@ class Gate:
             margins.append(margin)
             limit_faults += [fault] if fault else []
 
-        band = self.risks.widest(by_end, plain, slice(None))
-        faults = (*limit_faults, *rule_faults, *model_faults)
-        setpoints = FrozenDict(self._description.setpoints(steady.x))
         return Verdict(
-            setpoints, steady.x, faults, band, tuple(margins), tuple(at_mean), objective, widths, worst, _SEAL
+            setpoints=FrozenDict(self._description.setpoints(steady.x)),
+            x=steady.x,
+            faults=(*limit_faults, *rule_faults, *model_faults),
+            band=self.risks.widest(by_end, plain, slice(None)),
+            margins=tuple(margins),
+            margins_at_mean=tuple(at_mean),
+            objective=objective,
+            uncertainty=uncertainty,
+            widths=widths,
+            worst=worst,
+            seal=_SEAL,
         )
 
     def _at_worse_bounds(self, end: int, band: Interval, at_mean: float) -> tuple[float, LimitFault | None]:

@@ -40,11 +40,8 @@ def at_risk(bands: Sequence[Band], weights: Sequence[np.ndarray], risk: float) -
         calibrated = max(band.moves.beta(side or 1.0, risk, guaranteed - for_drift) for side in sides)
         beta = min(calibrated + for_drift, guaranteed)
         further = guaranteed**2 - beta**2
-        widths.append(
-            band.width._replace(
-                beta=beta, spread=times * band.scatter, further=further, reach=band.moves.reach
-            )
-        )
+        spread = times * band.scatter
+        widths.append(band.width._replace(beta=beta, spread=spread, further=further, reach=band.moves.reach))
     return widths
 
 
@@ -76,7 +73,8 @@ class Risks:
         """The bounds that the limits use, of the unknowns at these positions. One in no limit has `plain`."""
         if not (self.fixed or self.varying):
             return plain
-        _, _, lowers, uppers = np.array([*by_end, plain]).transpose(1, 0, 2)
+        lowers = np.array([interval.lower for interval in (*by_end, plain)])
+        uppers = np.array([interval.upper for interval in (*by_end, plain)])
         lower = np.where(self._counts[LOWER][:, positions], lowers, np.inf).min(axis=0)
         upper = np.where(self._counts[UPPER][:, positions], uppers, -np.inf).max(axis=0)
         return plain._replace(lower=lower, upper=upper)
@@ -95,7 +93,8 @@ class Risks:
                 effects = excess[1:] - excess[0]
             alike = [np.ones(len(sides)), -np.ones(len(sides))]
         elif len(positions) > 1:
-            effects, alike = sides * self._effects(end, positions, sides * scatters, bands, given, x), [sides]
+            effects = sides * self._effects(end, positions, sides * scatters, bands, given, x)
+            alike = [sides]
         else:
             return [sides]
         return [effects] if np.isfinite(effects).all() and effects.any() else alike
@@ -107,20 +106,20 @@ class Risks:
         forecast = self._model.forecast(bands, given, x).forecast
         means = np.nan_to_num(forecast.mean)
         stepped = means + steps[:, None] * np.eye(len(means))[positions]
-        at_means, *margins = (
-            algebra.margin_within(end, own, own) for own in [means.tolist(), *stepped.tolist()]
-        )
+        at_means = algebra.margin_within(end, means.tolist(), means.tolist())
+        margins = [algebra.margin_within(end, own, own) for own in stepped.tolist()]
         return forecast.running[positions] * np.abs(np.array(margins) - at_means)
 
 
 def _ends_that_count(description: Description, side: int) -> np.ndarray:
     """A row for each end, and a last for none. A side that no limit uses has the width of the other."""
-    sides = np.array(
-        [[end.worse.get(name, np.nan) for name in description.unknowns] for end in description.limits]
-    )
-    sides = sides.reshape(len(description.limits), len(description.unknowns))
-    uses, uses_the_side = ~np.isnan(sides), (sides == side) | (sides == EITHER)
-    return np.vstack([np.where(uses_the_side.any(axis=0), uses_the_side, uses), ~uses.any(axis=0)])
+    ends = description.limits
+    counts = np.zeros((len(ends) + 1, len(description.unknowns)), dtype=bool)
+    for position, name in enumerate(description.unknowns):
+        using = [end for end, limit in enumerate(ends) if name in limit.worse]
+        on_this_side = [end for end in using if ends[end].worse[name] in (side, EITHER)]
+        counts[on_this_side or using or [len(ends)], position] = True
+    return counts
 
 
 def _weighs_by_place(description: Description, limit: Limit) -> bool:

@@ -18,7 +18,7 @@ class Assessment(NamedTuple):
 
     innovation: Numbers  # the reading less its forecast
     std: Numbers  # of the forecast, for what is not known of the curve there
-    beta: Numbers
+    beta: float
     drifted: Numbers  # how far a declared drift may have carried the curve there
     noise: Numbers  # the reading's standard deviation, with room for a disturbance and its heavy tails
 
@@ -50,6 +50,8 @@ class Assessment(NamedTuple):
 
     def each(self) -> list[Assessment]:
         """One for each of several readings."""
-        columns = [np.ravel(field).tolist() for field in self]
-        count = len(columns[0])
-        return [Assessment(*(column[i % len(column)] for column in columns)) for i in range(count)]
+        columns = self.innovation.tolist(), self.std.tolist(), self.drifted.tolist(), self.noise.tolist()
+        return [
+            Assessment(innovation, std, self.beta, *rest)
+            for innovation, std, *rest in zip(*columns, strict=True)
+        ]

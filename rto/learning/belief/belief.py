@@ -85,12 +85,10 @@ class Belief:
         beta, curve = self.stated_beta, self.estimator.kernel_sum
         if self.doubted or self.refuted:  # guess and double: the norm that the data show, twice
             beta += max(0.0, 2 * curve.norm - curve.prior.rkhs_bound)
-        band = self.estimator.band(
-            site, Width(2 * beta if self.suspects else beta, 0.0, self.below, self.above)
-        )
-        return (
-            replace(band, moves=Moves()) if self.suspects else band
-        )  # past moves then say nothing of the next
+        if not self.suspects:
+            return self.estimator.band(site, Width(beta, below=self.below, above=self.above))
+        band = self.estimator.band(site, Width(2 * beta, below=self.below, above=self.above))
+        return replace(band, moves=Moves())  # past moves then say nothing of the next
 
     def at(self, moment: Moment) -> Belief:
         return self.using(self.estimator.at(moment))

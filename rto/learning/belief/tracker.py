@@ -101,7 +101,7 @@ class Tracker:
         for site, point, value in zip(readings.sites.tolist(), readings.points, readings.values, strict=True):
             tracker, assessment = tracker._scored(site, point, value, readings.moment, asked, width)
             found.append(assessment)
-        return tracker, Assessment(*np.array(found).T)
+        return tracker, Assessment(*np.array(found).T)._replace(beta=width.beta)
 
     def absorbing(self, readings: Readings, blur: np.ndarray | float) -> Tracker:
         tracker = self
@@ -183,16 +183,14 @@ class Tracker:
         if own.seen.clock.started:
             bank = own.bank.moved(*known.difference(point, own.seen.point)).updated(value, ticks or 1)
         errors, moves = own.errors, own.moves
-        unforeseen = innovation - min(
-            max(innovation, -width.below), width.above
-        )  # less what doubts allowed for
+        allowed_for = min(max(innovation, -width.below), width.above)
+        unforeseen = innovation - allowed_for
         if is_anchored and move_std > at_rest.filter_std:
             moves = moves.adding(unforeseen / math.hypot(at_rest.scatter, move_std), move_std)
         elif is_anchored and self.count >= _SETTLING * len(self.sites):
             errors = errors.adding(unforeseen / math.hypot(at_rest.filter_std, move_std), moment.step)
-        return self._with(
-            site, Site(bank, errors, moves, own.seen.moved_to(point, moment), own.anchor)
-        ), assessment
+        scored = Site(bank, errors, moves, own.seen.moved_to(point, moment), own.anchor)
+        return self._with(site, scored), assessment
 
     def _absorbing(self, site: int, point: np.ndarray, value: float, moment: Moment, blur: float) -> Tracker:
         prior, own, disturbance = self.prior, self.sites[site], self._disturbance(site)

@@ -51,12 +51,10 @@ class Trail:
 
     def at(self, moment: Moment) -> Footprint | None:
         """Where the plant was at that time, if the trail reaches back so far."""
-        earlier = (
-            f
-            for f in self._in_their_time()
-            if f.moment.dated == moment.dated and f.moment.time <= moment.time
-        )
-        return next(earlier, None)
+        for footprint in self._in_their_time():
+            if footprint.moment.dated == moment.dated and footprint.moment.time <= moment.time:
+                return footprint
+        return None
 
     def after(self, count: int) -> list[Footprint]:
         """Those added since there were `count`, as far as they are kept."""
@@ -73,21 +71,16 @@ class Trail:
         moments += [self._seeded_at] if self.count <= TRAIL_LENGTH else []
         gaps = [later.since(earlier) for later, earlier in zip(moments, moments[1:], strict=False)]
         # A gap that spans `now` was the jump ahead which this one undoes.
-        undone = next(
-            (gap for gap, then in zip(gaps, moments[1:], strict=True) if not then.since(now) > 0), 0.0
-        )
+        spanning = (gap for gap, then in zip(gaps, moments[1:], strict=True) if not then.since(now) > 0)
+        undone = next(spanning, 0.0)
         earlier_by = max(back - undone, 0.0)
-        return Jump(
-            now, back, earlier_by, aged=earlier_by
-        )  # a clock that is so far off may have lost as much
+        return Jump(now, back, earlier_by, aged=earlier_by)  # a clock so far off may have lost as much
 
     def is_far_ahead(self, now: Moment) -> bool:
         """Whether more time has passed since the last footprint than the whole trail took."""
-        latest = self.latest
-        return (
-            self.count >= _FEWEST_FOR_A_PACE
-            and now.since(latest) > latest.since(self._footprints[0].moment) > 0
-        )
+        if self.count < _FEWEST_FOR_A_PACE:
+            return False
+        return now.since(self.latest) > self.latest.since(self._footprints[0].moment) > 0
 
     def without_repeats(self, seen: Observation, step: int, assumed: np.ndarray | None = None) -> Observation:
         """A reading has come before if its time, its value and all that it depends on were the same.
@@ -116,11 +109,9 @@ class Trail:
 
     def _in_their_time(self) -> Iterator[Footprint]:
         """All but the late values, the newest first."""
-        return (
-            footprint
-            for footprint in reversed(self._footprints)
-            if not (footprint.seen and footprint.seen.late)
-        )
+        for footprint in reversed(self._footprints):
+            if not (footprint.seen and footprint.seen.late):
+                yield footprint
 
     def _observed_at(self, moment: Moment) -> Iterator[Observation]:
         """Without a time, only the observation just before can be told to be of the same moment."""

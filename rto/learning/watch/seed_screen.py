@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 # Times the size of nine in ten errors. Each pass takes those within this factor of the largest.
 _SPIKE = 3.0
 _SPIKE_PASSES = 4
-_FEWEST_FOR_SPIKES = 10  # among fewer rows, nothing tells a spike from the curve
+FEWEST_FOR_SPIKES = 10  # among fewer rows, nothing tells a spike from the curve
 _CUSUM_CAP = 0.6 * CUSUM_ALARM  # so that a lone spike can neither raise the alarm nor hide a change
 
 
@@ -68,7 +68,7 @@ def _fit(before: Belief, rows: Readings) -> _Fit:
         size = np.abs(assessment.innovation) * ~wild
         usual = np.quantile(size, 0.9, method="lower")
         spikes = assessment.is_surprising & (size > _SPIKE * usual) & (size > size.max() / _SPIKE)
-        if len(size) < _FEWEST_FOR_SPIKES or not spikes.any():
+        if len(size) < FEWEST_FOR_SPIKES or not spikes.any():
             break
         wild, blur = wild | spikes, np.where(spikes, size, blur)
     return _Fit(fitted, rows, assessment, wild)

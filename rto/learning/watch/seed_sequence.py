@@ -8,17 +8,17 @@ from collections.abc import Sequence
 from arteo.rto.learning.belief.belief import Belief
 from arteo.rto.learning.belief.estimator import Readings
 from arteo.rto.learning.watch.online import Circumstances, is_within_reason, learn
+from arteo.rto.learning.watch.seed_screen import FEWEST_FOR_SPIKES
 
 logger = logging.getLogger(__name__)
 
 _WATCHED = 16  # the last rows, whose surprises still concern the plant as it is now
-_FEWEST_FOR_SPIKES = 8  # among fewer rows, nothing tells a spike from the curve
 
 
 def follow_past(blank: Belief, past: Sequence[tuple[Readings, Circumstances]]) -> Belief:
     """The rows run from oldest to newest."""
-    settled = max(len(past) - _WATCHED, _FEWEST_FOR_SPIKES)
-    belief = follow_quietly(blank, [readings for readings, _ in past[:settled]], _FEWEST_FOR_SPIKES)
+    settled = max(len(past) - _WATCHED, FEWEST_FOR_SPIKES)
+    belief = follow_quietly(blank, [readings for readings, _ in past[:settled]], FEWEST_FOR_SPIKES)
     for readings, circumstances in past[settled:]:
         belief, findings = learn(belief, readings, circumstances)
         for warning in filter(None, (finding.warning for finding in findings)):

@@ -76,16 +76,18 @@ class Solving:
     def merit(self, verdict: Verdict) -> float:
         """What the solver minimizes: the objective by the estimates, less the reward for exploring."""
         description, situation, algebra = self.nlp.description, self.situation, self.algebra
-        if not (situation.estimates or self.is_exploring):
-            return description.sense * verdict.objective
-        point, values = description.point_at(verdict.x, inputs_from=situation.point), verdict.band.mean
-        algebra.load(verdict.x, point, situation.point)
-        algebra.load_stds(verdict.band.std.tolist())
+        objective = verdict.objective
         if situation.estimates:
-            values = values + corrections(description, situation.bands, situation.estimates, point).mean
-        algebra.load_unknowns(values.tolist())
-        reward = situation.exploration_weight * algebra.uncertainty() if self.is_exploring else 0.0
-        return description.sense * algebra.objective() - reward
+            point = description.point_at(verdict.x, inputs_from=situation.point)
+            estimated = (
+                verdict.band.mean + corrections(description, situation.bands, situation.estimates, point).mean
+            )
+            algebra.load(verdict.x, point, situation.point)
+            algebra.load_stds(verdict.band.std.tolist())
+            algebra.load_unknowns(estimated.tolist())
+            objective = algebra.objective()
+        reward = situation.exploration_weight * verdict.uncertainty if self.is_exploring else 0.0
+        return description.sense * objective - reward
 
     def trial(self, attempt: Attempt, bounds: Bounds) -> Trial:
         nlp, result = self.nlp, self.solve(attempt, bounds)
