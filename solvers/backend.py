@@ -52,6 +52,7 @@ class Task:
     bound_multipliers: np.ndarray | None = None  # positive on an upper bound
     settled: bool = False
     exploring: bool = False
+    near_a_minimum: bool = False  # by its curvature, and by the signs of the multipliers
 
     @property
     def start(self) -> Start:

@@ -146,25 +146,33 @@ class Cyipopt:
             self._problems[start] = key, problem
         return self._problems[start][1]
 
+    def _needs_no_step(self, task: Task, of_rows: np.ndarray, of_bounds: np.ndarray) -> bool:
+        """IPOPT's stopping test on a warm start. To let IPOPT find that costs a fifth of a small trigger."""
+        callbacks, u, is_equality = self._callbacks, task.u, self._scaled.program.equality
+        options: dict[str, Any] = _OPTIONS | _EXPLORING if task.exploring else _OPTIONS
+        values = callbacks.constraints(u)
+        if not (np.where(is_equality, np.abs(values), values) <= options["constr_viol_tol"]).all():
+            return False
+        row, column = self._scaled.jacobian_entries
+        of_the_rows = np.bincount(column, callbacks.jacobian(u) * of_rows[row], len(u))
+        slope = callbacks.gradient(u) + of_the_rows + of_bounds
+        room = np.where(of_bounds > 0, task.high - u, u - task.low)
+        errors = np.concatenate([slope, of_rows * values, of_bounds * room])
+        return bool(np.abs(errors).max() <= options["tol"])
+
     def solve(self, task: Task) -> Answer:
-        duals = {}
-        if task.bound_multipliers is not None:
-            bounds = task.bound_multipliers
-            duals = {
-                "lagrange": task.row_multipliers,
-                "zl": np.maximum(-bounds, 0),
-                "zu": np.maximum(bounds, 0),
-            }
         self._callbacks.restart(task.deadline)
+        duals = {}
+        if task.row_multipliers is not None and task.bound_multipliers is not None:
+            rows, bounds = task.row_multipliers, task.bound_multipliers
+            if task.near_a_minimum and not self._solver.options and self._needs_no_step(task, rows, bounds):
+                return Answer(task.u, True, "the warm start is optimal", 0, rows, bounds)
+            duals = {"lagrange": rows, "zl": np.maximum(-bounds, 0), "zu": np.maximum(bounds, 0)}
         u, info = self._problem(task.start, task.low, task.high).solve(task.u, **duals)
         status, message = info["status"], info["status_msg"]
-        reason = (
-            "time limit"
-            if status == _STOPPED
-            else message.decode()
-            if isinstance(message, bytes)
-            else message
-        )
+        reason = message.decode() if isinstance(message, bytes) else message
+        if status == _STOPPED:
+            reason = "time limit"
         bounds = info["mult_x_U"] - info["mult_x_L"]
         iterations, stalled = self._callbacks.iterations, status in _STALLED
         return Answer(u, status in _CONVERGED, reason, iterations, info["mult_g"], bounds, stalled)

@@ -22,7 +22,7 @@ _FLAT = 1e-6  # a curvature below which the optimum is not one point
 
 
 def predicted(scaled: ScaledProgram, task: Task) -> Task:
-    """The task from a better start, if one is found. Any solver still has to end there of itself."""
+    """The task from a better start, if one is found."""
     if task.row_multipliers is None:
         return task
     # Each variable is on its lower bound (-1), on its upper bound (1), or between them (0).
@@ -68,7 +68,7 @@ def _after_a_step(
     rows_hold = np.where(active, equality | (multipliers >= 0), values <= 0)
     if not (is_near.all() and bounds_hold.all() and rows_hold.all()):
         return None
-    return replace(task, u=u, row_multipliers=multipliers, bound_multipliers=of_bounds)
+    return replace(task, u=u, row_multipliers=multipliers, bound_multipliers=of_bounds, near_a_minimum=True)
 
 
 def _conditions(scaled: ScaledProgram, multipliers: np.ndarray) -> np.ndarray:

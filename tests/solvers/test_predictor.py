@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from arteo.solvers.backend import Answer, Multipliers
+from arteo.solvers.backend import Answer, Multipliers, Solver
 from arteo.solvers.program import Program
 from arteo.solvers.registry import BACKENDS
 from arteo.solvers.scaling import Scaling
@@ -82,3 +82,17 @@ def test_a_start_without_a_finite_curvature_is_left_to_the_solver(capfd):
     m = with_cost(lambda m: m.z**1.5 + m.z + (m.x - 0.31) ** 2 + (m.y - 0.2) ** 2)
     assert solved(m, "ipopt", [0.3, 0.2, 0], price=0.0).x == pytest.approx([0.31, 0.2, 0], abs=1e-5)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("solver", installed("cyipopt"))
+@pytest.mark.parametrize(("quartic", "is_called"), [(0.0, False), (50.0, True)])
+def test_ipopt_is_spared_only_where_it_would_have_given_the_same(solver, quartic, is_called):
+    def cost(m):
+        return (m.x - 0.82) ** 2 + (m.y - 0.6) ** 2 + m.z + quartic * (m.x - 0.5) ** 4
+
+    start = [0.6, 0.4, 0] if not quartic else [0.58, 0.42, 0]
+    own = solved(with_cost(cost), solver, start, price=0.4)
+    ipopts = solved(with_cost(cost), Solver(solver, options={"max_iter": 300}), start, price=0.4)
+    assert ipopts.reason.startswith("Algorithm terminated")
+    assert own.reason.startswith("Algorithm terminated") == is_called
+    assert own.converged and own.x == pytest.approx(ipopts.x, abs=1e-6)
