@@ -44,7 +44,9 @@ class Direct:
 def run(
     disturbance: str, risk: float | None, seed: int, triggers: int, faults: Sequence[str] = ()
 ) -> tuple[Counter[str], LaggedPlant]:
-    """How often each state began. The demand and the disturbance take a step about once a trigger."""
+    """How often each state began, and for how many polls a hold stood.
+
+    The demand and the disturbance take a step about once a trigger."""
     case = load_case(tuned_pumps.__file__, risk=risk)
     offsets = parse_disturbance(disturbance)
     plant = LaggedPlant(case, seed=seed, lag=LAG, period=12 * LAG, steps=2 * triggers, disturbance=offsets)
@@ -73,6 +75,7 @@ def run(
         if any(doubt["confirmed"] for doubt in controller.audit.settings("doubt").values()):
             states.add("change_pending")
         began.update(states - before)
+        began["polls in a hold"] += not states.isdisjoint(HOLDS)
         before = states
     began["triggers"] = controller.state.step
     return began, plant
@@ -90,8 +93,10 @@ if __name__ == "__main__":
     for text in arguments.disturbances:
         for seed in range(arguments.seeds):
             began, plant = run(text, arguments.risk, seed, arguments.triggers, arguments.fault)
+            held = began.pop("polls in a hold") / plant.samples
             print(
                 f"{text}, seed {seed}: {sum(began[state] for state in HOLDS)} holds; past the limit in "
-                f"{plant.violations / plant.samples:.2%} of the samples; {dict(began)}",
+                f"{plant.violations / plant.samples:.2%} of the samples; "
+                f"in a hold for {held:.1%}; {dict(began)}",
                 flush=True,
             )

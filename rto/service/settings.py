@@ -23,6 +23,7 @@ TAG_KEYS = {
         "remote",
         "tolerance",
         "node_range",
+        "allow_substitute",
     ),
     "inputs": (*_QUALITY, "deadband", "allow_substitute"),
     "unknowns": (*_QUALITY, "tolerance"),

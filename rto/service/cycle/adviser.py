@@ -10,6 +10,7 @@ from functools import partial
 from arteo.rto.controller import Controller
 from arteo.rto.decision import Decision
 from arteo.rto.errors import UsageError
+from arteo.rto.safety.check import Verdict
 from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.connection import Connection, data_type, max_write
 from arteo.rto.service.cycle.bounds import Bounds
@@ -58,7 +59,10 @@ class Adviser:
 
     def faults(self, values: Values, time: float | None = None) -> list[Objection]:
         """Why these decisions fail the check at these inputs, with held loops as they stand."""
-        return self._check(self._standing(values), time)
+        try:
+            return self._check(self._standing(values), time)
+        except UsageError as error:
+            return [error]
 
     def advise(self, sample: Sample, connection: Connection) -> Advice:
         controller = self._controller
@@ -67,6 +71,7 @@ class Adviser:
         if list(present.values()) != controller.state.point[: len(present)].tolist():
             # It would start from its last advice, which the plant may not have followed.
             controller.observe(present | inputs, time=self._now())
+        staying = controller.verdict(present, inputs, self._now()) if self._min_gain else None
         now = self._now.of_a_trigger()
         tried = self._clamps_to_try(sample.values, now)
         ranges = self._clamps.narrowed(sample.ranges, tried)
@@ -78,7 +83,7 @@ class Adviser:
         plan = _Plan(self, sample.values, max_write(connection), now, tried)
         if not decision.safe:
             return self._retreat(decision, free, ranges, plan, connection)
-        if not tried and (gain := self._small_gain(decision, values, ranges, now)) is not None:
+        if staying and not tried and (gain := self._small_gain(decision, staying, ranges)) is not None:
             self.why = dict.fromkeys(free, "kept, since a move would gain less than min_gain")
             return Advice(
                 True, f"held, since a move would gain only {gain:.3g}: {_shown(free)}", free, [free]
@@ -121,16 +126,15 @@ class Adviser:
         grids = {name: self._grid(name, values, ends[name], connection, jumps) for name in free}
         return rounded(target, free, grids, plan.passes, jumps, self.bounds.reached(target, ends))
 
-    def _small_gain(self, decision: Decision, values: Values, ranges: Ranges, now: float) -> float | None:
+    def _small_gain(self, decision: Decision, staying: Verdict, ranges: Ranges) -> float | None:
         """The gain of a move that is not worth making, and that nothing else calls for."""
-        present, inputs = self._parted(values)
+        present = staying.setpoints
         in_range = all(low <= present[name] <= high for name, (low, high) in ranges.items())
-        if not self._min_gain or decision.explored or not in_range or self.faults(values, now):
+        if decision.explored or staying.faults or not in_range:
             return None
         if self._controller.description.switching and self._jumps(present, decision.setpoints):
             return None  # the controller has counted the start or stop
-        staying = self._controller.verdict(present, inputs, now).objective
-        gain = self._controller.description.sense * (staying - decision.objective)
+        gain = self._controller.description.sense * (staying.objective - decision.objective)
         return max(gain, 0.0) if gain < self._min_gain else None
 
     def _clamps_to_try(self, values: Values, now: float) -> dict[Clamp, float]:
@@ -175,10 +179,7 @@ class Adviser:
         return {n: values[n] for n in description.decisions}, {n: values[n] for n in description.inputs}
 
     def _check(self, values: Values, time: float | None) -> list[Objection]:
-        try:
-            return list(self._controller.verdict(*self._parted(values), time or self._now()).faults)
-        except UsageError as error:
-            return [error]
+        return list(self._controller.verdict(*self._parted(values), time or self._now()).faults)
 
     def _jumps(self, present: Values, target: Values) -> set[str]:
         """The integer decisions that change, and the loads of the units that they start or stop."""

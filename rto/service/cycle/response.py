@@ -8,6 +8,9 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from arteo.rto.controller import Assessed, Controller
 from arteo.rto.learning.belief.assessment import Assessment
@@ -16,13 +19,17 @@ from arteo.rto.service.settings import Tags
 from arteo.rto.state import State
 
 Values = Mapping[str, float]
+Loops = frozenset[str]
 
 # Each is in standard deviations of a measurement at a known place.
 _FITS = 4.0  # within this, a measurement is as if the loop had not moved
 _DOUBTFUL = 2.5  # a response of this size that stays away keeps the sample from being learned,
 _MISSING = 6.0  # and one of this size holds the loop
-_MOST_IN_A_ROW = 2  # samples that are left out without an alarm; one more holds the loop too
-_UNKNOWN_SHARE = 0.5  # of the model's std at the new point, which counts as a response to be expected
+_SHOWN = 2.0  # a response that averages this over several samples is one, even if the model expects more
+_WELL_KNOWN = 0.5  # a curve's standard deviation
+
+_SEVERAL = 3  # doubtful samples in a row, the last of which is either learned or holds the loop
+_UNKNOWN_SHARE = 0.7  # of the model's std at the new point, which counts as a response to be expected
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,19 @@ class _Anchor:
     state: State
 
 
+class _Evidence(NamedTuple):
+    missing: float  # the response that has stayed away
+    shown: float  # the one that has come, along the direction that the model expects
+    may_mislead: bool  # a sound plant could show this for long, so that more such samples prove nothing
+
+
+class Run(NamedTuple):
+    """Successive samples that are left out because of these loops."""
+
+    length: int = 0
+    shown: float = 0.0  # the sum over them
+
+
 @dataclass(frozen=True)
 class Responses:
     """`left_out` names the unknowns not to learn, and `proven` the loops that are where they should be."""
@@ -40,7 +60,7 @@ class Responses:
     left_out: set[str]
     proven: set[str]
     stuck_at: dict[str, float]
-    doubtful: set[str]  # the loops for which the sample is left out
+    runs: dict[Loops, Run]
 
 
 class Response:
@@ -49,11 +69,13 @@ class Response:
         self._tags = tags
         description = controller.description
         self._causes = {name: description.causes_of(name) for name in description.unknowns}
+        groups = {name: description.groups[description.place_of(name).group] for name in description.unknowns}
+        self._disturbed = {name for name, group in groups.items() if group.disturbed}
         self._watched = [name for name, tag in tags.decisions.items() if tag.actual is None]
         stored = description.spellings.respelt(controller.audit.settings("no_response"))
         self.stuck_at = {name: stored[name] for name in self._watched if name in stored}
         self._anchors = {name: _Anchor(value, controller.state) for name, value in self.stuck_at.items()}
-        self._in_a_row: dict[str, int] = {}
+        self._runs: dict[Loops, Run] = {}
 
     def see(self, values: Values) -> None:
         """A loop of which nothing is known yet is taken to be at its setpoint."""
@@ -61,7 +83,7 @@ class Response:
 
     def clear(self) -> None:
         """The operator vouches for the loops."""
-        self._anchors, self._in_a_row = {}, {}
+        self._anchors, self._runs = {}, {}
         self._declare({})
 
     def judge(self, values: Values, assessed: Assessed, ignoring: Collection[str]) -> Responses:
@@ -72,47 +94,62 @@ class Response:
         groups = {frozenset([name]) for name in moved} | {frozenset(moved) & c for c in self._causes.values()}
         left_out: set[str] = set()
         unproven: set[str] = set()
-        doubtful: set[str] = set()
         stuck: set[str] = set()
+        runs: dict[Loops, Run] = {}
         for loops in groups:
             unknowns = [name for name, causes in self._causes.items() if causes & loops]
-            if not unknowns or (missing := self._missing_response(loops, unknowns, values, assessed)) is None:
+            if not unknowns or (found := self._evidence(loops, unknowns, values, assessed)) is None:
+                continue
+            before = self._runs.get(loops, Run())
+            run = Run(before.length + 1, before.shown + found.shown)
+            if run.length >= _SEVERAL and abs(run.shown) / run.length > _SHOWN:
                 continue
             unproven |= loops
-            is_held = loops <= self.stuck_at.keys()
-            if missing > _DOUBTFUL or is_held:
+            # The band widens while samples are left out, and that alone must not end a run.
+            is_doubtful = found.missing > (_SHOWN if before.length else _DOUBTFUL)
+            lasts = is_doubtful and run.length >= _SEVERAL
+            is_stuck = (
+                found.missing > _MISSING or loops <= self.stuck_at.keys() or (lasts and not found.may_mislead)
+            )
+            if is_stuck:
+                stuck |= loops
+            if is_stuck or (is_doubtful and not lasts):
                 left_out.update(unknowns)
-                doubtful |= loops
-                lasts = min(self._in_a_row.get(name, 0) for name in loops) >= _MOST_IN_A_ROW
-                if missing > _MISSING or lasts or is_held:
-                    stuck |= loops
+                runs[loops] = run
         stuck_at = {name: self._anchors[name].value for name in self._watched if name in stuck}
-        return Responses(left_out, set(self._watched) - unproven - set(ignoring), stuck_at, doubtful)
+        return Responses(left_out, set(self._watched) - unproven - set(ignoring), stuck_at, runs)
 
     def take(self, values: Values, responses: Responses) -> None:
         """Once the sample has been learned."""
         self._anchor(values, responses.proven)
-        self._in_a_row = {name: self._in_a_row.get(name, 0) + 1 for name in responses.doubtful}
+        self._runs = responses.runs
         self._declare(responses.stuck_at)
 
-    def _missing_response(
-        self, loops: frozenset[str], unknowns: list[str], values: Values, assessed: Assessed
-    ) -> float | None:
-        """How large a response has stayed away, or None if the measurements do show one."""
+    def _evidence(
+        self, loops: Loops, unknowns: list[str], values: Values, assessed: Assessed
+    ) -> _Evidence | None:
+        """None if the measurements clearly show a response."""
         state = min((self._anchors[name].state for name in loops), key=lambda state: state.step)
         as_before = {**values, **{name: self._anchors[name].value for name in loops}}
         if_unmoved, if_moved = (self._assessed_at(point, state, assessed) for point in (as_before, values))
-        preference = unknown = 0.0  # the first is for the loops' not having moved
         if not (told := [name for name in unknowns if name in if_moved and name in if_unmoved]):
             return None
-        for name in told:
-            before, now = if_unmoved[name], if_moved[name]
-            scale = math.hypot(before.noise, before.std)
-            if not abs(before.innovation) <= _FITS * scale:
-                return None
-            preference += (now.innovation**2 - before.innovation**2) / scale**2
-            unknown += _UNKNOWN_SHARE**2 * max(now.std**2 - before.std**2, 0.0) / scale**2
-        return None if preference < -(_DOUBTFUL**2) else math.sqrt(max(preference, 0.0) + unknown)
+        before, now = (Assessment(*np.array([by[name] for name in told]).T) for by in (if_unmoved, if_moved))
+        scale = np.hypot(before.noise, before.std)
+        off_before = before.innovation / scale
+        off_now = now.innovation / np.hypot(now.noise, now.std)
+        preference = np.sum(off_now**2 - off_before**2)  # for the loops' not having moved
+        unknown = _UNKNOWN_SHARE**2 * np.sum(np.maximum(now.std**2 - before.std**2, 0.0) / scale**2)
+        if not np.abs(off_before).max() <= _FITS or preference < -(_DOUBTFUL**2):
+            return None
+        expected = (before.innovation - now.innovation) / scale
+        shown = off_before @ expected / np.linalg.norm(expected) if expected.any() else 0.0
+        known = min(preference, expected @ expected)  # no more can stay away than was expected
+        moves_may_cancel = len(loops) > len(told)
+        # Where the curve is well known, learning takes the error for a disturbance and flattens nothing.
+        may_be_a_disturbance = self._disturbed >= set(told) and (now.std < _WELL_KNOWN * now.noise).all()
+        missing = math.sqrt(max(known + unknown, 0.0))
+        return _Evidence(missing, float(shown), moves_may_cancel or bool(may_be_a_disturbance))
 
     def _assessed_at(self, values: Values, state: State, assessed: Assessed) -> dict[str, Assessment]:
         """The readings against what was known in `state`, had the decisions been as in `values`."""

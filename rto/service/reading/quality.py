@@ -149,7 +149,7 @@ class _OtherNodes:
     def manual(self, name: str, tag: Tag) -> str:
         if self._mode_is_manual(name, tag):
             return "is not in a remote mode"
-        return self.readings.get(tag.node, _ABSENT).local
+        return "" if tag.allow_substitute else self.readings.get(tag.node, _ABSENT).local
 
     def _mode_is_manual(self, name: str, tag: Tag) -> bool:
         """A mode that cannot be read is not remote."""

@@ -35,6 +35,7 @@ class Move:
 
     def __post_init__(self) -> None:
         self.target = {name: value for step in self.steps for name, value in step.items()}
+        self.goal = dict(self.target)  # whatever clamps and held loops make of it
         self.shown = dict(self.before)  # as of each one's last change
         self._values = self.before
         # Any value in its span may be this move's doing, as on a ramp.

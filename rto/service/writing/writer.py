@@ -127,7 +127,8 @@ class Writer:
         if move.steps and may_write and (move.undoes or self._may_go(sample, move.steps[0])):
             return self._send(connection, sample, move, move.steps.pop(0))
         if move.undoes:
-            outcome = "half a move stands" if move.steps else "an incomplete move was undone"
+            is_short = self._tags.moved(sample.values, move.goal)
+            outcome = "half a move stands" if is_short else "an incomplete move was undone"
             self._alarm(move.undoes, outcome)
         elif may_write and move.answered:
             self._landed, self.owned = move, {name: sample.values[name] for name in move.before}

@@ -188,6 +188,14 @@ def test_the_starter_explores_under_the_service_and_a_failed_sensor_gives_no_roo
     assert run.run(30) == {"change_pending"} and run.first < HOTTEST
 
 
+def test_the_starter_comes_back_after_a_valve_that_saturates_partway_through_a_move(rehearse):
+    run = rehearse("saturated@0-150", demand=125.0, plant=starter.__file__)
+    run.until("no_response", 150)
+    run.run(150 - run.control.seconds)
+    run.until("controlling")
+    assert not run.run(80) & {"no_safe_point", "no_response"}
+
+
 @pytest.mark.parametrize("start", [1, 55])
 def test_a_sensor_that_fails_while_the_band_is_still_wide_gives_no_room(rehearse, start):
     run = rehearse(f"sensor-low@{start}-400", demand=140.0, plant=starter.__file__)

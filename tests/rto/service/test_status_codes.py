@@ -118,6 +118,23 @@ def test_a_setpoint_that_says_it_is_not_ours_is_left_alone(site, serve, code):
     assert site.get("b") < 1
 
 
+def test_a_site_may_have_an_overridden_setpoint_written(site, serve, configure):
+    site.put("a", 10.0, "GoodLocalOverride")
+    serve(configure(('s=advice_a"', 's=advice_a", allow_substitute = true'))).until("controlling")
+    assert site.get("a") > 29
+
+
+def test_an_undo_that_is_clamped_is_not_called_done(site, serve):
+    def gateway(name, value):
+        if name == "b":
+            return "BadNotWritable"
+        site.put("a", max(value, 12.0))
+        return "GoodClamped" if value < 12 else "Good"
+
+    driver, site.gateway = serve(), gateway
+    assert driver.until("partial_write").message.startswith("half a move stands") and site.get("a") == 12
+
+
 @pytest.mark.parametrize(
     ("usual", "instrument", "key", "highest"),
     [
