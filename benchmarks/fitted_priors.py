@@ -102,17 +102,19 @@ def run(plant: Plant, seed: int, moves: int = MOVES, plain: bool = False, **opti
     history = pd.DataFrame(point | measured(plant.true(point)) for point in points)
 
     controller = Controller(with_priors(plant, fitted(problem, history, plain)), history, **options)
-    broken = unsafe = 0
+    broken, unsafe, objectives = 0, 0, []
     for _ in range(moves):
         decision = controller.decide(plant.inputs)
         point = plant.inputs | dict(decision.setpoints)
         objective, margins = scorer.score(point, true := plant.true(point))
         broken += decision.safe and min(margins.values()) < 0
         unsafe += not decision.safe
+        objectives.append(objective)
         controller.observe(measured(true))
     first = scorer.score(usual, plant.true(usual))[0]
     best = scorer.best(plant.true, point)
-    return {"broken": broken, "not safe": unsafe, "gain": (objective - first) / (best - first)}
+    gains = (np.array(objectives) - first) / (best - first)
+    return {"broken": broken, "not safe": unsafe, "gain": gains[-1], "over all moves": gains.mean()}
 
 
 def fitted(problem: Problem, history: pd.DataFrame, plain: bool) -> dict[str, GaussianProcess]:
@@ -148,6 +150,7 @@ def summary(runs: list[dict[str, float]]) -> dict[str, float]:
         "runs that improved": (table["gain"] > 0).sum(),
         "median gain": table["gain"].median(),
         "least gain": table["gain"].min(),
+        "mean gain over all moves": table["over all moves"].mean(),
     }
 
 

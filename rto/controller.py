@@ -27,6 +27,7 @@ from arteo.rto.learning.belief.band import Bands
 from arteo.rto.learning.belief.belief import aged, bands_of
 from arteo.rto.learning.learning import Learned, Learning
 from arteo.rto.learning.readings.intake import Intake
+from arteo.rto.learning.readings.ledger import Budget
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.readings.seeds import read_seeds
 from arteo.rto.learning.readings.trail import Trail
@@ -43,7 +44,7 @@ from arteo.rto.problem.cautions import (
 )
 from arteo.rto.problem.fitted import check_fitted_priors
 from arteo.rto.problem.numbers import required
-from arteo.rto.problem.settings import AUTO, check_settings, move_limits, ranges_of
+from arteo.rto.problem.settings import AUTO, check_settings, exploration_caps, move_limits, ranges_of
 from arteo.rto.problem.times import Jump, Moment
 from arteo.rto.safety.allowed import Allowed
 from arteo.rto.safety.check import Gate, Verdict
@@ -77,6 +78,7 @@ class Controller:
     `seeds` holds measured rows; the last one within the limits is the first start.
     `beta=None` is the width that holds with probability 1 − `delta` if the priors are right.
     `exploration` is "auto", or a rule that gives each trigger a weight.
+    Of the objective, "auto" may give up `max_exploration_cost` a trigger and `exploration_budget` in all.
     `max_move` maps a decision's name to its largest step, and `time_limit` is in seconds a trigger.
     `journal` is a file in which everything is stored, and from which a later controller resumes,
     with or without seeds.
@@ -98,6 +100,8 @@ class Controller:
         time_limit: float | None = None,
         journal: str | PathLike[str] | None = None,
         history_limit: int | None = None,
+        max_exploration_cost: float | None = None,
+        exploration_budget: float | None = None,
     ) -> None:
         check_settings(
             delta=delta,
@@ -111,6 +115,7 @@ class Controller:
         solver = resolve(solver)
         self.max_move = move_limits(description, max_move)
         self.time_limit = time_limit or math.inf
+        self._budget = Budget(*exploration_caps(exploration, max_exploration_cost, exploration_budget))
         self._algebra = Algebra(description)
         self._explorer = Explorer(exploration, self._algebra) if callable(exploration) else None
         self._respelt = description.spellings.respelt
@@ -145,7 +150,9 @@ class Controller:
         rule = exploration if isinstance(exploration, str) else exploration and type(exploration).__name__
         settings = {"delta": delta, "beta": beta, "exploration": rule, "time_limit": time_limit}
         moves = {f"max_move.{name}": step for name, step in self.max_move.items() if step < math.inf}
-        self.audit.update("controller", {**settings, "solver": solver.name, **moves})
+        caps = {"max_exploration_cost": max_exploration_cost, "exploration_budget": exploration_budget}
+        caps = {name: cap for name, cap in caps.items() if cap is not None}
+        self.audit.update("controller", {**settings, "solver": solver.name, **moves, **caps})
         if max_move or description.switching:
             self._warn_of_an_earlier_start(typical.point)
 
@@ -177,7 +184,7 @@ class Controller:
         # The optimizer proposes, and the gate alone says what is safe.
         is_alarmed = any(belief.alarmed for belief in beliefs)
         weight = self._explorer.weight(state, present, when) if self._explorer and not is_alarmed else 0.0
-        request = Request(gate, beliefs, state, weight)
+        request = Request(gate, state, weight, 0.0 if is_alarmed else state.ledger.allowance(self._budget))
         outcome = Outcome.of(self.optimizer.propose(request, deadline), gate, state.x, deadline)
 
         cautious = is_alarmed or any(belief.refuted for belief in beliefs)

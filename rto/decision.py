@@ -44,7 +44,8 @@ class Decision:
     With no_safe_point, `retreat` holds setpoints that are expected to help, or None. They are not shown safe.
 
     With exploration="auto", `gain_left` is how much better the objective may yet become than at the best
-    safe setpoints. It is None where that could not be worked out.
+    safe setpoints. It is None where that could not be worked out. `exploration_cost` is how much of the
+    objective these setpoints are expected to give up, against the best that this trigger could have chosen.
     """
 
     setpoints: Mapping[str, float]
@@ -65,6 +66,7 @@ class Decision:
     solver_seconds: float
     retreat: Mapping[str, float] | None = None
     gain_left: float | None = None
+    exploration_cost: float | None = None
 
     def __post_init__(self) -> None:
         verdict = getattr(self.setpoints, "verdict", None)
@@ -90,6 +92,7 @@ class Proposal:
     retreat: np.ndarray | None = None
     explored: bool = False
     gain_left: float | None = None
+    exploration_cost: float | None = None
     iterations: int = 0
     solver_seconds: float = 0.0
 
@@ -169,6 +172,7 @@ class Outcome:
             solver_seconds=proposal.solver_seconds,
             retreat=self.retreat.setpoints if self.retreat else None,
             gain_left=proposal.gain_left if self.status == "optimal" else None,
+            exploration_cost=proposal.exploration_cost if self.status == "optimal" else None,
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from arteo.rto.learning.belief.belief import Beliefs, bands_of
 from arteo.rto.learning.learning import Learned, Learning
 from arteo.rto.learning.model import Given
 from arteo.rto.learning.readings.clocks import Clocks
+from arteo.rto.learning.readings.ledger import Ledger
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.times import Jump, Moment
@@ -32,6 +34,7 @@ class State:
     decision: Decision | None = None
     seen: Observation | None = None  # since that decision
     clocks: Clocks = field(default_factory=Clocks)
+    ledger: Ledger = field(default_factory=Ledger)
 
     def __post_init__(self) -> None:
         self.x.setflags(write=False)
@@ -87,12 +90,15 @@ class State:
             decision=decision,
             seen=None,
             clocks=clocks,
+            ledger=self.ledger.decided(description, point, decision.exploration_cost or 0.0),
         )
 
     def observed(self, description: Description, seen: Observation, beliefs: Beliefs) -> State:
+        ledger = self.ledger.read(compress(description.unknowns, ~np.isnan(seen.values)))
+        learned = replace(self, beliefs=beliefs, ledger=ledger)
         if seen.late:  # it says nothing of where the plant is now
-            return replace(self, beliefs=beliefs)
+            return learned
         seen = seen.with_repeats().with_earlier(self.seen)
         x = description.x_at(seen.point, states_from=self.x)
         clocks = self.clocks.observed(description.units.integers, self.point, seen, self.step)
-        return replace(self, beliefs=beliefs, x=x, point=seen.point, time=seen.time, seen=seen, clocks=clocks)
+        return replace(learned, x=x, point=seen.point, time=seen.time, seen=seen, clocks=clocks)

@@ -203,8 +203,8 @@ def _step_row(
     for name, band in decision.predictions.items():
         row |= {name: measured[name], f"{name}_true": true[name]}
         row |= {f"{name}_{part}": getattr(band, part) for part in ("mean", "std", "lower", "upper")}
-    gain = {} if decision.gain_left is None else {"gain_left": decision.gain_left}
-    return row | {"cautious": decision.cautious} | gain
+    of_auto = {"gain_left": decision.gain_left, "exploration_cost": decision.exploration_cost}
+    return row | {"cautious": decision.cautious} | {name: n for name, n in of_auto.items() if n is not None}
 
 
 def _with_flags(steps: pd.DataFrame, controller: Controller | Baseline, problem: Problem) -> pd.DataFrame:

@@ -85,6 +85,7 @@ class Study:
             "statuses": {status: int(count) for status, count in steps["status"].value_counts().items()},
             "explored": int(steps["explored"].sum()),
             "median_final_gain_left": self._gain_left(),
+            "mean_exploration_cost": self._exploration_cost(),
             "cautious": int(steps["cautious"].sum()),
             "median_seconds": float(steps["seconds"].median()),
             "coverage": {name: self._coverage(name) for name in self.problem.unknowns},
@@ -96,6 +97,12 @@ class Study:
         if "gain_left" not in self.steps:
             return None
         return float(self.steps.groupby("seed")["gain_left"].last().median())
+
+    def _exploration_cost(self) -> float | None:
+        """Of a whole run, as the controller expected it."""
+        if "exploration_cost" not in self.steps:
+            return None
+        return float(self.steps["exploration_cost"].sum() / len(self.runs))
 
     def _coverage(self, name: str) -> float:
         """The share of steps whose true value lay in the band predicted before it was measured."""

@@ -46,6 +46,8 @@ def headline(study: Study) -> list[tuple[str, str]]:
     ]
     if s["median_final_gain_left"] is not None:
         rows.append(("Gain that may be left", shown(s["median_final_gain_left"])))
+    if s["mean_exploration_cost"] is not None:
+        rows.append(("Exploring has cost, in a run", shown(s["mean_exploration_cost"])))
     if s["retreats"]:
         rows.append(("Retreats applied", str(s["retreats"])))
     if s["disturbance"]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import time as clock
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
 from arteo.rto.decision import Decision, Prediction
 from arteo.rto.learning.readings.clocks import Clocks
+from arteo.rto.learning.readings.ledger import Ledger
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.readings.seeds import Seeds
 from arteo.rto.problem.description import Description
@@ -19,7 +20,8 @@ from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated, Moment
 from arteo.rto.state import State
 
 Body = dict[str, Any]
-_STORED_APART = ("setpoints", "predictions", "safe", "retreat", "gain_left")
+_OPTIONAL = ("retreat", "gain_left", "exploration_cost")
+_STORED_APART = ("setpoints", "predictions", "safe", *_OPTIONAL)
 _NO_BAND = (math.nan,) * 4  # of an unknown that was added later
 _AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in _STORED_APART]
 
@@ -67,11 +69,10 @@ class Entries:
             yield self.of_observation(seeds.row(i), {})
 
     def of_decision(self, state: State, decision: Decision) -> Body:
-        retreat = {} if decision.retreat is None else {"retreat": decision.retreat}
-        gain = {} if decision.gain_left is None else {"gain_left": decision.gain_left}
+        optional = {name: value for name in _OPTIONAL if (value := getattr(decision, name)) is not None}
         return self._head(state.point, state.time) | {
-            **retreat,
-            **gain,
+            **optional,
+            **self._of_ledger(state.ledger),
             "decision": {name: getattr(decision, name) for name in _AS_THEY_ARE},
             "predictions": {
                 name: [p.mean, p.std, p.lower, p.upper] for name, p in decision.predictions.items()
@@ -80,6 +81,16 @@ class Entries:
             "x": state.x.tolist(),
             "multipliers": state.multipliers and [part.tolist() for part in state.multipliers],
         }
+
+    def _of_ledger(self, ledger: Ledger) -> Body:
+        """Nothing, while every unknown is read at every trigger and exploring has cost nothing."""
+        is_plain = not ledger.spent and max([1, *ledger.unread_for.values(), *ledger.last_gap.values()]) == 1
+        return {} if is_plain else {"ledger": asdict(ledger)}
+
+    def ledger(self, body: Body) -> Ledger:
+        if "ledger" in body:
+            return Ledger(**body["ledger"])
+        return Ledger().decided(self._description, self.point(body), 0.0)
 
     def _of_clocks(self, clocks: Clocks) -> Body:
         names = self._description.point_names
@@ -138,7 +149,7 @@ class Entries:
         setpoints = aliased({name: point[name] for name in self._description.decisions})
         predictions = {name: Prediction(*bands.get(name, _NO_BAND)) for name in self._description.unknowns}
         retreat = aliased(body["retreat"]) if "retreat" in body else None
-        optional: Body = {"retreat": retreat, "gain_left": body.get("gain_left")}
+        optional: Body = {name: body.get(name) for name in _OPTIONAL} | {"retreat": retreat}
         return _PastDecision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])
 
 

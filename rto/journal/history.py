@@ -29,6 +29,7 @@ class _Row:
     seconds: float
     numbers: np.ndarray  # the point, then for each unknown its measurement and prediction
     flags: Mapping[str, str] | None = None
+    exploration_cost: float | None = None
 
 
 class History:
@@ -51,6 +52,7 @@ class History:
         row = _Row(
             step, time, decision.status, decision.explored, decision.cautious, decision.seconds, numbers
         )
+        row.exploration_cost = decision.exploration_cost
         self._rows.append(row)
         self._waiting = row
         self.trail.add(Footprint(Moment.of(time, step), point, jump=jump))
@@ -81,6 +83,8 @@ class History:
         if "time" in names or all(row.time is None for row in rows):
             heads.remove("time")
         head = pd.DataFrame({name: [getattr(row, name) for row in rows] for name in heads})
+        if "exploration_cost" not in names and any(row.exploration_cost is not None for row in rows):
+            head["exploration_cost"] = [row.exploration_cost or 0.0 for row in rows]
         numbers = pd.DataFrame(
             np.reshape([row.numbers for row in rows], (len(rows), len(names))), columns=names
         )

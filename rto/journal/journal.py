@@ -180,7 +180,7 @@ class Journal:
             multipliers = None
         x = description.x_at(point, states_from=states)
         after = state.decided(description, decision, x, point, multipliers, self._entries.time(body))
-        return replace(after, clocks=self._entries.clocks(body))
+        return replace(after, clocks=self._entries.clocks(body), ledger=self._entries.ledger(body))
 
     def _observed(self, state: State, learning: Learning, seen: Observation, number: int) -> State:
         beliefs = state.beliefs

@@ -9,11 +9,8 @@ from typing import NamedTuple
 
 from arteo.rto.decision import Proposal, in_words
 from arteo.rto.learning.belief.band import Bands
-from arteo.rto.learning.belief.belief import Beliefs
-from arteo.rto.optimization.auto.estimate import estimates_of
 from arteo.rto.optimization.auto.plan import plan
-from arteo.rto.optimization.auto.probe import Checked, Probe
-from arteo.rto.optimization.auto.reach import Reach
+from arteo.rto.optimization.auto.probe import Probe
 from arteo.rto.optimization.integer.search import Search
 from arteo.rto.optimization.integer.space import Space
 from arteo.rto.optimization.nlp.compiled import Nlp
@@ -38,9 +35,9 @@ class Request(NamedTuple):
     """One trigger, as it is put to the optimizer."""
 
     gate: Gate
-    beliefs: Beliefs  # as of this trigger
     state: State
     exploration_weight: float
+    allowance: float  # what automatic exploration may cost
 
 
 class _Found(NamedTuple):
@@ -62,7 +59,6 @@ class Optimizer:
         explores: bool,
     ) -> None:
         self.solver = solver
-        self._algebra = algebra
         self._description = description = algebra.description
         self._time_limit = time_limit
         self._explores = explores
@@ -83,7 +79,8 @@ class Optimizer:
         if optimum and unfinished:
             proposal = _of(solving, optimum, f"the search among combinations ended at the {unfinished}")
         elif optimum and self._explores:
-            proposal, trials = _explored(solving, request.beliefs, state, optimum, trials)
+            proposal, further = _explored(solving, request, optimum)
+            trials = trials + further
         elif optimum:
             proposal = _of(solving, optimum)
         else:
@@ -92,16 +89,14 @@ class Optimizer:
         return replace(proposal, iterations=iterations, solver_seconds=seconds)
 
     def solving(self, request: Request, deadline: float) -> Solving:
-        description, (gate, beliefs, state, weight) = self._description, request
+        description, (gate, state, weight, _) = self._description, request
         situation = Situation.of(gate, state.x, weight)
         self.prepare(gate.bands)
-        if self._explores:
-            situation = replace(situation, estimates=estimates_of(description, beliefs))
         if description.scenarios or (description.has_states and self._time_limit):
             began = perf_counter()
             situation = situation.facing(gate.check(state.x, deadline))
             deadline -= _RESERVE * (perf_counter() - began)
-        return Solving(self.nlp, self._algebra, gate, situation, deadline)
+        return Solving(self.nlp, gate, situation, deadline)
 
     def prepare(self, bands: Bands) -> None:
         """Compile again if the watch has changed a kernel."""
@@ -173,16 +168,15 @@ def _among_combinations(solving: Solving, state: State) -> _Found:
     return _Found(trials, search.best or best_trial(trials, converged=True), search.unfinished)
 
 
-def _explored(
-    solving: Solving, beliefs: Beliefs, state: State, optimum: Trial, trials: list[Trial]
-) -> tuple[Proposal, list[Trial]]:
+def _explored(solving: Solving, request: Request, optimum: Trial) -> tuple[Proposal, list[Trial]]:
     """The optimum, or another checked point that is worth measuring. Prices are those of the optimum."""
     assert optimum.verdict
-    probe = Probe(replace(solving, situation=solving.situation.facing(optimum.verdict)), beliefs)
-    nearby = Checked(optimum.result, optimum.verdict, optimum.merit)
-    chosen = plan(probe, nearby, Reach(solving.gate.allowed, state.x), state.step)
-    proposal = replace(_of(solving, optimum), explored=chosen.explored, gain_left=chosen.gain_left)
-    return replace(proposal, x=chosen.move.verdict.x), trials + probe.trials
+    if optimum.verdict.worst:
+        solving = replace(solving, situation=solving.situation.facing(optimum.verdict))
+    probe = Probe(solving, optimum, request.state.x)
+    x, explored, cost, gain_left = plan(probe, optimum, request.state, request.allowance)
+    proposal = replace(_of(solving, optimum), x=x, explored=explored, gain_left=gain_left)
+    return replace(proposal, exploration_cost=cost), probe.trials
 
 
 def _of(solving: Solving, trial: Trial, shortfall: str = "") -> Proposal:

@@ -40,6 +40,17 @@ def check_settings(
         raise UsageError(f"history_limit must be a whole number of rows, not {history_limit!r}")
 
 
+def exploration_caps(exploration: object, a_trigger: object, in_all: object) -> list[float]:
+    """Infinite where none is given."""
+    caps = {"max_exploration_cost": a_trigger, "exploration_budget": in_all}
+    for name, cap in caps.items():
+        if cap is not None and exploration != AUTO:
+            raise UsageError(f"{name} needs exploration={AUTO!r}, since no other rule counts its cost")
+        if cap is not None and not number(name, cap) >= 0:
+            raise UsageError(f"{name} must be zero or positive, not {cap!r}")
+    return [math.inf if cap is None else number(name, cap) for name, cap in caps.items()]
+
+
 def move_limits(description: Description, max_move: Mapping[str, float] | None) -> dict[str, float]:
     """The largest step of every decision."""
     given = numbers(description.spellings.respelt(max_move), description.decisions, "a decision")

@@ -4,12 +4,18 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process import kernels as sk
 
 from arteo.case_studies.case import load_case
 from arteo.case_studies.closed_loop.runner import Settings, run_once
+from arteo.case_studies.closed_loop.study import run_study
 from arteo.case_studies.plants import concave, motor
-from arteo.models import GaussianProcess
+from arteo.case_studies.reports.study import headline
+from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem, UsageError
+from arteo.rto.journal.excerpt import read_excerpt
+from arteo.rto.optimization.auto.estimate import likeliest
 
 
 def measured(plant, point, noise, rng):
@@ -28,7 +34,15 @@ def run(controller, plant, noise, rng, steps, inputs=None, **options):
         assert decision.safe
         point = {**decision.setpoints, **(inputs or {})}
         controller.observe(measured(plant, point, noise, rng))
-        rows.append(point | plant(point) | {"explored": decision.explored, "gain_left": decision.gain_left})
+        rows.append(
+            point
+            | plant(point)
+            | {
+                "explored": decision.explored,
+                "gain_left": decision.gain_left,
+                "spent": decision.exploration_cost,
+            }
+        )
     return pd.DataFrame(rows)
 
 
@@ -198,6 +212,107 @@ def test_a_unit_that_may_be_better_is_tried(exploration, runs_the_new_unit):
     steps = run(Controller(problem, seeds, exploration=exploration), two_units, 0.1, rng, 14)
 
     assert steps["on[2]"][~steps["explored"]].iloc[-1] == runs_the_new_unit
+
+
+def test_its_stated_cost_is_what_the_plant_gives_up():
+    """Up to the hump, while the shallow dip is still the best that is known."""
+    rng = np.random.default_rng(0)
+    controller = dips_controller(rng)
+    steps = run(controller, dips, 0.01, rng, 12, {"highest": 0.6})
+    explored = steps[steps["explored"]]
+
+    assert explored["spent"].sum() == pytest.approx((explored["cost"] + 1).sum(), rel=0.35)
+    assert explored["spent"].sum() > 1 and not steps["spent"][~steps["explored"]].any()
+    assert list(controller.history["exploration_cost"]) == list(steps["spent"])
+
+
+def test_a_cap_on_each_move_keeps_it_from_the_hump_and_lets_it_explore_below():
+    rng = np.random.default_rng(0)
+    steps = run(dips_controller(rng, max_exploration_cost=0.1), dips, 0.01, rng, 12, OPEN)
+    assert 0.01 < steps["spent"].max() <= 0.1
+    assert steps["cost"].max() < -0.8
+
+
+@pytest.mark.parametrize("budget", [0.0, 0.5])
+def test_a_budget_holds_across_a_restart(tmp_path, budget):
+    rng, options = np.random.default_rng(0), {"exploration_budget": budget, "journal": tmp_path / "journal"}
+    spent = []
+    for _ in range(3):
+        with dips_controller(rng, history_limit=0, **options) as controller:
+            spent += list(run(controller, dips, 0.01, rng, 3, OPEN)["spent"])
+    assert 0.5 * budget <= sum(spent) <= budget
+    stored = read_excerpt(tmp_path / "journal").decision
+    assert stored.get("ledger", {"spent": 0})["spent"] == pytest.approx(sum(spent))
+
+
+def read_seldom(controller, rng, steps, every):
+    """Returns the decisions."""
+    decisions = []
+    for _ in range(steps):
+        decisions.append(controller.decide(OPEN))
+        if every and controller.state.step % every == 0:
+            controller.observe(measured(dips, decisions[-1].setpoints, 0.01, rng))
+    return decisions
+
+
+def test_while_no_reading_comes_it_gives_up_exploring_and_takes_it_up_again():
+    rng = np.random.default_rng(0)
+    controller = dips_controller(rng)
+    unread = [decision.exploration_cost for decision in read_seldom(controller, rng, 40, every=None)]
+    assert max(unread[:3]) > 0.05 and max(unread[-10:]) < 0.02
+    assert run(controller, dips, 0.01, rng, 25, OPEN)["cost"].iloc[-1] < -1.97
+
+
+def test_a_restart_remembers_how_seldom_readings_come(tmp_path):
+    rng = np.random.default_rng(0)
+    whole = read_seldom(dips_controller(rng), rng, 11, every=4)
+    rng, parts = np.random.default_rng(0), []
+    for steps in (4, 3, 4):
+        with dips_controller(
+            np.random.default_rng(0) if parts else rng, journal=tmp_path / "j"
+        ) as controller:
+            parts += read_seldom(controller, rng, steps, every=4)
+    assert [d.setpoints["x"] for d in parts] == pytest.approx([d.setpoints["x"] for d in whole], abs=1e-6)
+    assert any(decision.explored for decision in parts[4:])
+
+
+def test_six_wells_reach_most_of_their_gain_and_a_study_shows_what_that_cost():
+    study = run_study(load_case("wells6"), Settings(steps=40), [0])
+    assert study.summary["violations"] == 0 and study.summary["results"]["percent_of_gain_at_the_end"] > 75
+    assert study.summary["mean_exploration_cost"] == pytest.approx(study.steps["exploration_cost"].sum())
+    assert float(dict(headline(study))["Exploring has cost, in a run"]) > 0
+
+
+@pytest.mark.parametrize("rival", [(2, 3), (8, 20)])
+def test_an_estimate_is_the_posterior_under_its_own_kernel(rival):
+    """Against scikit-learn, on data drawn so that this rival is the likeliest."""
+    length, amplitude = rival
+    rng = np.random.default_rng(1)
+    kernel = amplitude**2 * sk.RBF(0.3 * length, "fixed")
+    points, elsewhere = rng.random((60, 2)), rng.random((5, 2))
+    values = rng.multivariate_normal(np.zeros(60), kernel(points) + 1e-4 * np.eye(60))
+    stated = GaussianProcess(SquaredExponential(0.3, 1), 0.01).condition(points, values).kernel_sum
+
+    curve, shift, shrink, found_amplitude = likeliest(stated)
+    mean, std = curve(shift + shrink * elsewhere)
+    reference = GaussianProcessRegressor(kernel, alpha=1e-4, optimizer=None).fit(points, values)
+    assert (1 / shrink, found_amplitude) == rival
+    assert np.array([mean, amplitude * std]) == pytest.approx(
+        np.array(reference.predict(elsewhere, True)), abs=2e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"exploration": None, "exploration_budget": 1}, "exploration_budget needs exploration='auto'"),
+        ({"max_exploration_cost": -1}, "max_exploration_cost must be zero or positive"),
+        ({"exploration_budget": np.nan}, "exploration_budget must be"),
+    ],
+)
+def test_a_cap_that_cannot_hold_is_refused(options, cause):
+    with pytest.raises(UsageError, match=cause):
+        dips_controller(np.random.default_rng(0), **options)
 
 
 def test_another_word_is_refused():

@@ -1,53 +1,68 @@
-"""The numbers by which one compiled NLP also answers the questions of exploration."""
+"""The terms by which one compiled NLP also answers the questions of exploration."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+from arteo.rto.problem.declaration import Declaration
+from arteo.solvers.components import Expression
+
+Numbers = np.ndarray | float  # one for each unknown, limit's end or decision, or one for all
 
 
-@dataclass(frozen=True, eq=False)
-class Hope:
-    """A plant that the data allow: each unknown is `mean + shift + lean × std`, and is known as such.
+class Aim(NamedTuple):
+    """The solver minimizes the following, so that the plain `Aim()` changes nothing.
 
-    Each limit's end keeps a fixed back-off. A point that suits a hope must never become a setpoint unchecked.
+    cost × objective − Σ optimism × std − Σ reward × asinh(std / noise) + Σ (pull × (decision − goal))²
     """
 
-    shift: np.ndarray
-    estimate_shift: np.ndarray  # further, for an estimate in the objective
-    lean: np.ndarray
-    backoffs: np.ndarray
+    cost: float = 1.0
+    at_means: float = 0.0  # with 1, each limit holds at the means less `backoff`, which is not safe
+    backoff: Numbers = 0.0
+    shift: Numbers = 0.0  # added to each unknown's mean
+    optimism: Numbers = 0.0
+    reward: Numbers = 0.0
+    noise: Numbers = 1.0
+    pull: Numbers = 0.0
+    goal: Numbers = 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Lesson:
-    """What a measurement tells: the sum over the unknowns of `share × asinh(std / noise)`.
+class AimTerms:
+    """Adds the block `aim`. Its `parameters` take `numbers`, and start at those of the plain aim."""
 
-    Where the std is large that grows as the information does. Where it is small it grows as the std itself,
-    and so as the step by which the safe set widens.
-    """
+    def __init__(self, own: Declaration, block: BlockData) -> None:
+        self._own = own
+        block.aim = self._aim = pyo.Block()
+        indices: dict[str, list] = dict.fromkeys(Aim._fields, list(own.unknowns))
+        indices |= {"cost": [0], "at_means": [0], "backoff": list(range(len(own.limits)))}
+        indices |= dict.fromkeys(("pull", "goal"), list(own.decisions))
+        for (name, index), plain in zip(indices.items(), Aim(), strict=True):
+            self._aim.add_component(name, pyo.Param(index, mutable=True, initialize=plain))
+        self._counts = [len(index) for index in indices.values()]
+        self.parameters = list(self._aim.component_data_objects(pyo.Param))
 
-    shares: np.ndarray
-    noises: np.ndarray
+    def numbers(self, aim: Aim) -> np.ndarray:
+        return np.concatenate([np.full(count, own) for own, count in zip(aim, self._counts, strict=True)])
 
-    def at(self, stds: np.ndarray) -> float:
-        return float(self.shares @ np.arcsinh(stds / self.noises))
+    def value(self, name: str, mean: Expression) -> Expression:
+        return mean + self._aim.shift[name]
 
+    def excess(self, end: int, at_worse_bounds: Expression, at_means: Expression) -> Expression:
+        aim = self._aim
+        return pyo.Expr_if(IF=aim.at_means[0] == 0, THEN=at_worse_bounds, ELSE=at_means + aim.backoff[end])
 
-@dataclass(frozen=True, eq=False)
-class Goal:
-    """The distance from it is the sum over the decisions of `((decision − setpoint) / step)²`."""
+    def credit(self, name: str, estimated_std: Expression, learned_std: Expression) -> Expression:
+        """What is not known of one unknown counts for this much in the objective's units."""
+        aim = self._aim
+        information = pyo.asinh(learned_std / aim.noise[name])
+        return aim.optimism[name] * estimated_std + aim.reward[name] * information
 
-    setpoints: np.ndarray
-    steps: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Aim:
-    """The merit is the objective less `price × lesson`, or with a `goal` the distance from that."""
-
-    hope: Hope | None = None
-    lesson: Lesson | None = None
-    price: float = 0.0
-    goal: Goal | None = None
+    def objective(self, plain: Expression, credits: Mapping[str, Expression]) -> Expression:
+        aim, own = self._aim, self._own
+        distance = sum((aim.pull[name] * (x - aim.goal[name])) ** 2 for name, x in own.decisions.items())
+        return aim.cost[0] * plain + own.sense * (distance - sum(credits.values()))

@@ -1,123 +1,99 @@
 """A smoother estimate of a curve in the objective, where the data speak for one.
 
-A prior that is safe allows for sharper curves than most plants have, so its mean follows the noise and puts
-the optimum in the wrong place. No limit and no constraint ever sees an estimate.
+A prior that is safe allows for sharper curves than most plants have, so its mean follows the noise, and its
+hopes never fade. No limit and no constraint ever sees an estimate.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from scipy.linalg import cholesky, solve_triangular
 
 from arteo.models.kernel_sum import KernelSum
-from arteo.models.prior import Prior
-from arteo.models.samples import Samples
-from arteo.rto.learning.belief.band import Bands
-from arteo.rto.learning.belief.belief import Beliefs
+from arteo.rto.optimization.nlp.curves import MatrixCurve
 from arteo.rto.problem.description import Description
-from arteo.solvers.components import leaves
+from arteo.solvers.components import Expression, leaves
 
-# Factors on the prior's length scales and on its amplitude. The stated prior is (1, 1).
-_RIVALS = ((2, 1), (2, 3), (4, 3), (4, 10), (8, 20))
+_RIVALS = {2: (1, 3), 4: (3, 10), 8: (20,)}  # a factor on the length scales, and those on the amplitude
 _EVIDENCE = 2.0  # the log of the likelihood ratio by which a rival must beat the stated prior
-_MOST_ROWS = 256  # for a trigger's time; a history that fills more cells needs no help
-_CELLS = 24  # along each argument. Over so short a way a smooth curve is straight
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """Longer length scales are the same kernel at shrunken arguments, so the NLP keeps its structure."""
+class Estimate(NamedTuple):
+    """Longer length scales are the same kernel at arguments drawn together, so the NLP keeps its structure.
 
-    shrink: float
-    amplitude: float
+    `curve` is at `shift + shrink × arguments`, and its standard deviation counts `amplitude` times.
+    """
+
     curve: KernelSum
-
-    def at(self, arguments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the standard deviation."""
-        mean, std = self.curve(self.shrink * arguments)
-        return mean, self.amplitude * std
+    shift: np.ndarray
+    shrink: float = 1.0
+    amplitude: float = 1.0
 
 
-Estimates = Mapping[int, Estimate]  # by group
+def likeliest(stated: KernelSum) -> Estimate:
+    """From the kernel sum alone, in whatever way the data are stored.
+
+    Its factor F whitens the data. If the kernel at the centres changes by D, their covariance is I + F D Fᵀ.
+    """
+    kernel, centres, factor, weights = stated.prior.kernel, stated.centres, stated.factor, stated.weights
+    best, highest = Estimate(stated, np.zeros(centres.shape[1])), _EVIDENCE
+    if not len(centres):
+        return best
+    gram = kernel(centres, centres)
+    for length, amplitudes in _RIVALS.items():
+        shift = (1 - 1 / length) * centres.mean(axis=0)
+        drawn = shift + centres / length
+        smoother = kernel(drawn, drawn)
+        for amplitude in amplitudes:
+            change = amplitude**2 * smoother - gram
+            with suppress(np.linalg.LinAlgError):  # too smooth for the arithmetic
+                lower = cholesky(np.eye(len(gram)) + factor @ change @ factor.T, lower=True)
+                pull = change @ weights
+                whitened = solve_triangular(lower, factor @ pull, lower=True)
+                evidence = (weights @ pull - whitened @ whitened) / 2 - np.log(lower.diagonal()).sum()
+                if evidence > highest:
+                    own_factor = solve_triangular(lower, factor, lower=True)
+                    own_weights = amplitude**2 * (weights - whitened @ own_factor)
+                    curve = replace(stated, centres=drawn, weights=own_weights, factor=amplitude * own_factor)
+                    best, highest = Estimate(curve, shift, 1 / length, amplitude), evidence
+    return best
 
 
-class Corrections(NamedTuple):
-    """For each unknown, its estimate's figure less its posterior's."""
-
-    mean: np.ndarray
-    std: np.ndarray
-
-
-def estimated(description: Description) -> list[int]:
-    """The groups in the objective that are fixed curves of decisions and inputs."""
-    in_objective = {id(leaf) for leaf in leaves(description.objective)}
-    counts = np.array([id(unknown.symbol) in in_objective for unknown in description.unknowns.values()])
-    return [
-        number
-        for number, group in enumerate(description.groups)
-        if counts[group.unknowns].any()
-        and not (group.disturbed or group.prior.drift)
-        and group.arguments.min() < len(description.decisions)
-        and group.arguments.max() < len(description.position)
-    ]
+def has_an_estimate(description: Description, name: str) -> bool:
+    """Whether the unknown is in the objective, and is a fixed curve of decisions and inputs."""
+    unknown, group = description.unknowns[name], description.groups[description.place_of(name).group]
+    in_the_objective = any(leaf is unknown.symbol for leaf in leaves(description.objective))
+    is_fixed = not (group.disturbed or group.prior.drift)
+    is_direct = all(argument in description.position for argument in unknown.of)
+    return (
+        in_the_objective
+        and is_fixed
+        and is_direct
+        and not description.decisions.keys().isdisjoint(unknown.of)
+    )
 
 
-def estimates_of(description: Description, beliefs: Beliefs) -> Estimates:
-    posteriors = {number: beliefs[number].estimator for number in estimated(description)}
-    found = {number: likeliest(own.prior, own.samples) for number, own in posteriors.items()}
-    return {number: estimate for number, estimate in found.items() if estimate}
+class EstimateTerms:
+    """An estimate's `mean` and `std` in an unknown's block. `parameters` take `numbers`."""
 
+    def __init__(self, terms: BlockData, first: KernelSum, of: Sequence[Expression]) -> None:
+        terms.shift = pyo.Param(range(len(of)), mutable=True, initialize=0.0)
+        terms.shrink, terms.amplitude = (pyo.Param(mutable=True, initialize=1.0) for _ in range(2))
+        self._curve = MatrixCurve(first, [terms.shift[i] + terms.shrink * x for i, x in enumerate(of)], ())
+        terms.estimate = self._curve.block
+        self.mean, self.std = terms.estimate.mean, terms.amplitude * terms.estimate.std
+        self.parameters = [*terms.shift.values(), terms.shrink, terms.amplitude, *self._curve.parameters]
+        self._stated: KernelSum | None = None
 
-def corrections(
-    description: Description, bands: Bands, estimates: Estimates, point: np.ndarray
-) -> Corrections:
-    found = np.zeros((2, len(description.unknowns)))
-    for number, estimate in estimates.items():
-        group = description.groups[number]
-        arguments = point[group.arguments]
-        found[:, group.unknowns] = np.subtract(
-            estimate.at(arguments), bands[group.unknowns[0]].curve(arguments)
-        )
-    units = description.units
-    found[:, units.switched[units.off(point)]] = 0.0
-    return Corrections(*found)
-
-
-def likeliest(prior: Prior, samples: Samples) -> Estimate | None:
-    """None unless a rival explains the measurements clearly better than the stated prior."""
-    samples = _pooled(samples) if len(samples) > _MOST_ROWS else samples
-    if not 0 < len(samples) <= _MOST_ROWS:
-        return None
-    stated, best, highest = -math.inf, None, -math.inf
-    for length, amplitude in ((1, 1), *_RIVALS):
-        # A larger amplitude gives the same mean as a smaller noise.
-        scaled = replace(samples, points=samples.points / length, variances=samples.variances / amplitude**2)
-        with suppress(np.linalg.LinAlgError):  # too smooth for the arithmetic
-            curve = scaled.kernel_sum(prior, 0.0)
-            whitened = curve.factor @ samples.values / amplitude
-            likelihood = np.log(curve.factor.diagonal() / amplitude).sum() - whitened @ whitened / 2
-            if length == 1:
-                stated = likelihood
-            elif likelihood > highest:
-                best, highest = Estimate(1 / length, amplitude, curve), likelihood
-    return best if highest > stated + _EVIDENCE else None
-
-
-def _pooled(samples: Samples) -> Samples:
-    """One row for each cell of a grid, at the mean of the rows in it."""
-    low, span = samples.points.min(axis=0), np.ptp(samples.points, axis=0)
-    cells = np.round(_CELLS * (samples.points - low) / np.where(span > 0, span, 1.0))
-    cell = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
-    weights = 1 / samples.variances
-    total = np.bincount(cell, weights)
-
-    def mean(column: np.ndarray) -> np.ndarray:
-        return np.bincount(cell, weights * column) / total
-
-    points = np.column_stack([mean(column) for column in samples.points.T])
-    return Samples(points, mean(samples.values), 1 / total, mean(samples.times))
+    def numbers(self, stated: KernelSum) -> list[float]:
+        if stated is not self._stated:  # a trigger may load its numbers several times
+            self._stated, self._estimate = stated, likeliest(stated)
+        curve, shift, shrink, amplitude = self._estimate
+        return [*shift, shrink, amplitude, *self._curve.numbers(curve, ())]

@@ -1,80 +1,116 @@
-"""Chooses between the safe optimum and a measurement that may lead to a better one.
+"""Chooses between the safe optimum and a reading that may lead to a better one.
 
 docs/exploration.md gives the rule. Every point that leaves this file has passed the check.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
-from arteo.rto.optimization.auto.aim import Aim
-from arteo.rto.optimization.auto.candidates import Candidates
-from arteo.rto.optimization.auto.effects import effects_at
-from arteo.rto.optimization.auto.measurements import Measurements
-from arteo.rto.optimization.auto.moves import calmed, towards
-from arteo.rto.optimization.auto.outlook import outlook_from
-from arteo.rto.optimization.auto.probe import Checked, Probe
-from arteo.rto.optimization.auto.reach import Reach
+import numpy as np
 
-# Gains, as multiples of the noise.
-_CLEARLY_BETTER = 0.25  # so that optima which are as good do not take turns
-_WITHIN_NOISE = 0.5  # less is not worth exploring for
-_FAR_SHORT = 10.0  # more is worth a dearer measurement, or a step aside
+from arteo.rto.optimization.auto.aim import Aim
+from arteo.rto.optimization.auto.hope import Hope, hope_from
+from arteo.rto.optimization.auto.probe import Probe
+from arteo.rto.optimization.search.attempts import Trial
+from arteo.rto.state import State
+
+_PRICE = 5.0  # of a unit of information, in geometric means of the hoped-for gain and the resolution
+_LEAST_INFORMATION = 0.33  # so exploring ends where each std is below about a third of its noise
+# In resolutions.
+_LEAST_GAIN = 2.0
+_AS_GOOD = 0.05
+_UNSETTLED = 10.0  # the present setpoints are so far off that no small move will do
+# In shares of each decision's range.
+_ASIDE = 0.1
+_AT_REST = 0.005
+
+_WAY = np.geomspace(0.05, 1, 24)[:, None]  # shares of the way to the hope
+_LEAST_PROGRESS = 0.25  # of a move limit; with less, the way to a goal is barred
+_TRIES = 3  # for a move within the allowance, each nearer to the optimum than the last
 
 
 class Plan(NamedTuple):
-    move: Checked
-    explored: bool
-    gain_left: float | None
+    x: np.ndarray
+    explored: bool = False
+    cost: float = 0.0  # what `x` is expected to give up against this trigger's optimum
+    gain_left: float | None = None
 
 
-def plan(probe: Probe, nearby: Checked, reach: Reach, step: int) -> Plan:
-    """`nearby` is the trigger's optimum. The plan looks past the move limits, and then keeps to them."""
-    candidates = Candidates(probe, nearby.verdict.x, reach.in_time(nearby.verdict.x))
-    effects = effects_at(probe, nearby.as_known, nearby.result)
-    safe = _safe_optimum(probe, nearby, candidates, reach, effects.noise)
-    if safe is not nearby:
-        effects = effects_at(probe, safe.as_known, safe.result)
-
-    gain_left = None
-    if outlook := outlook_from(probe, safe, effects, candidates, reach):
-        gain_left = outlook.by_exploring + outlook.by_staying + nearby.merit - safe.merit
-        trial = _trial(Measurements(probe, safe, outlook), candidates, reach, effects.noise, step)
-        if trial and (move := towards(probe, trial, reach, nearby)):
-            return Plan(move, True, gain_left)
-    if safe is not nearby and (move := towards(probe, safe, reach, nearby)):
-        return Plan(move, False, gain_left)
-    return Plan(calmed(probe, nearby, reach, effects.noise), False, gain_left)
+def plan(probe: Probe, optimum: Trial, state: State, allowance: float) -> Plan:
+    """The move may cost `allowance` at most."""
+    hope = hope_from(probe, optimum)
+    if hope is None:
+        return Plan(probe.best)
+    gain_left = hope.gain + hope.held_back
+    is_worthwhile = allowance > 0 and hope.gain > _LEAST_GAIN * hope.resolution
+    goal = _goal(probe, hope, state, allowance) if is_worthwhile else None
+    move = None if goal is None else _towards(probe, goal)
+    if goal is None or move is None or (cost := max(probe.cost(move), 0.0)) > allowance:
+        return Plan(_calmed(probe, hope.resolution), gain_left=gain_left)
+    return Plan(move, cost > 0 or probe.cost(goal) > -hope.resolution, cost, gain_left)
 
 
-def _safe_optimum(
-    probe: Probe, nearby: Checked, candidates: Candidates, reach: Reach, noise: float
-) -> Checked:
-    """The best that is safe, however many moves away. Exploring may have left the plant near a worse one."""
-    starts = candidates.better_than(nearby, Aim())
-    if reach.is_limited:
-        starts.append(nearby.verdict.x)
-    best = nearby
-    for start in starts:
-        other = probe.checked(Aim(), start, reach.in_time(nearby.verdict.x))
-        if other and other.merit < best.merit - _CLEARLY_BETTER * noise:
-            best = other
-    return best
+def _goal(probe: Probe, hope: Hope, state: State, allowance: float) -> np.ndarray | None:
+    """The safe point whose information outweighs its cost by most, however many moves away.
+
+    The information is a mean of asinh(std / noise). It grows like the logarithm of a large std, and in
+    proportion to a small one, as does the step by which the safe set widens. Its price grows more slowly than
+    the hope: a large hope takes many readings to settle, and seldom comes true.
+    """
+    price = _PRICE * math.sqrt(hope.gain * hope.resolution)
+    waits = [state.ledger.wait(name) for name in probe.nlp.description.unknowns]
+    rewards = price * hope.shares / waits  # the plant pays the cost at each trigger until the reading comes
+    aim, bounds = Aim(reward=rewards, noise=hope.noises), probe.in_time(hope.x)
+    start = _start(probe, aim, hope.x, state.step)
+    for _ in range(_TRIES):
+        goal = probe.checked(aim, start, bounds)
+        if goal is None or (cost := probe.cost(goal)) < -hope.resolution:
+            return goal  # a better optimum, beyond a hump or the move limits
+        pays = probe.cost(goal, aim) < -_AS_GOOD * hope.resolution
+        informs = -probe.merit(aim._replace(cost=0.0), goal) > _LEAST_INFORMATION * rewards.sum()
+        if not (pays and informs):
+            return None
+        if cost <= allowance:
+            return goal
+        nearer = probe.best + min(allowance / cost, 0.5) * (goal - probe.best)
+        start, bounds = nearer, probe.within(bounds, probe.best, np.abs(nearer - probe.best)[probe.decisions])
+    return None
 
 
-def _trial(
-    measurements: Measurements, candidates: Candidates, reach: Reach, noise: float, step: int
-) -> Checked | None:
-    """None where there is too little to gain, or the watch is alarmed."""
-    x, outlook = measurements.safe.verdict.x, measurements.outlook
-    is_alarmed = any(belief.alarmed for belief in measurements.probe.beliefs)
-    if is_alarmed or outlook.by_exploring <= _WITHIN_NOISE * noise:
+def _start(probe: Probe, aim: Aim, hoped: np.ndarray, step: int) -> np.ndarray:
+    """The best safe point on the way to the hope. Where that way is barred at once, a step aside.
+
+    The step is drawn from the trigger's number, so it differs each time, and is the same after a restart.
+    """
+    start = hoped if probe.switches(hoped) else probe.best_of(aim, probe.best + _WAY * (hoped - probe.best))
+    if start is None:
+        start = probe.best.copy()
+        start[probe.decisions] += np.random.default_rng(step).normal(0.0, _ASIDE * probe.spans)
+    return start
+
+
+def _towards(probe: Probe, goal: np.ndarray) -> np.ndarray | None:
+    """The goal itself, or the safe point within the move limits that is nearest to it."""
+    decisions, in_reach = probe.decisions, probe.at_once(goal)
+    if np.array_equal(in_reach.clip(goal)[decisions], goal[decisions]):
+        return goal
+    steps = np.minimum(probe.solving.gate.allowed.max_move[decisions], probe.spans)
+    aim = Aim(cost=0.0, goal=goal[decisions], pull=1 / np.where(steps > 0, steps, np.inf))
+    move = probe.checked(aim, probe.best, in_reach)
+    if move is None:
         return None
-    bounds, is_far_short = reach.in_time(x), outlook.by_exploring > _FAR_SHORT * noise
-    trial = None
-    if reach.switches(x, outlook.x):
-        trial = measurements.of_other_units(reach.in_time(outlook.x))
-    elif is_far_short:
-        trial = measurements.nearest_to_hope(candidates, bounds)
-    trial = trial or measurements.most_telling(candidates, bounds)
-    return trial or (measurements.aside(bounds, step) if is_far_short else None)
+    before, after = (math.sqrt(probe.merit(aim, x)) for x in (probe.present, move))
+    return move if before - after > _LEAST_PROGRESS else None
+
+
+def _calmed(probe: Probe, resolution: float) -> np.ndarray:
+    """A small move in place of one that is no better, since a solver may end anywhere in a flat valley."""
+    best, present, decisions = probe.best, probe.present, probe.decisions
+    small = probe.within(probe.at_once(best), present, _AT_REST * probe.spans)
+    is_small_already = np.array_equal(small.clip(best)[decisions], best[decisions])
+    if is_small_already or probe.switches(present) or abs(probe.cost(present)) > _UNSETTLED * resolution:
+        return best
+    move = probe.checked(Aim(), present, small)
+    return best if move is None or probe.cost(move) > _AS_GOOD * resolution else move

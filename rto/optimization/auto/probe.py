@@ -3,48 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arteo.rto.learning.belief.belief import Beliefs
-from arteo.rto.optimization.auto.aim import Aim, Hope
-from arteo.rto.optimization.auto.estimate import Corrections, corrections
+from arteo.rto.optimization.auto.aim import Aim
 from arteo.rto.optimization.integer.search import Search
 from arteo.rto.optimization.integer.space import Space
-from arteo.rto.optimization.nlp.compiled import Nlp
 from arteo.rto.optimization.search.attempts import Attempt, Trial
 from arteo.rto.optimization.search.solving import Solving
-from arteo.rto.safety.check import Verdict
 from arteo.rto.safety.faults import MoveFault
-from arteo.solvers import Result
+from arteo.solvers.backend import Multipliers
 from arteo.solvers.program import Bounds
 
-
-class Values(NamedTuple):
-    """Of the NLP at several points."""
-
-    merit: np.ndarray  # what the solver minimizes
-    rows: np.ndarray
-
-
-class Checked(NamedTuple):
-    """An optimum that passed the check, but perhaps for the move limits."""
-
-    result: Result
-    verdict: Verdict
-    merit: float
-
-    @property
-    def as_known(self) -> Hope:
-        """The plant at its means, with this point's back-offs everywhere."""
-        nothing = np.zeros(len(self.verdict.band.mean))
-        margins = np.nan_to_num(
-            [self.verdict.margins_at_mean, self.verdict.margins]
-        )  # a limit may be infinite
-        return Hope(nothing, nothing, nothing, margins[0] - margins[1])
+_PLAIN = Aim()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,64 +28,95 @@ class _Unchecked(Trial):
         return self.result.converged
 
 
-@dataclass(frozen=True, eq=False)
 class Probe:
-    """The check knows nothing of aims: it holds an answer to the true limits, whatever was asked."""
+    """`best` is the trigger's optimum. Whatever the aim, the check holds an answer to the true limits."""
 
-    solving: Solving
-    beliefs: Beliefs
-    trials: list[Trial] = field(default_factory=list)  # for the count of iterations and seconds
+    def __init__(self, solving: Solving, optimum: Trial, present: np.ndarray) -> None:
+        assert optimum.verdict and optimum.result.multipliers
+        self.solving, self.nlp, self.present = solving, solving.nlp, present
+        self.best, self.prices = optimum.verdict.x, optimum.result.multipliers.rows
+        self.decisions = self.nlp.description.decision_columns
+        self.spans = self.nlp.scaling.size[self.decisions]
+        self.trials: list[Trial] = []  # for the count of iterations and seconds
+        allowed = solving.gate.allowed
+        self._near = Space(allowed, present)
+        self.integers = self._near.columns
+        # Several moves know no move limits but those of integer decisions, and those of zero.
+        lasting = np.where(allowed.max_move > 0, np.inf, 0.0)
+        lasting[self.integers] = allowed.max_move[self.integers]
+        self._far = Space(replace(allowed, max_move=lasting), present)
 
-    @property
-    def nlp(self) -> Nlp:
-        return self.solving.nlp
+    def at_once(self, x: np.ndarray) -> Bounds:
+        """What this trigger can reach, with the units that run in `x`."""
+        return self._near.bounds(self._combination(x))
 
-    @property
-    def deadline(self) -> float:
-        return self.solving.deadline
+    def in_time(self, x: np.ndarray) -> Bounds:
+        """What several triggers can."""
+        return self._far.bounds(self._combination(x))
 
-    @cached_property
-    def noises(self) -> np.ndarray:
-        """Of each unknown, with its disturbance."""
-        meters = self.nlp.description.meters.values()
-        return np.maximum([band.scatter for band in self.solving.situation.bands], [m.noise for m in meters])
+    def switches(self, x: np.ndarray) -> bool:
+        """Whether other units run in `x` than at the optimum."""
+        return not np.array_equal(self._combination(x).low, self._combination(self.best).low)
 
-    def values(self, aim: Aim, points: np.ndarray) -> Values:
+    def _combination(self, x: np.ndarray) -> Bounds:
+        whole = np.round(x[self.integers]) + 0.0  # which turns -0 into 0
+        return Bounds(whole, whole)
+
+    def within(self, bounds: Bounds, x: np.ndarray, radius: np.ndarray) -> Bounds:
+        """The bounds, with each decision also within its `radius` of `x`."""
+        reach = np.full(len(x), np.inf)
+        reach[self.decisions] = radius
+        return Bounds(np.maximum(bounds.low, x - reach), np.minimum(bounds.high, x + reach))
+
+    def values(self, aim: Aim, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the solver minimizes, and the rows, at each point."""
         with self.nlp.aiming(aim), np.errstate(all="ignore"):
-            return Values(*self.nlp.program.evaluate(points))
+            return self.nlp.program.evaluate(points)
 
     def merit(self, aim: Aim, x: np.ndarray) -> float:
-        return float(self.values(aim, x[None]).merit[0])
+        return float(self.values(aim, x[None])[0][0])
 
-    def corrections(self, x: np.ndarray) -> Corrections:
-        description, situation = self.nlp.description, self.solving.situation
-        point = description.point_at(x, inputs_from=situation.point)
-        return corrections(description, situation.bands, situation.estimates, point)
+    def cost(self, x: np.ndarray, aim: Aim = _PLAIN) -> float:
+        """How much worse `x` is than the optimum."""
+        merits, _ = self.values(aim, np.array([x, self.best]))
+        return float(merits[0] - merits[1])
 
-    def solve(self, aim: Aim, start: np.ndarray, bounds: Bounds) -> Result:
+    def best_of(self, aim: Aim, points: np.ndarray) -> np.ndarray | None:
+        """Of those that keep the inequalities and, for this aim, beat the optimum."""
+        merits, rows = self.values(aim, np.vstack([points, self.best]))
+        equality = self.nlp.program.equality
+        merits += rows[:, equality] @ self.prices[equality]  # what it would cost a solver to restore them
+        counts = (rows[:, ~equality] <= 0).all(axis=1) & (merits < merits[-1])
+        return points[np.where(counts, merits, np.inf).argmin()] if counts.any() else None
+
+    def solve(self, aim: Aim, start: np.ndarray, bounds: Bounds, *, warm: bool = False) -> np.ndarray | None:
+        """An optimum that is not checked. A `warm` solver stays near its start, and a cold one does not."""
+        if not (bounds.low <= bounds.high).all():
+            return None
+        multipliers = Multipliers(self.prices, np.zeros(len(start))) if warm else None
         with self.nlp.aiming(aim):
-            result = self.solving.solve(Attempt("to explore", start), bounds)
+            result = self.solving.solve(Attempt("to explore", start, multipliers, exploring=warm), bounds)
         self.trials.append(Trial(result))
-        return result
+        return result.x if result.converged else None
 
-    def search(self, aim: Aim, start: np.ndarray, space: Space) -> Result | None:
-        """The optimum over all combinations of units. It is not checked."""
+    def search(self, aim: Aim) -> np.ndarray | None:
+        """The same over all combinations of units."""
 
         def settle(attempt: Attempt, bounds: Bounds) -> list[Trial]:
             result = self.solving.solve(attempt, bounds)
             return [_Unchecked(result, merit=self.nlp.program.sense * result.objective)]
 
-        search = Search(self.nlp, space, self.solving.solve, settle, self.deadline)
+        search = Search(self.nlp, self._far, self.solving.solve, settle, self.solving.deadline)
         with self.nlp.aiming(aim):
-            search.run(Attempt("to explore", start))
+            search.run(Attempt("to explore", self.best))
         self.trials.extend(Trial(trial.result) for trial in search.trials)
-        return search.best.result if search.best else None
+        return search.best.result.x if search.best else None
 
-    def checked(self, aim: Aim, start: np.ndarray, bounds: Bounds) -> Checked | None:
-        result = self.solve(aim, start, bounds)
-        if not result.converged:
+    def checked(self, aim: Aim, start: np.ndarray, bounds: Bounds) -> np.ndarray | None:
+        """An optimum near `start` that has passed the check, but perhaps for the move limits."""
+        answer = self.solve(aim, start, bounds, warm=True)
+        if answer is None:
             return None
-        verdict = self.solving.check(result.x, bounds)
-        merit = self.solving.merit(verdict)
+        verdict = self.solving.check(answer, bounds)
         is_safe_there = all(isinstance(fault, MoveFault) for fault in verdict.faults)
-        return Checked(result, verdict, merit) if is_safe_there and math.isfinite(merit) else None
+        return verdict.x if is_safe_there and math.isfinite(verdict.objective) else None

@@ -46,7 +46,7 @@ class Nlp:
         *,
         with_aims: bool = False,
     ) -> None:
-        self.description = description
+        self.description, self.has_aims = description, with_aims
         self._formulation = formulation = Formulation(description, typical.bands, with_aims=with_aims)
         formulation.load(typical)
         for decision in formulation.decisions:

@@ -13,8 +13,8 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import as_numeric, replace_expressions
 
 from arteo.rto.learning.belief.band import Bands
-from arteo.rto.optimization.auto.estimate_terms import EstimateTerms
-from arteo.rto.optimization.auto.terms import AimTerms
+from arteo.rto.optimization.auto.aim import AimTerms
+from arteo.rto.optimization.auto.estimate import EstimateTerms, has_an_estimate
 from arteo.rto.optimization.integer.relaxation import relaxed
 from arteo.rto.optimization.nlp.band_terms import BandTerms, bound, width_parameters
 from arteo.rto.optimization.nlp.curves import Curve, MatrixCurve
@@ -59,7 +59,8 @@ class Formulation:
         self._previous = [description.position[name] for name in block.previous]
         self._bands: list[tuple[int, BandTerms]] = []  # each with its unknown's position
         self._widths: dict[tuple[int | None, int], pyo.Param] = {}  # by end, if that has a risk, and position
-        self.aims = AimTerms(own, block, self._running) if with_aims else None
+        self._estimates: dict[int, EstimateTerms] = {}  # by the unknown's position
+        self.aims = AimTerms(own, block) if with_aims else None
 
         # Everywhere but in a limit, an unknown is its mean.
         self._means = {id(symbol): block.previous[name] for name, symbol in own.symbols.previous.items()}
@@ -70,7 +71,6 @@ class Formulation:
             )
             self._means[id(unknown.symbol)] = self._running(name, self._value(name, terms))
             self._means[id(unknown.std_symbol)] = self._running(name, terms.gp.std)
-        self._estimates = EstimateTerms(description, own, block, bands) if with_aims else None
         block.route = pyo.Block(list(description.scenarios))
         self.scenarios: dict[int, ScenarioTerms] = {}
         block.limit = pyo.Constraint(pyo.Any)
@@ -88,7 +88,9 @@ class Formulation:
         parameters += [parameter for _, terms in self._bands for parameter in terms.parameters]
         parameters += [parameter for width in self._widths.values() for parameter in width.values()]
         parameters += [parameter for terms in self.scenarios.values() for parameter in terms.parameters]
-        return parameters + (self._estimates.parameters if self._estimates else [])
+        return parameters + [
+            parameter for terms in self._estimates.values() for parameter in terms.parameters
+        ]
 
     def numbers(self, situation: Situation) -> np.ndarray:
         """A limit whose widths the situation lacks has the bands' own."""
@@ -107,8 +109,8 @@ class Formulation:
             )
         for end, scenario_terms in self.scenarios.items():
             numbers += scenario_terms.numbers(situation.scenarios.get(end)).tolist()
-        if self._estimates:
-            numbers += self._estimates.numbers(bands, situation.estimates)
+        for i, estimate in self._estimates.items():
+            numbers += estimate.numbers(bands[i].curve)
         return np.array(numbers)
 
     def load(self, situation: Situation) -> None:
@@ -190,20 +192,34 @@ class Formulation:
         block.limit[key] = (None, as_numeric(excess), 0.0)
         return block.limit[key]
 
-    def _as_estimated(self) -> dict[int, Expression]:
-        if not (self.aims and self._estimates):
-            return {}
-        values = {}
-        for name, correction in self._estimates.corrections.items():
-            symbol = id(self._own.unknowns[name].symbol)
-            values[symbol] = self._means[symbol] + self._running(name, self.aims.correction(name, correction))
-        return values
-
     def _add_objective(self) -> None:
         own, block = self._own, self.block
-        reward = own.sense * block.exploration_weight * replace_expressions(own.uncertainty, self._means)
-        sense = pyo.minimize if own.sense == MINIMIZE else pyo.maximize
-        objective = replace_expressions(own.objective, self._means | self._as_estimated()) - reward
+        if self.aims:
+            objective = self._aimed_objective(self.aims)
+        else:
+            reward = own.sense * block.exploration_weight * replace_expressions(own.uncertainty, self._means)
+            objective = replace_expressions(own.objective, self._means) - reward
         block.objective = pyo.Objective(
-            expr=self.aims.objective(objective) if self.aims else objective, sense=sense
+            expr=objective, sense=pyo.minimize if own.sense == MINIMIZE else pyo.maximize
         )
+
+    def _aimed_objective(self, aims: AimTerms) -> Expression:
+        """On the estimates. Where a limit rests on an unknown, a reading is to narrow its own band."""
+        own, description = self._own, self._description
+        limited = {name for limit in own.limits for name in limit.worse}
+        limited |= {
+            list(own.unknowns)[i] for route in description.states.routes.values() for i in route.unknowns
+        }
+        values, credits = dict(self._means), {}
+        for position, (name, unknown) in enumerate(own.unknowns.items()):
+            terms = self.block.unknown[name]
+            std = terms.gp.std
+            if has_an_estimate(description, name):
+                of = [own.argument(unknown, argument) for argument in unknown.of]
+                self._estimates[position] = estimate = EstimateTerms(terms, self._first[position].curve, of)
+                mean = replace_expressions(terms.mean.expr, {id(terms.gp.mean): estimate.mean})
+                values[id(unknown.symbol)], std = self._running(name, aims.value(name, mean)), estimate.std
+            credits[name] = self._running(
+                name, aims.credit(name, std, terms.gp.std if name in limited else std)
+            )
+        return aims.objective(replace_expressions(own.objective, values), credits)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from arteo.rto.learning.belief.band import Bands, Width
-from arteo.rto.optimization.auto.estimate import Estimates
 from arteo.rto.safety.check import Gate, Verdict
 from arteo.rto.safety.faults import LimitFault
 from arteo.rto.safety.risk import Widths
@@ -40,7 +39,6 @@ class Situation:
     widths: Widths = field(default_factory=dict)  # of the limits with a risk
     exploration_weight: float = 0.0
     scenarios: Mapping[int, Scenarios] = field(default_factory=dict)  # by limit's end
-    estimates: Estimates = field(default_factory=dict)  # for the objective alone
 
     @classmethod
     def of(cls, gate: Gate, x: np.ndarray, exploration_weight: float = 0.0) -> Situation:

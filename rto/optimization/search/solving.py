@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
-from arteo.rto.optimization.auto.estimate import corrections
 from arteo.rto.optimization.nlp.compiled import Nlp
 from arteo.rto.optimization.nlp.situation import Situation
 from arteo.rto.optimization.search.attempts import Attempt, Trial, best_trial, further_inside
 from arteo.rto.optimization.search.starts import mid_range
 from arteo.rto.optimization.search.survey import beyond, is_better, is_due
-from arteo.rto.problem.algebra import Algebra
 from arteo.rto.safety.check import Gate, Verdict
 from arteo.rto.state import State
 from arteo.solvers import Result
@@ -36,7 +35,6 @@ class Solving:
     """It loads the situation into the NLP, which must then serve no other until this is done with."""
 
     nlp: Nlp
-    algebra: Algebra
     gate: Gate
     situation: Situation
     deadline: float
@@ -75,19 +73,10 @@ class Solving:
 
     def merit(self, verdict: Verdict) -> float:
         """What the solver minimizes: the objective by the estimates, less the reward for exploring."""
-        description, situation, algebra = self.nlp.description, self.situation, self.algebra
-        objective = verdict.objective
-        if situation.estimates:
-            point = description.point_at(verdict.x, inputs_from=situation.point)
-            estimated = (
-                verdict.band.mean + corrections(description, situation.bands, situation.estimates, point).mean
-            )
-            algebra.load(verdict.x, point, situation.point)
-            algebra.load_stds(verdict.band.std.tolist())
-            algebra.load_unknowns(estimated.tolist())
-            objective = algebra.objective()
-        reward = situation.exploration_weight * verdict.uncertainty if self.is_exploring else 0.0
-        return description.sense * objective - reward
+        if self.nlp.has_aims and math.isfinite(verdict.objective):
+            return float(self.nlp.program.evaluate(verdict.x[None])[0][0])
+        reward = self.situation.exploration_weight * verdict.uncertainty if self.is_exploring else 0.0
+        return self.nlp.description.sense * verdict.objective - reward
 
     def trial(self, attempt: Attempt, bounds: Bounds) -> Trial:
         nlp, result = self.nlp, self.solve(attempt, bounds)

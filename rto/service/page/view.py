@@ -73,6 +73,8 @@ def _facts(excerpt: Excerpt) -> list[tuple[str, str]]:
         facts.append(("Last trigger", _when(excerpt.decision["stored"])))
         if "gain_left" in excerpt.decision:
             facts.append(("Gain that may be left", _shown(excerpt.decision["gain_left"])))
+        if spent := excerpt.decision.get("ledger", {}).get("spent"):
+            facts.append(("Exploring has cost", _shown(spent)))
     return [*facts, ("Page made", _moment(time.time()))]
 
 
