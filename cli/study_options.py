@@ -35,7 +35,7 @@ Plant = Annotated[
     typer.Argument(
         metavar="PLANT",
         help="motor, williams-otto, chillers, staging, concave, flowsheet, photo4, g04, wells6, photo10, "
-        "wells20, a .py file, or for run, bids.",
+        "wells20, dispatch6, impact7, g19, a .py file, or for run, bids.",
     ),
 ]
 Inputs = Annotated[

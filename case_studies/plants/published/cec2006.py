@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from arteo.case_studies.plants.published.black_box import BlackBox, Quantities, Setpoints
 
 
@@ -22,4 +24,49 @@ G04 = BlackBox(
     equations=_g04,
     cost=lambda _, measured: measured["cost"],
     limits={"first": (None, 92), "second": (None, 110), "third": (20, 25)},
+)
+
+_A = np.array(
+    [
+        [-16, 2, 0, 1, 0],
+        [0, -2, 0, 0.4, 2],
+        [-3.5, 0, 2, 0, 0],
+        [0, -2, 0, -4, -1],
+        [0, -9, -2, 1, -2.8],
+        [2, 0, -4, 0, 0],
+        [-1, -1, -1, -1, -1],
+        [-1, -2, -3, -2, -1],
+        [1, 2, 3, 4, 5],
+        [1, 1, 1, 1, 1],
+    ]
+)
+_B = np.array([-40, -2, -0.25, -4, -4, -1, -40, -60, 5, 1])
+_C = np.array(
+    [
+        [30, -20, -10, 32, -10],
+        [-20, 39, -6, -31, 32],
+        [-10, -6, 10, -6, -10],
+        [32, -31, -6, 39, -20],
+        [-10, 32, -10, -20, 30],
+    ]
+)
+_D = np.array([4, 8, 10, 6, 2])
+_E = np.array([-15, -27, -36, -18, -12])
+_SLACKS = [f"slack_{j}" for j in range(1, 6)]
+
+
+def _g19(setpoints: Setpoints) -> Quantities:
+    linear, curved = np.split(np.transpose(setpoints), [10], axis=-1)
+    cost = np.vecdot(curved @ _C, curved) + 2 * curved**3 @ _D - linear @ _B
+    slacks = 2 * curved @ _C + 3 * _D * curved**2 + _E - linear @ _A
+    return {"cost": cost} | dict(zip(_SLACKS, slacks.T, strict=True))
+
+
+# All five limits bind at the optimum.
+G19 = BlackBox(
+    bounds=[(0, 10)] * 15,
+    start=[5] * 15,
+    equations=_g19,
+    cost=lambda _, measured: measured["cost"],
+    limits=dict.fromkeys(_SLACKS, (0, None)),
 )

@@ -13,10 +13,11 @@ def test_each_can_be_named_in_a_study():
     assert len(load_case("wells20", ranges=True).problem().decisions) == 20
 
 
-@pytest.mark.parametrize(("name", "least"), [("g04", -30665.539)])
-def test_the_optimum_is_the_published_one(name, least):
+@pytest.mark.parametrize(("name", "least", "within"), [("g04", -30665.539, 0.03), ("g19", 32.656, 0.5)])
+def test_the_optimum_is_the_published_one(name, least, within):
+    """Their starts lie 4,200 and 9,400 above it."""
     plant = PLANTS[name]
-    assert plant.plant(plant.optimum({}, 0), 0)["cost"] == pytest.approx(least, rel=1e-6)
+    assert plant.plant(plant.optimum({}, 0), 0)["cost"] == pytest.approx(least, abs=within)
 
 
 @pytest.mark.parametrize("name", PLANTS)
