@@ -138,10 +138,11 @@ class Adviser:
         return max(gain, 0.0) if gain < self._min_gain else None
 
     def _clamps_to_try(self, values: Values, now: float) -> dict[Clamp, float]:
-        """Each with how far past it to go. Setpoints that are unsafe have no time for that."""
-        due = self._clamps.take_those_to_try(values)
+        """Each with how far past it to go."""
+        due, last = self._clamps.take_those_to_try(values), self._controller.state.decision
         if due and self.faults(values, now):
-            return {}
+            # Unsafe setpoints have no time for a try, unless nothing within the clamps is safe.
+            return dict.fromkeys(due, math.inf) if last and not last.safe else {}
         steps = {}
         for clamp in due:
             tag, (low, high) = self._tags.decisions[clamp.name], self.bounds.of(clamp.name, values)
@@ -226,7 +227,8 @@ class _Plan:
         if worsened(self._faults(values), self._tolerated):
             self.obstacle = self.obstacle or "no rounding of the optimum is both safe and a move"
             return False
-        if self._if_clamped and of_limits(self._faults(values | self._if_clamped)):
+        if_clamped = of_limits(self._faults(values | self._if_clamped)) if self._if_clamped else []
+        if if_clamped and worsened(if_clamped, self._faults(present)):
             self.obstacle = "a move would be unsafe if a clamp holds"
             return False
         if self._faults_on_return(values):

@@ -184,6 +184,16 @@ def test_trying_a_clamp_keeps_the_limit_that_a_full_move_would_break(site, serve
     assert site.get("a") > 30
 
 
+def test_a_clamp_that_leaves_no_safe_point_is_tried_too(site, serve):
+    driver = serve()
+    gateway = Gateway(site, driver, {}, low=8.0)
+    site.put("cap", 10.0)  # a alone makes 16 at its clamp
+    assert "no_safe_point" in gateway.run(50) and site.get("a") == 8
+    gateway.low = -math.inf
+    gateway.run(45)
+    assert heat(driver) <= 10 and not site.get("alarm")
+
+
 @pytest.mark.parametrize(("pace", "state"), [(1, "controlling"), (0, "bad_data"), (10, "bad_data")])
 def test_a_source_whose_clock_is_behind_is_aged_by_change(site, serve, caplog, pace, state):
     driver, start = serve(), now() - timedelta(hours=1)
