@@ -96,9 +96,8 @@ class Basis:
         """With centres at those of `points` that are worst explained. The data so far keep their meaning."""
         known = self.project(prior, points).features
         jitter = np.full(len(points), _JITTER * prior.kernel.diagonal(points).max())
-        rows, corner, _ = pivoted_cholesky(
-            prior.kernel, points, limit - len(self), tolerance, jitter, known=known
-        )
+        room = limit - len(self)
+        rows, corner, _ = pivoted_cholesky(prior.kernel, points, room, tolerance, jitter, known=known)
         size, added = len(self), len(rows)
         lower = np.zeros((size + added, size + added), order="F")
         lower[:size, :size], lower[size:, :size], lower[size:, size:] = self.lower, known[rows], corner

@@ -77,11 +77,8 @@ class Compression:
         tolerance = self._tolerance(prior, new.points, allowance)
         basis = self.basis.taking(prior, new, most, tolerance, allowance)
         kept, pending = self.kept + new, self.pending + len(new)
-        after = replace(
-            self, basis=self.basis if basis is None else basis, kept=kept, count=count, pending=pending
-        )
-        if basis is None:
-            after = after._renewed(prior, most)
+        after = replace(self, kept=kept, count=count, pending=pending)
+        after = after._renewed(prior, most) if basis is None else replace(after, basis=basis)
         return after._reviewed(prior, most) if count // _PERIOD > self.count // _PERIOD else after
 
     def _tolerance(self, prior: Prior, points: np.ndarray, allowance: float) -> float:

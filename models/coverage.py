@@ -27,9 +27,8 @@ class Coverage:
 
     @classmethod
     def of(cls, points: np.ndarray, values: np.ndarray) -> Coverage:
-        return cls(
-            tuple(zip(points.min(axis=0), points.max(axis=0), strict=True)), (values.min(), values.max())
-        )
+        arguments = tuple(zip(points.min(axis=0), points.max(axis=0), strict=True))
+        return cls(arguments, (values.min(), values.max()))
 
 
 @dataclass(frozen=True)

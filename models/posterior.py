@@ -89,9 +89,8 @@ class Posterior:
         low, high = self.box[0], self.box[1]
         if not np.count_nonzero((points < low) | (points > high)):
             return self
-        return replace(
-            self, box=np.array([np.fmin(low, points.min(axis=0)), np.fmax(high, points.max(axis=0))])
-        )
+        box = np.array([np.fmin(low, points.min(axis=0)), np.fmax(high, points.max(axis=0))])
+        return replace(self, box=box)
 
     def _compressed(self, compression: Compression) -> Posterior:
         return Posterior(self.prior, self.box, compression.kept, compression)
@@ -101,9 +100,8 @@ class Posterior:
         prior, most = self.prior, self.prior.most_centres
         samples, attempt = self.samples.merged(prior), self._next_attempt
         if prior.drift:  # a basis cannot age its rows one by one
-            return replace(
-                self, samples=samples.thinned(prior, most, self._time) if len(samples) > most else samples
-            )
+            kept = samples.thinned(prior, most, self._time) if len(samples) > most else samples
+            return replace(self, samples=kept)
         if len(samples) > attempt:
             limit = min(len(samples), int(SETTLED_SHARE * most), _MOST_EXACT_CENTRES)
             if basis := Basis.covering(prior, self.box, limit):
@@ -117,9 +115,8 @@ class Posterior:
         """A few made-up measurements that say no more than the posterior does."""
         centres = self.kernel_sum.centres
         floor = self.prior.noise**2 / _SUMMARY_DETAIL
-        rows, _, _ = pivoted_cholesky(
-            self.prior.kernel, centres, self.prior.most_centres, floor, np.full(len(centres), floor)
-        )
+        jitter = np.full(len(centres), floor)
+        rows, _, _ = pivoted_cholesky(self.prior.kernel, centres, self.prior.most_centres, floor, jitter)
         points = centres[rows or [0]]
         mean, std = self.kernel_sum(points)
         # n errors, however correlated, are bounded by independent ones with n times the variance.

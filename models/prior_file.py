@@ -77,9 +77,8 @@ def load_prior(path: str | os.PathLike[str]) -> Prior:
         ranges = _pairs(Ranges, "ranges", content)
         if version > 2 and any(map(_lacks_its_origin, parts)):
             raise ValueError("'origin' is missing")
-        prior = _build(
-            Prior, content, kernel=reduce(add, map(_kernel, parts)), covered=covered, ranges=ranges
-        )
+        kernel = reduce(add, map(_kernel, parts))
+        prior = _build(Prior, content, kernel=kernel, covered=covered, ranges=ranges)
         if version == 1 and covered is None and (fit is not None or _looks_fitted(prior)):
             prior = replace(prior, covered=Coverage())
     except ValueError as error:
@@ -108,9 +107,8 @@ def _looks_fitted(prior: Prior) -> bool:
     """Version 1 does not say so, but a fit leaves all the digits of a float. A false yes only costs width."""
     scales = [scale for part in prior.kernel.summands for scale in _numbers(part).values()]
     numbers = np.hstack([prior.noise, prior.mean, *scales]).tolist()
-    return any(
-        not math.isclose(number, float(f"{number:.{_TYPED_DIGITS}g}"), rel_tol=1e-14) for number in numbers
-    )
+    as_typed = {number: float(f"{number:.{_TYPED_DIGITS}g}") for number in numbers}
+    return any(not math.isclose(number, typed, rel_tol=1e-14) for number, typed in as_typed.items())
 
 
 def _pairs(kind: type[_Pairs], key: str, content: dict[str, object]) -> _Pairs | None:
@@ -158,8 +156,7 @@ def _build(kind: type[_Built], given: dict[str, object], **built: object) -> _Bu
         if not (plain or key in built or (value is None and known[key] is None)):
             raise ValueError(f"{key} must be a finite number, not {value!r}")
     # Only what is switched off by default may be left out.
-    if lost := [
-        key for key in known.keys() - given.keys() if known[key] is MISSING or known[key] or key == "mean"
-    ]:
+    absent = known.keys() - given.keys()
+    if lost := [key for key in absent if known[key] is MISSING or known[key] or key == "mean"]:
         raise ValueError(f"{min(lost)!r} is missing")
     return cast(Callable[..., _Built], kind)(**(given | built))

@@ -55,9 +55,8 @@ def _of_many(pairs: np.ndarray, half_range: float) -> Kernel:
     level = Constant(_LEVEL_AMPLITUDE * half_range)
     slopes = Linear((diagonal * spans).tolist(), _SLOPE_AMPLITUDE * half_range, pairs.mean(axis=1).tolist())
     bends = Additive((_BEND_LENGTH * spans).tolist(), _BEND_AMPLITUDE * half_range)
-    interactions = Matern(
-        (_INTERACTION_LENGTH * diagonal * spans).tolist(), _INTERACTION_AMPLITUDE * half_range
-    )
+    lengths = _INTERACTION_LENGTH * diagonal * spans
+    interactions = Matern(lengths.tolist(), _INTERACTION_AMPLITUDE * half_range)
     return level + slopes + bends + interactions
 
 

@@ -108,10 +108,10 @@ class Learning:
         circumstances = Circumstances(asked, partial(self._breaks_a_limit, beliefs, whole, x), at_a_limit)
         moment = seen.moment(asked.step)
         learned = self._learned(beliefs, residuals.of(is_measured), moment, circumstances)
-        if (
-            not self.description.has_inner_arguments
-            or not (misplaced := self._misplaced(learned, residuals)).any()
-        ):
+        if not self.description.has_inner_arguments:
+            return learned
+        misplaced = self._misplaced(learned, residuals)
+        if not misplaced.any():
             return learned
         return self._learned(beliefs, residuals.of(is_measured, misplaced), moment, circumstances)
 
@@ -141,9 +141,8 @@ class Learning:
             readings = residuals.readings(group, 0, moment)
             if len(readings.values):
                 updated[number], found = learn(beliefs[number], readings, circumstances)
-                findings |= {
-                    names[i]: own for i, own in zip(group.unknowns[readings.sites], found, strict=True)
-                }
+                read = group.unknowns[readings.sites]
+                findings |= {names[i]: own for i, own in zip(read, found, strict=True)}
         return Learned(tuple(updated), findings, residuals)
 
     def _misplaced(self, learned: Learned, residuals: Residuals) -> np.ndarray:
@@ -154,9 +153,8 @@ class Learning:
             for (group, site), value in zip(description.places, residuals.values[0].tolist(), strict=True)
         ]
         agreeing = learned.findings.keys() - learned.flags.keys() if any(in_doubt) else ()
-        return np.array(
-            [n in agreeing and description.unknowns_before(n)[in_doubt].any() for n in description.meters]
-        )
+        rests_on = description.unknowns_before
+        return np.array([name in agreeing and rests_on(name)[in_doubt].any() for name in description.meters])
 
     def _breaks_a_limit(self, beliefs: Beliefs, seen: Observation, x: np.ndarray) -> bool:
         return any(margin < 0 for margin in self.margins_as_measured(beliefs, seen, x))
@@ -207,20 +205,17 @@ class Learning:
         points = full_points[rows[:, None], group.arguments[sites]]
         times = self.seeds.times[rows]
         last = Moment(float(np.fmax.reduce(times, initial=math.nan)), self.seeds.dated)
-        return rows, Readings(
-            points, residuals[rows, group.unknowns[sites]], sites, np.nan_to_num(times), last
-        )
+        values = residuals[rows, group.unknowns[sites]]
+        return rows, Readings(points, values, sites, np.nan_to_num(times), last)
 
     @cached_property
     def _seed_residuals(self) -> Residuals:
         seeds, model = self.seeds, self.model
-        found = residuals_of(model, seeds.points, seeds.values, seeds.states, model.initial).of(
-            ~seeds.repeated()
-        )
+        of_all = residuals_of(model, seeds.points, seeds.values, seeds.states, model.initial)
+        found = of_all.of(~seeds.repeated())
         if found.unsolved.any():
-            raise UsageError(
-                f"the nominal model has no solution at seed row {np.argwhere(found.unsolved)[0, 0]}"
-            )
+            row = np.argwhere(found.unsolved)[0, 0]
+            raise UsageError(f"the nominal model has no solution at seed row {row}")
         self._warn_of_unplaced(found.unplaced)
         return found
 
@@ -229,9 +224,5 @@ class Learning:
         for name, count in zip(description.unknowns, unplaced.sum(axis=0).tolist(), strict=True):
             if count:
                 before = listed(compress(description.unknowns, description.unknowns_before(name)))
-                logger.warning(
-                    "%d value(s) of %s are not learned: that needs %s measured too, and believed",
-                    count,
-                    name,
-                    before,
-                )
+                message = "%d value(s) of %s are not learned: that needs %s measured too, and believed"
+                logger.warning(message, count, name, before)

@@ -28,9 +28,7 @@ class Given:
     """What a steady state is asked for."""
 
     point: np.ndarray
-    measured: np.ndarray | None = (
-        None  # unknowns that are at these values, unless NaN, and not at their means
-    )
+    measured: np.ndarray | None = None  # unknowns that are at these values, unless NaN, not at their means
     states: Mapping[int, float] = field(default_factory=dict)  # measured arguments, by column
     previous: np.ndarray | None = None  # the point from which the plant came
     deadline: float = math.inf
@@ -118,11 +116,9 @@ class Model:
     def left_open(self, given: Given, solution: Solution) -> list[int]:
         """The states in a limit or an unknown that the equalities leave free there."""
         relied_on = self.description.states.relied_on
-        return (
-            sorted(relied_on.keys() & self._equations.left_open(self._z(given, solution)))
-            if relied_on
-            else []
-        )
+        if not relied_on:
+            return []
+        return sorted(relied_on.keys() & self._equations.left_open(self._z(given, solution)))
 
     def located(self, points: np.ndarray, values: np.ndarray, known: Known, start: np.ndarray) -> Located:
         """Each unknown's arguments and nominal value, where the unknowns have these `values`.
@@ -156,9 +152,8 @@ class Model:
         for row, point in enumerate(points if len(description.feeding) else ()):
             own = {name: np.broadcast_to(given, len(points))[row] for name, given in known.items()}
             measured = np.array([own.get(name, math.nan) for name in description.unknowns])
-            states = {
-                column: own[name] for name, column in description.argument_states.items() if name in own
-            }
+            column_of = description.argument_states
+            states = {column_of[name]: value for name, value in own.items() if name in column_of}
             values[row] = self.solve(bands, Given(point, measured, states), start).values
         return self.located(points, values, known, start)
 

@@ -63,9 +63,8 @@ class ExploreOnTarget:
     def __call__(self, trigger: Trigger) -> float:
         last = trigger.last_value(self.target)
         met = abs(trigger.last_value(self.output) - last) <= self.tolerance
-        return (
-            self.weight if met and math.isclose(trigger.value(self.target), last, rel_tol=_UNCHANGED) else 0.0
-        )
+        is_on_target = met and math.isclose(trigger.value(self.target), last, rel_tol=_UNCHANGED)
+        return self.weight if is_on_target else 0.0
 
 
 class _Restated(NamedTuple):
@@ -135,7 +134,6 @@ class Explorer:
 
 
 def _leaves_of(declared: Declaration) -> list[Leaf]:
-    variables = [
-        v for model in (declared.model, declared.symbols) for v in model.component_data_objects(pyo.Var)
-    ]
+    models = declared.model, declared.symbols
+    variables = [variable for model in models for variable in model.component_data_objects(pyo.Var)]
     return [*variables, *mutable_parameters(declared.model)]

@@ -73,9 +73,8 @@ class Optimizer:
         """The best point that passes the check."""
         solving, state = self.solving(request, deadline), request.state
         has_integers = len(self._description.units.integers) > 0
-        trials, optimum, unfinished = (_among_combinations if has_integers else _among_setpoints)(
-            solving, state
-        )
+        search = _among_combinations if has_integers else _among_setpoints
+        trials, optimum, unfinished = search(solving, state)
         if optimum and unfinished:
             proposal = _of(solving, optimum, f"the search among combinations ended at the {unfinished}")
         elif optimum and self._explores:
@@ -85,7 +84,8 @@ class Optimizer:
             proposal = _of(solving, optimum)
         else:
             proposal = self._without_an_optimum(solving, state, trials)
-        iterations, seconds = (sum(getattr(t.result, n) for t in trials) for n in ("iterations", "seconds"))
+        iterations = sum(trial.result.iterations for trial in trials)
+        seconds = sum(trial.result.seconds for trial in trials)
         return replace(proposal, iterations=iterations, solver_seconds=seconds)
 
     def solving(self, request: Request, deadline: float) -> Solving:
@@ -106,9 +106,8 @@ class Optimizer:
                 self._description, self._typical, self.solver, self._time_limit, with_aims=self._explores
             )
             self._retreat_nlp = None
-        if (
-            self._description.has_states and self._time_limit
-        ):  # a trigger has no time to compile a large model
+        # A trigger has no time to compile a large model.
+        if self._description.has_states and self._time_limit:
             self._compiled_retreat(self._typical)
 
     def _without_an_optimum(self, solving: Solving, state: State, trials: list[Trial]) -> Proposal:
@@ -149,9 +148,8 @@ def _among_combinations(solving: Solving, state: State) -> _Found:
     nlp, deadline = solving.nlp, solving.deadline
 
     def settle(attempt: Attempt, bounds: Bounds) -> list[Trial]:
-        trials = solving.trials(
-            [attempt, Attempt("from mid-range", mid_range(nlp, attempt.start, bounds))], bounds
-        )
+        from_mid_range = Attempt("from mid-range", mid_range(nlp, attempt.start, bounds))
+        trials = solving.trials([attempt, from_mid_range], bounds)
         first = best_trial(trials, converged=True)
         return trials + (solving.trials_beyond(first, bounds) if first else [])
 

@@ -81,9 +81,8 @@ class Allowed:
                 if least and left > _ROUNDING:
                     held[i] = SwitchFault(name, present[i], left)
             if math.isfinite(rules.max_switches):
-                caps.append(
-                    Cap(np.array([i for i in switches if i not in out], dtype=int), rules.max_switches)
-                )
+                counted = np.array([i for i in switches if i not in out], dtype=int)
+                caps.append(Cap(counted, rules.max_switches))
         return cls(description, present, Bounds(low, high), moves, held | out, tuple(caps))
 
     def around(self, x: np.ndarray) -> Bounds:

@@ -176,9 +176,8 @@ class Gate:
         description = self._description
         faults: list[Fault] = [*self._missed(range(len(description.rows)), given, steady)]
         for column in self._model.left_open(given, steady):
-            faults.append(
-                OpenStateFault(description.variables[column].name, description.states.relied_on[column])
-            )
+            name = description.variables[column].name
+            faults.append(OpenStateFault(name, description.states.relied_on[column]))
         return faults
 
     def _missed(

@@ -55,9 +55,7 @@ def interval_at_risk(band: Band, forecast: Forecast, risk: float) -> Interval:
 class Predictor:
     def __init__(self, learning: Learning, risks: Risks, trail: Trail) -> None:
         self._learning, self._risks, self._trail = learning, risks, trail
-        self._followed: dict[
-            str, tuple[Belief, int]
-        ] = {}  # with the trail's count when last brought up to date
+        self._followed: dict[str, tuple[Belief, int]] = {}  # with the trail's count at the last update
 
     def interval(self, name: str, frame: pd.DataFrame, present: Present, risk: float | None) -> Interval:
         description, risks, bands = self._learning.description, self._risks, present.bands
@@ -74,9 +72,8 @@ class Predictor:
             widths = risks.widths(risks.fixed + risks.varying, bands, Given(present.point), present.x)
             forecast = forecast_at(description, name, band, located)
             own = [widths.get(end, {}).get(position, band.width) for end in range(len(description.limits))]
-            return risks.widest(
-                [width.around(forecast) for width in own], band.width.around(forecast), [position]
-            )
+            by_end = [width.around(forecast) for width in own]
+            return risks.widest(by_end, band.width.around(forecast), [position])
         if not description.groups[number].disturbed:
             band = self._following(description.groups[number], present.x).at(present.moment).band(site)
         return interval_at_risk(band, forecast_at(description, name, band, located), checked_risk(risk))

@@ -51,9 +51,8 @@ class Risks:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._description = description = model.description
-        stated = [
-            end for end, limit in enumerate(description.limits) if limit.risk is not None and limit.worse
-        ]
+        limits = description.limits
+        stated = [end for end, limit in enumerate(limits) if limit.risk is not None and limit.worse]
         self.varying = [end for end in stated if _weighs_by_place(description, description.limits[end])]
         self.fixed = [end for end in stated if end not in self.varying]
         self._counts = {side: _ends_that_count(description, side) for side in (LOWER, UPPER)}

@@ -19,9 +19,8 @@ def flattened(record: object, path: str = "") -> dict[str, np.ndarray]:
     parts = _parts(record)
     if parts is None:
         return {path: np.asarray(record)}
-    return {
-        key: array for name, part in parts.items() for key, array in flattened(part, f"{path}/{name}").items()
-    }
+    of_each = [flattened(part, f"{path}/{name}") for name, part in parts.items()]
+    return {key: array for arrays in of_each for key, array in arrays.items()}
 
 
 def rebuilt(template: _Record, arrays: Mapping[str, np.ndarray], path: str = "") -> _Record:

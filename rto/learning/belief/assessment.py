@@ -51,7 +51,5 @@ class Assessment(NamedTuple):
     def each(self) -> list[Assessment]:
         """One for each of several readings."""
         columns = self.innovation.tolist(), self.std.tolist(), self.drifted.tolist(), self.noise.tolist()
-        return [
-            Assessment(innovation, std, self.beta, *rest)
-            for innovation, std, *rest in zip(*columns, strict=True)
-        ]
+        rows = zip(*columns, strict=True)
+        return [Assessment(innovation, std, self.beta, *rest) for innovation, std, *rest in rows]

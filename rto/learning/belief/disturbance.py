@@ -47,9 +47,8 @@ class Disturbance(NamedTuple):
         variance = (offset / _LIKELY_OFFSET) ** 2
         if variance <= self.variance:
             return self
-        return Disturbance(
-            math.sqrt(1 - max(self.renewal / variance, _LEAST_FADING)), self.renewal, self.white
-        )
+        memory = math.sqrt(1 - max(self.renewal / variance, _LEAST_FADING))
+        return Disturbance(memory, self.renewal, self.white)
 
 
 def _hypotheses() -> np.ndarray:
@@ -154,9 +153,6 @@ class Bank:
         present = self.level + self.offset
         uncertainty = self.level_variance + 2 * self.covariance + self.offset_variance
         level = self.level + share * (self.weight @ present - present)
-        level_variance = self.level_variance + share * np.maximum(
-            self.weight @ uncertainty - uncertainty, 0.0
-        )
-        return Bank(
-            self.noise, weight, level, self.offset, level_variance, self.covariance, self.offset_variance
-        )
+        shortfall = np.maximum(self.weight @ uncertainty - uncertainty, 0.0)
+        level_variance = self.level_variance + share * shortfall
+        return replace(self, weight=weight, level=level, level_variance=level_variance)

@@ -53,9 +53,8 @@ class Filter:
         gram = prior.kernel(points, points)
         noise, drift_width = samples.aged(prior, now, gram)
         jitter = _jitter(prior, gram.diagonal())
-        rows, lower, _ = pivoted_cholesky(
-            prior.kernel, points, prior.most_centres, _NEW_GROUND * jitter.min(), jitter
-        )
+        tolerance = _NEW_GROUND * jitter.min()
+        rows, lower, _ = pivoted_cholesky(prior.kernel, points, prior.most_centres, tolerance, jitter)
         whitening = dtrtri(lower, lower=True)[0]
         features = gram[:, rows] @ whitening.T
         unexplained = np.maximum(gram.diagonal() - np.vecdot(features, features), 0.0)
@@ -101,9 +100,8 @@ class Filter:
             return 0.0, 0.0
         pair = np.array([point, origin])
         k = self.prior.kernel(pair, pair)
-        return self._along(
-            self.features_at(point) - self.features_at(origin), k[0, 0] + k[1, 1] - 2 * k[0, 1]
-        )
+        prior_variance = k[0, 0] + k[1, 1] - 2 * k[0, 1]
+        return self._along(self.features_at(point) - self.features_at(origin), prior_variance)
 
     def _along(self, features: np.ndarray, prior_variance: float) -> tuple[float, float]:
         weights = slice(self.sites, None)
@@ -175,9 +173,8 @@ class Filter:
         covariance[:size, :size] = self.covariance
         covariance[size, size] = 1.0
         centres = np.vstack([self.centres, point])
-        wider = replace(
-            self, centres=centres, whitening=whitening, mean=np.append(self.mean, 0.0), covariance=covariance
-        )
+        mean = np.append(self.mean, 0.0)
+        wider = replace(self, centres=centres, whitening=whitening, mean=mean, covariance=covariance)
         return wider, np.append(features, unexplained / length), unexplained * jitter / length**2
 
     def _thinned(self) -> Filter:
@@ -195,13 +192,8 @@ class Filter:
         whitening = dtrtri(upper.T, lower=True)[0]
         covariance = change @ self.covariance @ change.T
         symmetric = (covariance + covariance.T) / 2
-        return replace(
-            self,
-            centres=self.centres[kept],
-            whitening=whitening,
-            mean=change @ self.mean,
-            covariance=symmetric,
-        )
+        mean = change @ self.mean
+        return replace(self, centres=self.centres[kept], whitening=whitening, mean=mean, covariance=symmetric)
 
     @cached_property
     def kernel_sum(self) -> KernelSum:
@@ -211,9 +203,8 @@ class Filter:
         factor = _upper_root(learned[::-1, ::-1])[::-1, ::-1] @ self.whitening
         gain = max(-float(np.log(np.abs(np.diag(_upper_root(covariance)))).sum()), 0.0)
         norm = float(np.linalg.norm(weights))
-        return KernelSum(
-            self.prior, self.centres, weights @ self.whitening, factor, gain, norm, self.drift_width
-        )
+        of_centres = weights @ self.whitening
+        return KernelSum(self.prior, self.centres, of_centres, factor, gain, norm, self.drift_width)
 
 
 def _jitter(prior: Prior, prior_variance: np.ndarray) -> np.ndarray:

@@ -81,20 +81,11 @@ class Tracker:
         """A limit without a risk is on the plant itself, so its spread leaves the white noise out."""
         own, at_rest = self.sites[site], self._at_rest(site, self.now)
         drifted = self._drifted(site, self.now)
-        width = Width(
-            width.beta, width.beta * at_rest.level_std, width.below + drifted, width.above + drifted
-        )
+        spread = width.beta * at_rest.level_std
+        width = Width(width.beta, spread, width.below + drifted, width.above + drifted)
         anchor = Anchor.at(self.kernel_sum, own.anchor.point, share=float(own.anchor.clock.started))
-        return Band(
-            self.kernel_sum,
-            width,
-            at_rest.scatter,
-            at_rest.noise,
-            at_rest.offset,
-            anchor,
-            own.errors,
-            own.moves,
-        )
+        band = Band(self.kernel_sum, width, at_rest.scatter, at_rest.noise, at_rest.offset, anchor)
+        return replace(band, errors=own.errors, moves=own.moves)
 
     def assessed(self, readings: Readings, asked: Moment, width: Width) -> tuple[Tracker, Assessment]:
         tracker, found = self, []

@@ -35,9 +35,8 @@ class Intake:
             if now is None:
                 raise UsageError("an unknown drifts, so the call needs time=")
             if isinstance(now, Dated) != self._dated:
-                raise UsageError(
-                    f"time must be a {'datetime' if self._dated else 'number'}, as the seeds' times are"
-                )
+                kind = "datetime" if self._dated else "number"
+                raise UsageError(f"time must be a {kind}, as the seeds' times are")
         return now
 
     def jump(self, now: Moment) -> Jump | None:

@@ -24,9 +24,7 @@ class Observation:
     late_step: int | None = None  # the trigger that it belongs to, if a later time has been seen since
     applied: bool = True  # false if the last decision is known never to have reached the plant
     states: Mapping[str, float] = field(default_factory=dict)  # the measured ones of those in some `of`
-    repeats: np.ndarray | None = (
-        None  # readings that have come before: not learned again, yet arguments still
-    )
+    repeats: np.ndarray | None = None  # readings that came before: not learned again, yet arguments still
 
     def with_repeats(self) -> Observation:
         if self.repeats is None:
@@ -60,9 +58,8 @@ def observation_of(
             point[description.position[name]] = value
     values = np.array([given.get(name, math.nan) for name in description.unknowns])
     points, values = as_run(description, point[None], values[None], assumed)
-    states = {
-        name: given[name] for name in description.argument_states if not math.isnan(given.get(name, math.nan))
-    }
+    stated = {name: given.get(name, math.nan) for name in description.argument_states}
+    states = {name: value for name, value in stated.items() if not math.isnan(value)}
     return Observation(points[0], values[0], time, states=states)
 
 

@@ -22,9 +22,8 @@ class Residuals(NamedTuple):
 
     def of(self, chosen: np.ndarray, misplaced: np.ndarray | bool = False) -> Residuals:
         values = np.where(chosen & ~np.asarray(misplaced), self.values, np.nan)
-        return Residuals(
-            self.full_points, values, (self.unplaced | misplaced) & chosen, self.unsolved & chosen
-        )
+        unplaced = (self.unplaced | misplaced) & chosen
+        return Residuals(self.full_points, values, unplaced, self.unsolved & chosen)
 
     def readings(self, group: Group, row: int, moment: Moment) -> Readings:
         values = self.values[row, group.unknowns]

@@ -106,9 +106,8 @@ def _points_and_values(description: Description, frame: pd.DataFrame) -> Rows:
     default = [math.nan if name in needed else evaluate(description.inputs[name]) for name in names]
     rows = as_run(description, given, _values(description, frame), np.array(default))
     for name in (name for name in names if name in lenient):
-        column(
-            pd.DataFrame({name: rows.points[:, description.position[name]]}, frame.index), name, "the seeds"
-        )
+        alone = pd.DataFrame({name: rows.points[:, description.position[name]]}, frame.index)
+        column(alone, name, "the seeds")
     return rows
 
 

@@ -95,17 +95,15 @@ class Trail:
                 repeated |= same & ~self._causes[:, differs].any(axis=1)
         if not repeated.any():
             return seen
-        return replace(
-            seen, values=np.where(repeated, math.nan, seen.values), repeats=seen.with_repeats().values
-        )
+        new_values = np.where(repeated, math.nan, seen.values)
+        return replace(seen, values=new_values, repeats=seen.with_repeats().values)
 
     @cached_property
     def _causes(self) -> np.ndarray:
         """For each unknown, a mask over a point."""
         description = self._description
-        return np.array(
-            [np.isin(description.point_names, list(description.causes_of(n))) for n in description.meters]
-        )
+        causes = [list(description.causes_of(name)) for name in description.meters]
+        return np.array([np.isin(description.point_names, own) for own in causes])
 
     def _in_their_time(self) -> Iterator[Footprint]:
         """All but the late values, the newest first."""

@@ -44,9 +44,7 @@ class LastingErrors:
         correlation = float(signs[1:] @ signs[:-1]) / len(errors)
         if correlation > NOISE_WIDTH / math.sqrt(len(errors)) and errors.std() > _LEAST_SIZE:
             limit = self._limit_of[name]
-            self._errors = {
-                other: own for other, own in self._errors.items() if self._limit_of[other] != limit
-            }
+            self._errors = {n: own for n, own in self._errors.items() if self._limit_of[n] != limit}
             logger.warning(
                 "the errors of %s last from one measurement to the next, as a disturbance's do. "
                 "Limit %s holds for the undisturbed plant alone; "

@@ -98,9 +98,8 @@ def _surprised(belief: Belief, new: Suspect, assessment: Assessment) -> tuple[Be
         finding = Finding(assessment, "breach" if new.breach else "change", warning)
         return _confirmed(belief, confirmed, size), finding
 
-    warning = (
-        f"turning cautious: {belief.name} is {new.innovation:.4g} off its prediction, far outside the band"
-    )
+    how_far = f"{belief.name} is {new.innovation:.4g} off its prediction"
+    warning = f"turning cautious: {how_far}, far outside the band"
     if new.breach:  # it counts from now on, yet agreeing data can outvote it
         belief = belief.absorbing(new.readings, blur=abs(new.innovation) / LEAST_BETA)
         warning += ", while a limit is broken"

@@ -45,11 +45,8 @@ class RangeCheck:
         """Warns once for each unknown. A surprise is not believed until another confirms it."""
         for name in self._stated:
             i = self._description.unknown_position[name]
-            if (
-                name not in self._warned
-                and flags.get(name) != "surprise"
-                and self._outside(name, residuals[i])
-            ):
+            counts = name not in self._warned and flags.get(name) != "surprise"
+            if counts and self._outside(name, residuals[i]):
                 self._warned.add(name)
                 logger.warning("%s", self._too_narrow(name, "a measurement", residuals[i]))
 
@@ -92,9 +89,8 @@ class RangeCheck:
         description = self._description
         group = description.groups[description.place_of(name).group]
         low, high = self._stated[name].values
-        slack = NOISE_WIDTH * description.meters[name].noise + (
-            _EXCURSION * (high - low) if group.disturbed else 0.0
-        )
+        excursion = _EXCURSION * (high - low) if group.disturbed else 0.0
+        slack = NOISE_WIDTH * description.meters[name].noise + excursion
         return (residuals < low - slack) | (residuals > high + slack)
 
     def _too_narrow(self, name: str, where: str, residual: float) -> str:

@@ -20,9 +20,7 @@ from arteo.solvers.program import Bounds
 
 # A combination replaces the best so far only if it is better by this share, so that twins do not take turns.
 _GAP = 1e-4
-_RESOLUTION = (
-    1e-6  # of the scaled objective: the solver's own error, which counts where the optimum is near 0
-)
+_RESOLUTION = 1e-6  # of the scaled objective: the solver's own error, which counts at an optimum near 0
 _WHOLE = 1e-4  # a relaxed decision this near to a whole number is taken as that
 # Without a time limit a trigger must still end. Many identical units can make a tree this large.
 _MOST_SOLVES = 2000
@@ -138,11 +136,8 @@ class Search:
         self.trials += trials
         if trials and not any(trial.passed for trial in trials):
             self._note_dead_end(box, -math.inf, trials[0].result)
-        passed = [
-            trial
-            for trial in trials
-            if trial.passed and trial.result.converged and trial.merit < self._cutoff
-        ]
+        optima = [trial for trial in trials if trial.passed and trial.result.converged]
+        passed = [trial for trial in optima if trial.merit < self._cutoff]
         if passed:
             self.best = min(passed, key=lambda trial: trial.merit)
             self._resolution = _RESOLUTION / self._nlp.scaling.scaled.objective_weight[0]

@@ -48,9 +48,8 @@ class ExplicitCurve:
         for name in further:
             weights = pyo.Param(range(len(first.centres)), mutable=True, initialize=0.0)
             block.add_component(f"{name}_weight", weights)
-            block.add_component(
-                name, pyo.Expression(expr=sum(weights[i] * k for i, k in block.kernel.items()))
-            )
+            weighted = sum(weights[i] * k for i, k in block.kernel.items())
+            block.add_component(name, pyo.Expression(expr=weighted))
             self.parameters += weights.values()
 
     def numbers(self, terms: KernelSum, further: Sequence[np.ndarray]) -> list[float]:

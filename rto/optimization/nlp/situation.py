@@ -68,9 +68,8 @@ class Situation:
                 scenarios[end] = self.scenarios[end].with_worst(verdict.worst[end], missed_by)
             needed = verdict.widths.get(end, {})
             if any(np.greater(width, self.widths[end][i]).any() for i, width in needed.items()):
-                widths[end] = {
-                    i: Width(*np.maximum(_spared(w), self.widths[end][i])) for i, w in needed.items()
-                }
+                held = self.widths[end]
+                widths[end] = {i: Width(*np.maximum(_spared(width), held[i])) for i, width in needed.items()}
         if not (scenarios or widths):
             return None
         return replace(self, scenarios={**self.scenarios, **scenarios}, widths={**self.widths, **widths})

@@ -54,9 +54,8 @@ class RetreatNlp:
         self._program = program = Program(formulation.model)
         self._session = Session(Scaling(program), solver, time_limit)
         own = (block.counts, block.allowed, block.eased, block.present, block.price)
-        self._slots = program.indices(
-            [*formulation.parameters, *(p for group in own for p in group.values())]
-        )
+        own_parameters = [parameter for group in own for parameter in group.values()]
+        self._slots = program.indices([*formulation.parameters, *own_parameters])
         self._columns = program.indices(formulation.variables)
         self._decision_columns = program.indices(formulation.decisions)
         limits = {id(limit) for limit in formulation.limits}

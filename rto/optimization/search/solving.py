@@ -110,9 +110,8 @@ class Solving:
             return []
         trials = []
         if self.is_exploring:
-            trials.append(
-                self.trial(Attempt("from mid-range", mid_range(self.nlp, first.result.x, bounds)), bounds)
-            )
+            start = mid_range(self.nlp, first.result.x, bounds)
+            trials.append(self.trial(Attempt("from mid-range", start), bounds))
         best = best_trial([first, *trials], converged=True) or first
         for _ in range(_MOST_SURVEYS):
             trials += self.trials_beyond(best, bounds)
@@ -156,6 +155,5 @@ class Solving:
 
     def _moved(self, result: Result, attempt: Attempt, bounds: Bounds) -> bool:
         distance = np.abs(result.x - bounds.clip(attempt.start))
-        return bool(
-            (distance > _UNMOVED * self.nlp.scaling.size)[self.nlp.description.decision_columns].any()
-        )
+        has_moved = distance > _UNMOVED * self.nlp.scaling.size
+        return bool(has_moved[self.nlp.description.decision_columns].any())
