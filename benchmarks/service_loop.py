@@ -49,6 +49,7 @@ if __name__ == "__main__":
     )
     arguments = parser.parse_args()
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    logging.getLogger("arteo.rto.service.reading").setLevel(logging.ERROR)  # the server keeps real time
     for name in arguments.plants:
         for seed in range(arguments.seeds):
             print(run(name, seed, arguments.steps, arguments.late), flush=True)

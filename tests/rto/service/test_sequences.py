@@ -1,6 +1,6 @@
 """Random sequences of faults. At each poll the plant is within its limit, or the alarm names a cause.
 
-`SEQUENCES=200 pytest tests/rto/service/test_sequences.py` plays more of them.
+`SEQUENCES=100 pytest tests/rto/service/test_sequences.py` plays more of them.
 """
 
 import math
