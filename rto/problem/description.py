@@ -18,6 +18,7 @@ from arteo.rto.problem.arguments import check_bounds_in_parameters, check_decisi
 from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Curve, Declaration
 from arteo.rto.problem.dimensions import check_units
 from arteo.rto.problem.directions import with_worse_sides
+from arteo.rto.problem.dynamics import check_discretized
 from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
 from arteo.rto.problem.structure import States, checked_states, limits_with_routes
 from arteo.rto.problem.units import Units, units_of
@@ -188,6 +189,7 @@ def describe(source: Declaration) -> Description:
     # The model may have been changed since its parts were declared, so they are checked again.
     check_decisions(source.decisions)
     check_bounds_in_parameters(source)
+    check_discretized(source.model)
     own = _with_defaults(source.copied())
     check_units(own)
     own = replace(own, limits=tuple(with_worse_sides(own, limit) for limit in own.limits))
