@@ -41,6 +41,7 @@ from arteo.rto.problem.description import Description, describe
 from arteo.rto.problem.dimensions import check_limit_units
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.fitted import in_order_of
+from arteo.rto.problem.measures import checked_units
 from arteo.rto.problem.names import name_among
 from arteo.rto.problem.numbers import checked_risk
 from arteo.rto.problem.structure import limits_with_routes
@@ -66,9 +67,17 @@ class Problem:
     """`decisions` are bounded variables of `model`; `inputs` are its mutable parameters or fixed variables.
 
     Either may map names of your choice to them. The model itself is never changed.
+    `units` maps any of the problem's names, or "objective", to the unit that pages and reports show.
     """
 
-    def __init__(self, model: pyo.ConcreteModel, decisions: Items, inputs: Items = ()) -> None:
+    def __init__(
+        self,
+        model: pyo.ConcreteModel,
+        decisions: Items,
+        inputs: Items = (),
+        *,
+        units: Mapping[str, object] | None = None,
+    ) -> None:
         if not isinstance(model, BlockData) or model.parent_block() is not None or not model.is_constructed():
             raise UsageError("model must be a Pyomo ConcreteModel")
         symbols = pyo.ConcreteModel("unknowns")
@@ -88,6 +97,7 @@ class Problem:
             sense=MINIMIZE,
             uncertainty=None,
             switching=(),
+            stated_units=checked_units(units),
         )
         check_decisions(self._declared.decisions)
         check_inputs(self._declared.inputs)

@@ -86,6 +86,7 @@ class Declaration:
     sense: int
     uncertainty: Expression | None  # what exploration rewards
     switching: tuple[Switching, ...]
+    stated_units: Mapping[str, str]
 
     def symbols_in(self, expression: Expression) -> list[VarData]:
         """Those of unknowns and of their standard deviations. A symbol's index is the unknown's name."""

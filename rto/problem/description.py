@@ -19,6 +19,7 @@ from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Curve, Declaration
 from arteo.rto.problem.dimensions import check_units
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.dynamics import check_discretized
+from arteo.rto.problem.measures import units_by_name
 from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
 from arteo.rto.problem.structure import States, checked_states, limits_with_routes
 from arteo.rto.problem.units import Units, units_of
@@ -63,7 +64,8 @@ class Description(Declaration):
     states: States
     argument_states: Mapping[str, int]  # those in some `of`, with their columns
     scenarios: Mapping[int, ScenarioColumns]  # for the limits' ends that have a route
-    units: Units
+    units: Units  # those that switch on and off
+    unit_of: Mapping[str, str]  # units of measure, by name and for "objective", where they are known
     drifts: bool
 
     @property
@@ -217,6 +219,7 @@ def describe(source: Declaration) -> Description:
         argument_states=argument_states,
         scenarios=scenarios,
         units=units_of(own, rows),
+        unit_of=units_by_name(own),
         drifts=any(unknown.prior.drift for unknown in own.unknowns.values()),
     )
 
