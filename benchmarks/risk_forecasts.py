@@ -24,6 +24,7 @@ from arteo.rto import Controller, Problem
 
 RISK = 0.01
 FIRST = 0.3  # of the rows
+LONG = 0.8  # a quantile of the changes in load
 SCALE_ROWS, CURVE_ROWS = 400, 2500  # from which the static curve takes its scales, and its values
 
 
@@ -83,15 +84,17 @@ def static_bounds(known, later):
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    print("| plant | rows | over the bound | pinball loss | constant margin | the same, curve of all rows |")
-    print("|---|---|---|---|---|---|")
+    print("| plant | rows | over | after long moves | pinball loss | constant margin | curve of all rows |")
+    print("|---|---|---|---|---|---|---|")
     for read, path in zip((turbine, chiller), sys.argv[1:], strict=True):
         rows = read(path)
         first, later = rows.iloc[: int(FIRST * len(rows))], rows.iloc[int(FIRST * len(rows)) :]
         values, bounds = later["y"].to_numpy(), upper_bounds(first, later)
         static = [pinball(values, static_bounds(known, later)) for known in (first, rows)]
+        is_over, moves = values > bounds, rows["load"].diff().abs().to_numpy()[len(first) :]
+        is_long = moves > np.quantile(moves, LONG)
         print(
-            f"| {read.__name__} | {len(later)} | {np.mean(values > bounds):.2%} "
+            f"| {read.__name__} | {len(later)} | {is_over.mean():.2%} | {is_over[is_long].mean():.2%} "
             f"| {pinball(values, bounds):.3f} | {static[0]:.3f} | {static[1]:.3f} |",
             flush=True,
         )

@@ -18,7 +18,7 @@ from arteo.rto.problem.times import Moment
 from arteo.solvers.components import leaves
 
 # Raise this when the arrays change. An older snapshot is then passed over, and the records are relearned.
-_VERSION = 4
+_VERSION = 5
 _WATCH = ("above", "below", "doubted", "run", "suspects", "repair", "changed_at")
 
 

@@ -37,9 +37,9 @@ def at_risk(bands: Sequence[Band], weights: Sequence[np.ndarray], risk: float) -
     widths = []
     for band, sides in zip(bands, np.sign(weights).T.tolist(), strict=True):
         guaranteed, for_drift = band.width.beta, band.curve.drift_width
-        calibrated = max(band.moves.beta(side or 1.0, risk, guaranteed - for_drift) for side in sides)
-        beta = min(calibrated + for_drift, guaranteed)
-        further = guaranteed**2 - beta**2
+        first = guaranteed - for_drift
+        beta = for_drift + max(band.moves.beta(side or 1.0, risk, first, band.errors) for side in sides)
+        further = max(guaranteed**2 - beta**2, 0.0)
         spread = times * band.scatter
         widths.append(band.width._replace(beta=beta, spread=spread, further=further, reach=band.moves.reach))
     return widths

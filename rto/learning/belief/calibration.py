@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,7 +33,7 @@ _LARGE = 2.0  # and with more, if over one error in a hundred exceeds this many 
 _UNSURE = 20.0  # errors on record, at which twice the standard deviation is still allowed
 _MOST_UNSURE = 3.0  # with more, a sensor that fails in the first triggers would pass for a disturbance
 
-_FEWEST = 6  # errors, below which nothing is read from them
+_FEWEST = 40  # errors from which a tail can be fitted
 _FEWEST_IN_TAIL = 10
 _TAIL = 3.0  # times the risk: the share of the errors to which the tail is fitted
 _CENSORED = 5.0  # times the tail's median excess; a larger excess counts as "at least that"
@@ -42,6 +42,11 @@ _UNSEEN_HEAVINESS = 0.1  # the shape assumed of a tail that the errors do not re
 _FIRST_MULTIPLIER = 6.0  # the stated noise may be far too low
 _HALF_TRUSTED = 20  # errors, at which the multiplier may have fallen to half of its first value
 _FIRST_CAUTION = 1.5  # times the normal quantile
+
+# Factors on the curve's standard deviation of a move, weighted by how well each has done.
+_STRETCHES = 2 ** np.arange(0, 5.5, 0.5)
+_STRETCH_BELIEF = _STRETCHES**-2 / np.sum(_STRETCHES**-2)
+_STRETCH_SWITCH = 1e-5
 
 _HALF_TRUSTED_MOVES = 6
 _HALF_CAUTIOUS_MOVES = 100  # at which the floor is halfway from the first caution to the normal quantile
@@ -56,11 +61,17 @@ class Errors:
     keys: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # equal if taken together
     variances: np.ndarray = field(default_factory=lambda: np.ones(len(_RATES)))
     weights: np.ndarray = field(default_factory=_RATE_BELIEF.copy)
+    stretch_weights: np.ndarray = field(default_factory=_STRETCH_BELIEF.copy)
 
     @cached_property
     def volatility(self) -> float:
         """How many times the usual the errors are at present."""
         return math.sqrt(_STEADY_SHARE + (1 - _STEADY_SHARE) * float(self.weights @ self.variances))
+
+    @cached_property
+    def stretch(self) -> float:
+        """How many times the curve's standard deviation a move adds. On a real plant it is often over 3."""
+        return math.exp(self.stretch_weights @ np.log(_STRETCHES))
 
     @cached_property
     def tolerance(self) -> float:
@@ -71,6 +82,14 @@ class Errors:
             return tolerance
         rank = count - 1 - count // 100
         return max(tolerance, float(np.partition(np.abs(self.scores), rank)[rank]) / _LARGE)
+
+    def weighing(self, error: float, scatter: float, std: float) -> Errors:
+        """Weighs the stretches by a reading after a move of this `std`, however short."""
+        variances = 1 + (_STRETCHES * std / scatter) ** 2
+        bounded = min(abs(error) / scatter, _LARGEST * math.sqrt(variances[-1]))
+        weights = self.stretch_weights * student_density(bounded, variances)
+        switched = (1 - _STRETCH_SWITCH) * weights / weights.sum() + _STRETCH_SWITCH * _STRETCH_BELIEF
+        return replace(self, stretch_weights=switched)
 
     def adding(self, error: float, step: int) -> Errors:
         """`error` is in units of the filter's standard deviation, which knows nothing of the volatility."""
@@ -86,12 +105,16 @@ class Errors:
             np.append(self.keys[1 - WINDOW :], key),
             self.variances + _RATES * (bounded**2 - self.variances),
             (1 - _RATE_SWITCH) * weights / weights.sum() + _RATE_SWITCH * _RATE_BELIEF,
+            self.stretch_weights,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """The errors after moves, in units of their forecast standard deviation, and the move's part in that."""
+    """The errors after moves that add more than all else, in units of their forecast standard deviation.
+
+    `stds` are the curve's own for those moves, before the stretch.
+    """
 
     scores: np.ndarray = field(default_factory=lambda: np.empty(0))
     stds: np.ndarray = field(default_factory=lambda: np.empty(0))
@@ -102,15 +125,18 @@ class Moves:
         return _MUCH_LONGER * float(np.quantile(self.stds, _LONG_MOVE)) if len(self.stds) else 1.0
 
     def adding(self, score: float, std: float) -> Moves:
-        score = min(max(score, -_LARGEST), _LARGEST)
-        return Moves(np.append(self.scores[1 - WINDOW :], score), np.append(self.stds[1 - WINDOW :], std))
+        scores = np.append(self.scores[1 - WINDOW :], min(max(score, -_LARGEST), _LARGEST))
+        return Moves(scores, np.append(self.stds[1 - WINDOW :], std))
 
-    def beta(self, side: float, risk: float, guaranteed: float) -> float:
-        """It starts at the guaranteed width, and shrinks with the evidence, down to a floor."""
+    def beta(self, side: float, risk: float, guaranteed: float, at_rest: Errors) -> float:
+        """What the record calls for, above a floor that starts at the guaranteed width and then shrinks."""
         count = len(self.scores)
         least = guaranteed * _HALF_TRUSTED_MOVES / (_HALF_TRUSTED_MOVES + count)
         caution = 1 + (_FIRST_CAUTION - 1) * _HALF_CAUTIOUS_MOVES / (_HALF_CAUTIOUS_MOVES + count)
-        return max(least, caution * -float(ndtri(risk)), _quantile(side * self.scores, risk))
+        needed = _quantile(side * self.scores, risk)
+        # A score is of the whole error. The move's part, the larger one, makes up for what the other lacks.
+        lacking = max(needed**2 - multiplier(side * at_rest.scores, risk, count) ** 2, 0.0)
+        return max(least, caution * -float(ndtri(risk)), at_rest.stretch * math.sqrt(needed**2 + lacking))
 
 
 def combined(records: Sequence[Errors], weights: np.ndarray) -> np.ndarray:
@@ -140,9 +166,11 @@ def multiplier(scores: np.ndarray, risk: float, moves: int = 0) -> float:
 
 
 def _quantile(scores: np.ndarray, risk: float) -> float:
+    """A short record is filled up with normal errors, since a tail fitted to a handful can be anything."""
+    missing = _FEWEST - len(scores)
+    if missing > 0:
+        scores = np.append(scores, ndtri((np.arange(missing) + 0.5) / missing))
     count = len(scores)
-    if count < _FEWEST:
-        return _FIRST_CAUTION * -float(ndtri(risk))
     in_tail = min(max(_FEWEST_IN_TAIL, math.ceil(_TAIL * count * risk)), count // 2)
     largest = np.sort(np.partition(scores, count - in_tail - 1)[-in_tail - 1 :])[::-1]
     # Split conformal: an exchangeable score exceeds the one of this rank at the risk or less.

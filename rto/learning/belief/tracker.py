@@ -176,10 +176,13 @@ class Tracker:
         errors, moves = own.errors, own.moves
         allowed_for = min(max(innovation, -width.below), width.above)
         unforeseen = innovation - allowed_for
-        if is_anchored and move_std > at_rest.filter_std:
-            moves = moves.adding(unforeseen / math.hypot(at_rest.scatter, move_std), move_std)
-        elif is_anchored and self.count >= _SETTLING * len(self.sites):
-            errors = errors.adding(unforeseen / math.hypot(at_rest.filter_std, move_std), moment.step)
+        added, is_settled = errors.stretch * move_std, self.count >= _SETTLING * len(self.sites)
+        if is_anchored and added > at_rest.filter_std:
+            moves = moves.adding(unforeseen / math.hypot(at_rest.scatter, added), move_std)
+        elif is_anchored and is_settled:
+            errors = errors.adding(unforeseen / math.hypot(at_rest.filter_std, added), moment.step)
+        if is_anchored and is_settled:
+            errors = errors.weighing(unforeseen, at_rest.scatter, move_std)
         scored = Site(bank, errors, moves, own.seen.moved_to(point, moment), own.anchor)
         return self._with(site, scored), assessment
 

@@ -21,15 +21,15 @@ def wandering(count, seed=0, size=1.0):
     return pd.DataFrame(points, columns=NAMES).assign(y=values + rng.normal(0, NOISE, count))
 
 
-def controller(rows, risks=(0.05,)):
+def controller(rows, risks=(0.05,), length=1, **options):
     m = pyo.ConcreteModel()
     m.u = pyo.Var(range(ARGUMENTS), bounds=(0, 10))
     problem = Problem(m, [m.u])
-    y = problem.unknown("y", [m.u], GaussianProcess(SquaredExponential(1, 1), NOISE, rkhs_bound=8))
+    y = problem.unknown("y", [m.u], GaussianProcess(SquaredExponential(length, 1), NOISE, rkhs_bound=8))
     for i, risk in enumerate(risks):
         problem.limit(f"cap_{i}", y <= rows["y"].iloc[-1] + 1, risk=risk)
     problem.maximize(sum(m.u.values()))
-    return Controller(problem, rows)
+    return Controller(problem, rows, **options)
 
 
 def beta_at(own, row, limit="cap_0"):
@@ -47,6 +47,19 @@ def test_the_next_reading_after_a_move_passes_its_bound_at_the_risk():
         passed.append(row["y"] > own.predict("y", [row], band=True)["upper"][0])
         own.observe(row)
     assert 0.01 <= np.mean(passed) <= 0.06
+
+
+def test_the_risk_holds_after_short_moves_that_upset_the_plant_more_than_its_curve_can_tell():
+    rng, count = np.random.default_rng(0), 1500
+    moved = rng.random(count) < 0.3
+    places = rng.uniform(4.7, 5.3, (count, ARGUMENTS))[np.cumsum(moved)]
+    rows = pd.DataFrame(places, columns=NAMES).assign(y=rng.normal(0, np.where(moved, 4, 1) * NOISE))
+    own, passed = controller(rows[:700], length=30), np.zeros(count, dtype=bool)
+    for i, row in enumerate(rows[700:].to_dict("records"), start=700):
+        passed[i] = row["y"] > own.predict("y", [row], band=True)["upper"][0]
+        own.observe(row)
+    assert passed[700:][moved[700:]].mean() <= 0.075
+    assert 0.02 <= passed[700:][~moved[700:]].mean() <= 0.075
 
 
 def test_it_starts_at_the_guaranteed_width_and_shrinks_to_a_floor():
@@ -73,7 +86,7 @@ def test_a_limit_without_a_risk_keeps_the_guaranteed_width_beside_one_with():
 
 
 def test_the_nlp_has_the_width_of_the_check():
-    own = controller(wandering(60))
+    own = controller(wandering(60), max_move=dict.fromkeys(NAMES, 1.0))
     decision = own.decide()
     assert decision.status == "optimal" and decision.active == ("cap_0",)
     assert pyo.value(own.model.arteo.limit["cap_0"].body) == pytest.approx(

@@ -93,6 +93,14 @@ def test_the_multiplier_is_passed_at_about_its_risk_or_less(errors, risk, count)
     assert count < 1000 or passed >= 0.8 * risk
 
 
+@pytest.mark.parametrize("count", [6, 10, 20, 40])
+def test_a_short_record_of_normal_errors_calls_for_no_wild_multiplier(count):
+    records = stats.norm.rvs(size=(300, count), random_state=0)
+    found = [multiplier(scores, 0.01, moves=100) for scores in records]
+    assert max(found) < 7
+    assert stats.norm.sf(found).mean() < 0.01
+
+
 def test_errors_that_come_together_add_up_in_full():
     rng, first, same, other = np.random.default_rng(0), Errors(), Errors(), Errors()
     for step, (one, another) in enumerate(rng.normal(size=(600, 2))):
