@@ -5,6 +5,7 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from arteo import rto
 from arteo.cli.app import app
 from arteo.rto.data import ReadOptions
 from support import arteo
@@ -58,6 +59,21 @@ def test_every_reader_option_is_on_the_command_line():
     text = inspect("--help")
     for field in dataclasses.fields(ReadOptions):
         assert "--" + field.name.replace("_", "-").removesuffix("s") in text
+
+
+def test_a_table_is_read_without_the_controllers_libraries(export):
+    code = (
+        "import sys; from arteo.cli.app import app; app(sys.argv[1:], standalone_mode=False); "
+        "print({'pyomo', 'scipy', 'casadi', 'sklearn', 'matplotlib'} & set(sys.modules))"
+    )
+    command = [sys.executable, "-c", code, "inspect", export, "--date-order", "dmy"]
+    output = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace").stdout
+    assert output.startswith("2 rows") and output.endswith("set()\n")
+
+
+def test_every_name_of_rto_is_there_when_it_is_asked_for():
+    assert [getattr(rto, name).__name__ for name in rto.__all__] == rto.__all__
+    assert set(rto.__all__) <= set(dir(rto)) and not hasattr(rto, "Controler")
 
 
 def test_the_command_loads_without_pandas():

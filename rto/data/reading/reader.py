@@ -26,9 +26,9 @@ from arteo.rto.data.reading.text_file import (
 from arteo.rto.data.reading.workbook import Sheet, is_workbook, open_sheets
 from arteo.rto.data.reading.zone_names import find_zone
 from arteo.rto.data.table import ReadOptions, Table, TableError
-from arteo.rto.journal import is_journal, read_journal
 
 File = str | os.PathLike[str]
+_SQLITE = b"SQLite format 3\0"
 
 
 def read_table(path: File | Iterable[File], options: ReadOptions | None = None) -> Table:
@@ -66,15 +66,23 @@ def _read_file(path: Path, form: Form, options: ReadOptions, notes: Notes) -> Ta
     limits.check(path.stat().st_size, limits.FILE_BYTES, "bytes")
     if not path.is_file():
         raise TableError("this is a folder or a pipe, not a file")
-    if is_journal(path):
-        notes.add("a controller's journal: its seeds, then a row for each measurement")
-        return Table(read_journal(path), {}, {}, {}, (), settled=True)
+    if _is_sqlite(path):
+        from arteo.rto.journal import is_journal, read_journal  # this brings in Pyomo, which is slow
+
+        if is_journal(path):
+            notes.add("a controller's journal: its seeds, then a row for each measurement")
+            return Table(read_journal(path), {}, {}, {}, (), settled=True)
     if is_workbook(path):
         return _read_workbook(path, replace(form, typed=True, spreadsheet=True), options, notes)
     if is_parquet(path):
         with closing(parquet_rows(path, notes)) as rows:
             return read_grid(rows, replace(form, typed=True), replace(options, header_row=1), notes)
     return _read_text(path, form, options, notes)
+
+
+def _is_sqlite(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(len(_SQLITE)) == _SQLITE
 
 
 def _read_text(path: Path, form: Form, options: ReadOptions, notes: Notes) -> Table:
