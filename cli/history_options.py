@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from arteo.rto.data.names import TagList
     from arteo.rto.data.selection import Selection
     from arteo.rto.problem.names import Spellings
 
@@ -56,7 +57,7 @@ _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 
 
 def selection(
-    tags: dict[str, str],
+    tags: TagList,
     where: list[str] | None,
     steady: bool | None,
     threshold: float | None,
@@ -71,7 +72,9 @@ def selection(
     test = {name: value for name, value in given.items() if value is not None}
     if test and steady is False:
         raise ValueError(f"--steady-{next(iter(test))} has no effect with --no-steady")
-    return Selection(tags=tags, where=where or (), steady=steady, test=test, hold=_duration(hold))
+    return Selection(
+        tags=tags, spare=tags.spare, where=where or (), steady=steady, test=test, hold=_duration(hold)
+    )
 
 
 def _duration(text: str | None) -> timedelta | None:

@@ -13,7 +13,7 @@ import pandas as pd
 from arteo.case_studies.closed_loop.risk import Tally
 from arteo.case_studies.closed_loop.study import plain
 from arteo.case_studies.offline.benefit import Benefit, Comparison
-from arteo.case_studies.offline.doubts import far_inputs, screened
+from arteo.case_studies.offline.doubts import far_inputs, off_the_ground, screened
 from arteo.case_studies.offline.history import (
     at_row,
     fewest_seeds,
@@ -47,7 +47,8 @@ class Advice:
     benefit: Benefit | None
     rows: Rows
     time: datetime | float | None  # for which a drift or a disturbance is predicted
-    warnings: list[str]
+    warnings: list[str]  # of the history
+    off_ground: list[str]  # where the advice leaves the history
     tallies: Mapping[str, Tally]  # of the latest rows, for each limit with a stated risk
 
     @property
@@ -85,7 +86,8 @@ class Advice:
         content["margin_costs"] = self.margin_costs
         content["risks"] = {name: tally.summary for name, tally in self.tallies.items()}
         content["measurements"] = self.measurements
-        return plain(content | {"rows": self.rows.account, "warnings": self.warnings})
+        content["off_ground"] = bool(self.off_ground)
+        return plain(content | {"rows": self.rows.account, "warnings": [*self.warnings, *self.off_ground]})
 
 
 def advise(
@@ -115,9 +117,12 @@ def advise(
     controller.observe({**present, **inputs}, time=time)
     faults = controller.check(present, inputs, time=time)
     decision = controller.decide(inputs, time=time)
-    benefit = None
+    benefit, off_ground = None, []
     if decision.safe:
-        benefit = Comparison(problem)(controller, {**decision.setpoints, **inputs}, {**present, **inputs})
+        advised = {**decision.setpoints, **inputs}
+        benefit = Comparison(problem)(controller, advised, {**present, **inputs})
+        predicted = {name: band.mean for name, band in decision.predictions.items()}
+        off_ground = off_the_ground(problem, rows, advised | predicted)
     if decision.cautious or any(belief.doubted for belief in controller.state.beliefs):
         warnings.append(
             "the history contradicts a prior, so its band was widened and is not guaranteed; "
@@ -130,7 +135,9 @@ def advise(
             )
     if options.get("beta") is not None:
         warnings.append(f"the confidence width is fixed at {options['beta']:g}, which carries no guarantee")
-    return Advice(decision, inputs, present, source, faults, benefit, rows, time, warnings, promises.tallies)
+    return Advice(
+        decision, inputs, present, source, faults, benefit, rows, time, warnings, off_ground, promises.tallies
+    )
 
 
 def _up_to_date(

@@ -35,9 +35,8 @@ def describe(advice: Advice) -> str:
         for name, margin in decision.margins.items()
     ]
     lines += _table(["limit", "margin", "back-off", "shadow price", ""], limits)
-    return "\n".join(
-        [*lines, "", *aligned(_facts(advice), left=(0, 1)), *(f"Warning: {w}" for w in advice.warnings)]
-    )
+    warnings = [f"Warning: {warning}" for warning in (*advice.warnings, *advice.off_ground)]
+    return "\n".join([*lines, "", *aligned(_facts(advice), left=(0, 1)), *warnings])
 
 
 def _way_back(advice: Advice) -> list[str]:

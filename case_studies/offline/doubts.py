@@ -1,8 +1,8 @@
-"""Signs that a history reads well, yet is not what the problem takes it for: dead sensors, other units."""
+"""Signs that a history reads well, yet cannot bear the advice: dead sensors, other units, ground untried."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +10,13 @@ import pandas as pd
 from pyomo.core.expr import is_constant
 
 from arteo.case_studies.closed_loop.scoring import Scorer
+from arteo.case_studies.offline.ground import Ground
 from arteo.case_studies.offline.history import row_name
 from arteo.models import GaussianProcess
 from arteo.rto import Problem
 from arteo.rto.data.selection import Rows
+from arteo.rto.errors import listed
+from arteo.rto.problem.declaration import Use
 from arteo.rto.problem.structure import limits_with_routes
 
 _FEWEST_ROWS = 10
@@ -42,7 +45,7 @@ def screened(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> tuple
                 f"{unknown.prior.noise:g}. Is it in the problem's units?"
             )
     used = frame[rows.usable]
-    warnings += [*_ended(problem, used), *_outside_bounds(problem, used)]
+    warnings += [*_ended(problem, used), *_outside_bounds(problem, used), *_ties(problem, used)]
     return replace(rows, frame=frame), warnings
 
 
@@ -57,6 +60,46 @@ def far_inputs(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> lis
         for low, high in [(used[name].min(), used[name].max())]
         if not 2 * low - high <= value <= 2 * high - low
     ]
+
+
+def off_the_ground(problem: Problem, rows: Rows, point: Mapping[str, float]) -> list[str]:
+    """Where a curve is used at `point` though no rows lie near. `point` also gives each unknown a value."""
+    concerned: dict[str, list[str]] = {}
+    for use, points in _measured_at(problem, rows.frame[rows.usable]):
+        is_running = use.when is None or round(point[use.when])
+        if is_running and (gap := Ground(points).gap(point)):
+            concerned.setdefault(str(gap), []).append(use.name)
+    return [
+        f"the advice lies off the ground that the history covers for {listed(names)}: {gap}. "
+        "The prediction there rests on the prior, so move in steps and measure"
+        for gap, names in concerned.items()
+    ]
+
+
+def _ties(problem: Problem, used: pd.DataFrame) -> list[str]:
+    description = problem.describe()
+    # What the model's own equations tie together, no test can part and no advice will.
+    equations = [description.point_names_in(row.expression) for row in description.rows if row.equality]
+    found = {}
+    for _, points in _measured_at(problem, used):
+        for tie in Ground(points).ties():
+            if not any(names.issuperset(tie.names) for names in equations):
+                found[frozenset(tie.names)] = str(tie)
+    return list(found.values())
+
+
+def _measured_at(problem: Problem, used: pd.DataFrame) -> Iterator[tuple[Use, pd.DataFrame]]:
+    """Each use of a curve, and under its arguments' names all points at which that curve was measured."""
+    uses = problem.declared.unknowns.values()
+    for use in uses:
+        alike = [other for other in uses if other.curve is use.curve]
+        measured = [used[used[other.name].notna()].reindex(columns=list(other.of)) for other in alike]
+        points = pd.DataFrame(np.vstack(measured), columns=list(use.of))
+        is_recorded = points.columns.isin(used.columns)  # a state is not
+        points = points.loc[:, is_recorded & ~points.columns.duplicated()].dropna()
+        if not points.empty:
+            # Messages speak of the last, and a decision is what can be stepped.
+            yield use, points[sorted(points, key=lambda name: name in problem.decisions)]
 
 
 def _stuck(prior: GaussianProcess, points: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -34,7 +34,9 @@ _MOST_PANELS = 12
 def verdict(fit: Fit) -> list[str]:
     passed = "The band held on the later data. That says nothing of places or times that they do not cover."
     on_the_curve = ["THE BAND CANNOT BE TRUSTED.", *fit.reasons] if fit.reasons else [passed]
-    return [*on_the_curve, *risk_verdict(fit.ahead, fit.risk, curve_failed=bool(fit.reasons)), *fit.notes]
+    ties = [f"Warning: {tie}." for tie in fit.ties]
+    on_the_risk = risk_verdict(fit.ahead, fit.risk, curve_failed=bool(fit.reasons))
+    return [*on_the_curve, *ties, *on_the_risk, *fit.notes]
 
 
 def headline(fit: Fit) -> list[tuple[str, str]]:

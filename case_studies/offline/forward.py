@@ -14,6 +14,7 @@ from scipy.stats import binom
 
 from arteo.case_studies.offline.ahead import RISKS, Ahead, one_step_ahead
 from arteo.case_studies.offline.benefit import LEVEL, Z
+from arteo.case_studies.offline.ground import Ground, Tie
 from arteo.models import GaussianProcess, Posterior
 from arteo.models.fitting import FEWEST_ROWS, LENGTH_BOUNDS
 from arteo.rto.data import Table, TableError, find_column, rows_where
@@ -126,8 +127,19 @@ class Fit:
         ]
 
     @cached_property
+    def ties(self) -> list[Tie]:
+        """The forward test cannot see these, since they hold in the later rows too."""
+        return Ground(self.data[self.of]).ties()
+
+    @cached_property
     def notes(self) -> list[str]:
         found, scores = [], self.scores
+        for tie in Ground(self.data[self.of][: self.split]).ties():
+            if all(tie.follower not in lasting.names for lasting in self.ties):
+                found.append(
+                    f"{', '.join(map(repr, tie.names))} move together in the rows that were learned, and "
+                    "part only later. To learn their effects, start the test later."
+                )
         if scores["rmse"] > 0.9 * scores["rmse_of_training_mean"]:
             found.append("The curve predicts later rows little or no better than a constant does.")
         if scores["outside_training_range"] > 0.1:
@@ -157,7 +169,8 @@ class Fit:
             "risk": {"stated": self.risk, **self.ahead.summary},
             "trusted": not self.reasons,
             "reasons": self.reasons,
-            "notes": self.notes,
+            "move_together": [list(tie.names) for tie in self.ties],
+            "notes": [*(f"{tie}." for tie in self.ties), *self.notes],
         }
 
 
@@ -171,12 +184,8 @@ def fit_rows(table: Table, output: str, of: Sequence[str], selection: Selection)
     columns = [find_column(selection.tags.get(name, name), table.frame.columns) for name in names]
     if repeated := [column for column in columns if columns.count(column) > 1]:
         raise TableError(f"--output and --of name {repeated[0]!r} more than once")
-    others = {name: column for name, column in selection.tags.items() if name not in names}
-    present = {fold(column) for column in table.frame}
-    others = {name: column for name, column in others.items() if fold(column) in present}
-    selection = replace(selection, tags=dict(zip(names, columns, strict=True)) | others)
-    rows = select_rows(table, of, [output], selection, optional=list(others))
-    return replace(rows, frame=rows.frame[names])
+    tags = {**selection.tags, **dict(zip(names, columns, strict=True))}
+    return select_rows(table, of, [output], replace(selection, tags=tags, spare=tags.keys()))
 
 
 def fit_forward(

@@ -33,12 +33,12 @@ def history_rows(
     arguments = [name for name in asked if name in needed - implied]
     optional = [name for name in asked if name in description.inputs or name in implied]
     dated = isinstance(table.frame.index, pd.DatetimeIndex)
-    # One tag file may serve several histories, so it may name what this one has no need of.
-    spare = {*constants, *["time"] * (dated and "time" not in description.position)}
     spellings = description.spellings
-    tags = {name: column for name, column in spellings.respelt(selection.tags).items() if name not in spare}
+    known = {*constants, *["time"] * (dated and "time" not in description.position)}  # without a column
+    tags = {name: column for name, column in spellings.respelt(selection.tags).items() if name not in known}
+    spare = {spellings.name_for(name) for name in selection.spare}
     test = {key: spellings.respelt(v) if key == "tolerance" else v for key, v in selection.test.items()}
-    selection = replace(selection, tags=tags, test=test, aliases=spellings.aliases)
+    selection = replace(selection, tags=tags, spare=spare, test=test, aliases=spellings.aliases)
     rows = select_rows(table, arguments, problem.unknowns, selection, [*optional, *["time"] * (not dated)])
     rows = _as_run(description, replace(rows, frame=rows.frame.assign(**constants)))
     if "time" in rows.frame and not dated:

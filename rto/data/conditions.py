@@ -37,6 +37,12 @@ def rows_where(frame: pd.DataFrame, conditions: str | Iterable[str]) -> pd.Serie
     return chosen
 
 
+def named_in(conditions: Iterable[str]) -> set[str]:
+    """Both sides of each condition, folded."""
+    matches = filter(None, (_CONDITION.fullmatch(condition.strip()) for condition in conditions))
+    return {fold(unquote(side)) for match in matches for side in (match[1], match[3])}
+
+
 def _evaluate(frame: pd.DataFrame, condition: str) -> pd.Series:
     match = _CONDITION.fullmatch(condition.strip())
     if not match:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import logging
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,9 +18,17 @@ from arteo.rto.data.table import TableError
 if TYPE_CHECKING:
     import pandas as pd
 
+logger = logging.getLogger("arteo.rto.data")
+
 _MAX_TAG_FILE_BYTES = 10_000_000
 # The name ends at the first "=" outside brackets: both `x[a=1]` and a column called `=1+1` occur.
 _PAIR = re.compile(r"((?:[^=\[]|\[[^\]]*\])+)=(.+)")
+
+
+class TagList(dict[str, str]):
+    """Name → column. One tag file serves every command, so its names are `spare`: none need be used."""
+
+    spare: frozenset[str] = frozenset()
 
 
 def fold(name: str) -> str:
@@ -36,7 +45,7 @@ def find_column(name: str, columns: Iterable[str]) -> str:
     return _only(name, matches)
 
 
-def parse_tags(pairs: Iterable[str] = (), file: str | os.PathLike[str] | None = None) -> dict[str, str]:
+def parse_tags(pairs: Iterable[str] = (), file: str | os.PathLike[str] | None = None) -> TagList:
     """Name → column, from `NAME=COLUMN` pairs and a file with one a line. Pairs override the file."""
     tags: dict[str, str] = {}
     if file is not None:
@@ -50,7 +59,21 @@ def parse_tags(pairs: Iterable[str] = (), file: str | os.PathLike[str] | None = 
             raise TableError(f"{path}: {error}") from None
     given = _parse_pairs(pairs)
     overridden = {match for name in given for match in _matches(name, list(tags))}
-    return {name: column for name, column in tags.items() if name not in overridden} | given
+    filed = {name: column for name, column in tags.items() if name not in overridden}
+    result = TagList(filed | given)
+    result.spare = frozenset(filed)
+    return result
+
+
+def unused_tags(tags: Collection[str], spare: Collection[str], names: Collection[str]) -> list[str]:
+    """The `spare` tags that are none of `names`. One that may be a misspelling draws a warning."""
+    unused = [tag for tag in tags if tag in spare and not _matches(tag, list(names))]
+    untagged = {fold(name): name for name in names if not _matches(name, list(tags))}
+    for tag in unused:
+        for close in difflib.get_close_matches(fold(tag), untagged, n=1, cutoff=0.75):
+            if re.findall(r"\d+", close) == re.findall(r"\d+", tag):  # or it is another unit's
+                logger.warning("the tag %r is not a name here; did you mean %r?", tag, untagged[close])
+    return unused
 
 
 def map_tags(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arteo.rto.data.conditions import rows_where
-from arteo.rto.data.names import find_column, map_tags
+from arteo.rto.data.conditions import named_in, rows_where
+from arteo.rto.data.names import find_column, fold, map_tags, unused_tags
 from arteo.rto.data.steady import settled_cells
 from arteo.rto.data.table import Table, TableError
 from arteo.rto.errors import listed
@@ -30,11 +30,13 @@ _LEAST_SHARE = 0.1
 class Selection:
     """`steady=None` tests for steady state where that makes sense. `test` holds options of `steady_rows`.
 
+    `spare` are the names among `tags` that need not be used, such as those of a tag file.
     `hold` is how long an argument's last value stands in for a missing one.
     `aliases` maps other names that a column or a condition may use to the model's.
     """
 
     tags: Mapping[str, str] = field(default_factory=dict)
+    spare: Collection[str] = ()
     where: Sequence[str] = ()
     steady: bool | None = None
     test: Mapping[str, Any] = field(default_factory=dict)
@@ -75,7 +77,8 @@ def select_rows(
 ) -> Rows:
     """A usable row meets the conditions, has every argument and a measurement, and has settled."""
     names, aliases = [*arguments, *measured], selection.aliases
-    frame = map_tags(table.frame, names, selection.tags, optional=optional, aliases=aliases)
+    tags, others = _sorted_tags(table, names, optional, selection)
+    frame = map_tags(table.frame, names, tags, optional=optional, aliases=aliases)
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
             raise TableError(f"{name!r} holds text, not numbers")
@@ -83,8 +86,10 @@ def select_rows(
     frame = frame.where(frame.abs() <= LARGEST)
     if selection.hold is not None:
         frame = _held(frame, [name for name in frame if name not in measured], selection.hold)
-    # A condition may use the model's names as well as the file's.
-    named = pd.concat([table.frame.drop(columns=frame.columns, errors="ignore"), frame], axis=1)
+        others = _held(others, list(others), selection.hold)
+    # A condition may use the model's names and any other tag's, as well as the file's.
+    named = pd.concat([table.frame, others, frame], axis=1)
+    named = named.loc[:, ~named.columns.duplicated(keep="last")]
     for alias, name in aliases.items():
         if name in frame and alias not in named:
             named[alias] = frame[name]
@@ -101,6 +106,26 @@ def select_rows(
         hint = "; if tags have times of their own, --hold carries values forward" * bool(lacking)
         raise TableError(f"no row is left to learn from: {rows}{hint}")
     return rows
+
+
+def _sorted_tags(
+    table: Table, names: Sequence[str], optional: Sequence[str], selection: Selection
+) -> tuple[dict[str, str], pd.DataFrame]:
+    """The tags of the model's names, and the columns of those others that a condition uses."""
+    tags, in_conditions = dict(selection.tags), named_in(selection.where)
+    spare = {tag for tag in tags if tag in selection.spare or fold(tag) in in_conditions}
+    others = {tag: tags.pop(tag) for tag in unused_tags(tags, spare, [*names, *optional])}
+    present = {fold(column) for column in table.frame}
+    may_lack = {fold(name) for name in optional}
+    for tag in [tag for tag in tags if tag in selection.spare and fold(tag) in may_lack]:
+        if fold(tags[tag]) not in present:
+            logger.warning("the table has no column %r, so %r is not read", tags.pop(tag), tag)
+    used = {
+        tag: table.frame[find_column(column, table.frame)]
+        for tag, column in others.items()
+        if fold(tag) in in_conditions and fold(column) in present
+    }
+    return tags, pd.DataFrame(used, index=table.frame.index)
 
 
 def _held(frame: pd.DataFrame, names: list[str], longest: timedelta) -> pd.DataFrame:

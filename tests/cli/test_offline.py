@@ -45,6 +45,18 @@ def test_an_export_under_other_names_goes_from_fit_to_advice(tmp_path):
     assert advice["safe"] and 67 < heat(advice["setpoints"]["feed"]) <= 70
 
 
+def test_one_tag_file_serves_every_command(tmp_path, caplog):
+    frame = records(count=40).rename(columns={"feed": "FIC 1", "heat": "TI 2"}).assign(XS1=1, Mode="auto")
+    frame.iloc[:4, frame.columns.get_loc("XS1")] = 0
+    frame.to_csv("h.csv")
+    (tmp_path / "tags").write_text("feed=FIC 1\nheat=TI 2\nrunning=XS1\nhow=Mode\nsteam=FI 9\ntime=step\n")
+    rows = ("--tag-file", "tags", "--where", "Running > 0", "--where", "how == auto", "--text-column", "Mode")
+    assert "36 of 40 used" in run("fit", "h.csv", "--output", "heat", "--of", "feed", *rows).stdout
+    assert "36 of 40 used" in run(*ADVISE, "--input", "cap=70", *rows).stdout
+    assert "36 of 40 used" in run("replay", *ADVISE[1:], "--every", "20", *rows).stdout
+    assert not caplog.text
+
+
 def test_the_text_gives_setpoints_predictions_and_margins():
     advice = strict(run(*ADVISE, "--input", "cap=70", "--json").stdout)
     text = run(*ADVISE, "--input", "cap=70").stdout
@@ -75,6 +87,7 @@ def test_no_safe_point_shows_in_text_json_and_exit_code():
         (("--input", "cap=-1"), "outside its domain"),
         (("--input", "cap=1", "--input", "cap=2"), "twice"),
         (("--input", "cap=1", "--tag", "heat=TI"), "no column is called 'TI'"),
+        (("--input", "cap=1", "--tag", "warmth=heat"), "'warmth' is not a name here"),
         (("--input", "cap=1", "--where", "feed > 99"), "40 fail --where"),
         (("--input", "cap=1", "--hold", "5"), "like 30s"),
         (("--input", "cap=1", "--time", "noon"), "--time takes"),

@@ -76,3 +76,29 @@ def test_conditions_take_the_files_names_and_the_models():
     frame = trend("1h").rename(columns={"valve": "FV-1"}).assign(Running=np.arange(300) % 2)
     rows = select(frame, tags={"valve": "fv-1"}, where=["valve > 0", "running == 1"])
     assert np.flatnonzero(rows.usable).tolist() == list(range(101, 300, 2))
+
+
+def selected(columns, **selection):
+    frame = pd.DataFrame(columns, pd.date_range("2024-01-01", periods=3, freq="h"))
+    return select_rows(Table(frame, {}, {}, {}, ()), ["feed_1"], ["heat"], Selection(**selection), ["price"])
+
+
+COLUMNS = {"feed_1": [1, 2, 3], "heat": [4, 5, 6], "XS1": [0, 1, np.nan]}
+
+
+def test_a_tag_for_a_condition_alone_is_held_like_an_argument():
+    rows = selected(COLUMNS, tags={"on": "XS1"}, where=["on > 0"], hold=timedelta(hours=1))
+    assert rows.usable.tolist() == [False, True, True] and list(rows.frame) == ["feed_1", "heat"]
+
+
+@pytest.mark.parametrize(
+    ("tags", "warning"),
+    [
+        ({"haet": "XS1"}, "'haet' is not a name here; did you mean 'heat'?"),
+        ({"price": "LMP"}, "no column 'LMP', so 'price' is not read"),
+        ({"feed_2": "XS1", "steam": "FI 9"}, ""),
+    ],
+)
+def test_a_tag_file_may_name_more_but_a_likely_slip_is_told(caplog, tags, warning):
+    assert selected(COLUMNS, tags=tags, spare=tags).frame["heat"].tolist() == [4, 5, 6]
+    assert warning in caplog.text and bool(warning) == bool(caplog.text)
