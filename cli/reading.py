@@ -39,6 +39,7 @@ _OPTIONS: dict[str, tuple[type, str | None, str]] = {
     "good_quality": (list[str], "FLAG", "A quality flag that means good. Repeatable."),
     "duplicate_times": (str, "first|last|mean", "What to keep where a tag has several values at one time."),
     "number_duplicates": (bool, None, "Tell columns of the same name apart by #1, #2, ..."),
+    "trust_positions": (bool, None, "Join tables on names like Channel 1, as each is the same tag in all."),
     "ragged_rows": (str, "skip|pad", "Leave out rows of the wrong length, or fill up short ones."),
     "text_columns": (list[str], "COLUMN", "Keep this column as text. Repeatable."),
     "keep_text": (bool, None, "Keep every column that holds any text as text."),

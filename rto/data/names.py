@@ -53,7 +53,9 @@ def parse_tags(pairs: Iterable[str] = (), file: str | os.PathLike[str] | None = 
         if path.stat().st_size > _MAX_TAG_FILE_BYTES:
             raise TableError(f"{path} is too large for a list of NAME=COLUMN lines")
         try:
-            lines = path.read_text(detect_encoding(path, None, Notes(path))).lstrip("\ufeff").splitlines()
+            lines = (
+                path.read_text(detect_encoding(path, None, Notes(path.name))).lstrip("\ufeff").splitlines()
+            )
             tags = _parse_pairs(line for line in lines if line.strip() and not line.lstrip().startswith("#"))
         except (TableError, UnicodeError) as error:
             raise TableError(f"{path}: {error}") from None

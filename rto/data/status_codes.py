@@ -89,6 +89,8 @@ _REFUSALS = (
 _MEANINGS = {name: meaning for name, (_, meaning) in _GOOD.items()}
 _MEANINGS |= dict.fromkeys(_REFUSALS, Meaning(write=Outcome.REFUSED))
 _NAMES = {number: name for name, (number, _) in _GOOD.items()}
+_BY_LETTERS = {name.lower(): name for name in _MEANINGS}
+_DA_NAMES = {0xC0: "Good", 0xD8: "GoodLocalOverride"}  # OPC DA's two good codes, less their limit bits
 _A_NAME = re.compile(r"(Good|Uncertain|Bad)(_?[A-Z]\w*)?")
 _LIMIT_BITS = 0x0300
 _LIMITS = {0x0100: "stands at its low limit", 0x0200: "stands at its high limit", 0x0300: "is held constant"}
@@ -98,6 +100,24 @@ def meaning_of(code: str | int) -> Meaning:
     """By name, with or without the specification's underscore, or for a read also by its 32 bits."""
     name = code.replace("_", "") if isinstance(code, str) else _NAMES.get(code >> 16, "")
     return _MEANINGS.get(name, Meaning())
+
+
+def is_measured(code: str | int) -> bool:
+    """Whether a recorded value with this code, or this name in any case, came freely from the process."""
+    if isinstance(code, str):
+        return meaning_of(_BY_LETTERS.get(code.lower(), code)).measured
+    return meaning_of(code).measured and not limit_of(code)
+
+
+def is_good_code(code: int) -> bool:
+    """Whether its upper half is one of the listed good codes, measured or not."""
+    return code >> 16 in _NAMES
+
+
+def from_da(quality: int) -> int:
+    """The status code for an OPC DA quality. All that are not good become plain Bad."""
+    status, limit = quality & ~3, quality & 3
+    return _GOOD[_DA_NAMES[status]][0] << 16 | limit << 8 if status in _DA_NAMES else 1 << 31
 
 
 def is_status_code(text: str) -> bool:

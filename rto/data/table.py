@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ class ReadOptions:
     good_quality: tuple[str, ...] = ()
     duplicate_times: str | None = None
     number_duplicates: bool = False
+    trust_positions: bool = False
     ragged_rows: str | None = None
     text_columns: tuple[str, ...] = ()
     keep_text: bool = False
@@ -82,6 +83,7 @@ class Table:
     `bad_quality` to the number of its values that a quality column marked as not good.
     `notes` say how the file was read, and include every warning that was logged.
     `settled` is true of a journal, whose rows were each taken at steady state.
+    `descriptions` holds what a key above the table says of a tag.
     """
 
     frame: pd.DataFrame
@@ -90,3 +92,4 @@ class Table:
     bad_quality: Mapping[str, int]
     notes: tuple[str, ...]
     settled: bool = False
+    descriptions: Mapping[str, str] = field(default_factory=dict)

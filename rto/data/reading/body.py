@@ -10,6 +10,7 @@ import numpy as np
 from arteo.rto.data.names import fold
 from arteo.rto.data.reading.cells import is_status, is_time
 from arteo.rto.data.reading.header import Header
+from arteo.rto.data.reading.key import contradicts
 from arteo.rto.data.reading.layout import Layout
 from arteo.rto.data.reading.notes import Notes, list_rows
 from arteo.rto.data.reading.preamble import Row, extent
@@ -47,7 +48,7 @@ class Body:
         # A workbook does not store a row's trailing blanks.
         self._least = 0 if typed else header.least_cells
         self._names = [fold(name) for name in header.cells]
-        self._first_is_text = options.keep_text or self._names[0] in map(fold, options.text_columns)
+        self._first_is_text = options.keep_text or fold(layout.names[0]) in map(fold, options.text_columns)
         self._skipped: dict[str, list[int]] = {}
         self._blank: list[int] = []
         self._none_fits = False  # then the fault is the header's
@@ -112,6 +113,10 @@ class Body:
             raise TableError(f"row {number} starts a second table with other columns; save each on its own")
         return names == self._names
 
+    def _check_key(self, row: Row, number: int) -> None:
+        if contradicts(row, self._header.key):
+            raise TableError(f"row {number} starts a second table with another key; save each on its own")
+
     def _timed(self, rows: list[Row], numbers: np.ndarray) -> Block:
         ragged = np.fromiter(map(len, rows), dtype=int, count=len(rows)) != self._width
         fitted = list(rows)
@@ -149,6 +154,7 @@ class Body:
     def _without_time(self, row: Row, number: int, stamp: str) -> None:
         if not extent(row):
             return
+        self._check_key(row, number)
         if _is_summary(row):
             self._note(number, "left out, a footer or summary")
             return
@@ -178,6 +184,7 @@ class Body:
                     self._blank.append(number)
                 continue
             if not first[:1].isdigit():
+                self._check_key(row, number)
                 if first in self._header.labels or self._repeats_header(row, number):
                     self._note(number, "left out, a repeat of the header")
                     continue

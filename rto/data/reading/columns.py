@@ -93,7 +93,7 @@ def gather_wide(
     result.units.update({names[i]: layout.units[i] for i in kept if i in layout.units})
     example = ""
     for flag, owners in judged.items():
-        bad = flags[flag].bad(names[flag], options, notes)
+        bad = flags[flag].bad(names[flag], options.good_quality, notes)
         for i in (i for i in owners if i not in text):
             rejected = np.flatnonzero(bad & np.isfinite(values[i]))
             if len(rejected) and not example:

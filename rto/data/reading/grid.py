@@ -19,7 +19,7 @@ from arteo.rto.data.reading.header import Header, Row, find_header
 from arteo.rto.data.reading.joining import join
 from arteo.rto.data.reading.layout import Layout, find_layout
 from arteo.rto.data.reading.long_table import gather_long
-from arteo.rto.data.reading.losses import warn_of_sentinels, warn_of_text
+from arteo.rto.data.reading.losses import warn_of_text
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.reading.numbers import NumberReader
 from arteo.rto.data.reading.parts import read_parts
@@ -77,15 +77,20 @@ def _take_head(rows: Iterator[Row], header_row: int) -> list[Row]:
     head: list[Row] = []
     count = cells = all_cells = 0
     for row in rows:
+        limits.check(extent(row), limits.COLUMNS, "columns")
         head.append(row)
         all_cells += len(row) + 1
-        detail = len(head) < _MOST_DETAILS and extent(row) == 2 and not _DIGIT.match(row[0])
+        detail = len(head) < _MOST_DETAILS and _is_detail(row)
         if len(head) > header_row and not detail and _DIGIT.search("".join(row)):
             count += 1
             cells += len(row)
         if count >= _HEAD_ROWS or (count >= 30 and cells > _HEAD_CELLS) or all_cells > _MOST_CELLS:
             break
     return head
+
+
+def _is_detail(row: Row) -> bool:
+    return extent(row) > 0 and not _DIGIT.match(row[0]) and (extent(row) <= 2 or row[0].endswith(":"))
 
 
 def _read_table(
@@ -97,7 +102,7 @@ def _read_table(
     notes: Notes,
 ) -> Table:
     if form.shared:
-        own = {fold(name) for name in header.cells}
+        own = {fold(name) for name in header.names}
         options = replace(options, text_columns=tuple(n for n in options.text_columns if fold(n) in own))
     layout = find_layout(header, sample, options, notes)
     limits.check((form.lines - header.data_start) * len(layout.values), limits.VALUES, "values")
@@ -119,13 +124,13 @@ def _read_table(
     else:
         frame = pd.DataFrame(dict(zip(columns.names, columns.values, strict=True)))
     warn_of_text(frame, columns.words, layout.tag is not None, notes)
-    warn_of_sentinels(frame, notes)
     return Table(
         frame,
         columns.units,
         {name: dict(words.counts.most_common()) for name, words in columns.words.items() if words.counts},
         {name: count for name, count in columns.bad_quality.items() if count},
-        tuple(notes.lines),
+        notes=(),
+        descriptions={name: header.key[name] for name in frame if name in header.key},
     )
 
 

@@ -8,6 +8,7 @@ from statistics import median_low
 from arteo.rto.data.formulas import unescape
 from arteo.rto.data.reading import limits
 from arteo.rto.data.reading.cells import is_number, is_status, is_time, is_unit, is_value
+from arteo.rto.data.reading.key import by_key, find_key
 from arteo.rto.data.reading.notes import Notes, list_rows
 from arteo.rto.data.reading.preamble import Row, extent, preamble_length, stated_zone
 from arteo.rto.data.table import ReadOptions, TableError
@@ -32,10 +33,13 @@ class Header:
     row: int  # of the names, from 1
     data_start: int  # index of the first row below the header rows
     least_cells: int  # that a row of data must have
-    labels: frozenset[
-        str
-    ]  # the first cells of the details above, which may come again between batches of rows
+    labels: frozenset[str]  # the first cells of the details above, which may come again between batches
     zone: str  # as the details state it
+    key: dict[str, str]  # what the details say that a column is
+
+    @property
+    def names(self) -> Row:
+        return [by_key(cell, self.key) for cell in self.cells]
 
 
 def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
@@ -75,7 +79,10 @@ def find_header(head: list[Row], options: ReadOptions, notes: Notes) -> Header:
     while least > 1 and _REMARKS.fullmatch(cells[least - 1]):  # written only in the rows that have one
         least -= 1
     labels = frozenset(row[0] for row in rows[:details] if row and row[0] and not is_value(row[0]))
-    return Header(cells, groups, units, at + 1, start, least, labels, stated_zone(rows[:at]))
+    key = find_key(rows[:at], cells)
+    if named := [cell for cell in key if by_key(cell, key) != cell]:
+        notes.add(f"the key above gives the names, such as {key[named[0]]!r} for {named[0]!r}")
+    return Header(cells, groups, units, at + 1, start, least, labels, stated_zone(rows[:at]), key)
 
 
 def _labels_units(row: Row) -> bool:

@@ -11,6 +11,7 @@ import pandas as pd
 from arteo.rto.data.names import fold
 from arteo.rto.data.reading import limits
 from arteo.rto.data.reading.frames import place
+from arteo.rto.data.reading.key import is_position
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.table import ReadOptions, Table, TableError
 from arteo.rto.errors import listed
@@ -38,15 +39,19 @@ class _Piece:
         return self.part.table.frame[self.name]
 
     @property
+    def description(self) -> str | None:
+        return self.part.table.descriptions.get(self.name)
+
+    @property
     def present(self) -> pd.Series:
         column = self.column
         return column.dropna() if pd.api.types.is_numeric_dtype(column) else column[column != ""]
 
 
 def join(parts: Sequence[Part], options: ReadOptions, notes: Notes) -> Table:
-    """By time where the tags differ, and end to end where they are the same."""
+    """By time where the tags differ, and end to end where they are the same. The notes stay in `notes`."""
     if len(parts) == 1:
-        return replace(parts[0].table, notes=tuple(notes.lines))
+        return parts[0].table
     if all(part.timed for part in parts):
         parts = _in_one_zone(parts, notes)
         tags = _keep_apart(_by_tag(parts), options, notes)
@@ -56,8 +61,11 @@ def join(parts: Sequence[Part], options: ReadOptions, notes: Notes) -> Table:
         frame = _end_to_end(parts, tags)
     notes.add(f"joined {listed(part.source for part in parts)}")
 
-    units, words, bad_quality = {}, {}, {}
+    units, words, bad_quality, descriptions = {}, {}, {}, {}
     for name, pieces in tags.items():
+        _check_is_one_tag(name, pieces, options, notes)
+        if description := next(filter(None, (piece.description for piece in pieces)), None):
+            descriptions[name] = description
         stated = {unit: p.part.source for p in pieces if (unit := p.part.table.units.get(p.name))}
         if len({fold(unit) for unit in stated}) > 1:
             both = " and ".join(f"{unit!r} in {source}" for unit, source in stated.items())
@@ -69,7 +77,7 @@ def join(parts: Sequence[Part], options: ReadOptions, notes: Notes) -> Table:
         if count := sum(p.part.table.bad_quality.get(p.name, 0) for p in pieces):
             bad_quality[name] = count
     settled = all(part.table.settled for part in parts)
-    return Table(frame, units, words, bad_quality, tuple(notes.lines), settled)
+    return Table(frame, units, words, bad_quality, (), settled, descriptions)
 
 
 def _by_tag(parts: Sequence[Part]) -> dict[str, list[_Piece]]:
@@ -80,6 +88,22 @@ def _by_tag(parts: Sequence[Part]) -> dict[str, list[_Piece]]:
         for name in part.table.frame:
             tags.setdefault(name if fold(name) in exact else fold(name), []).append(_Piece(part, name))
     return {pieces[0].name: pieces for pieces in tags.values()}
+
+
+def _check_is_one_tag(name: str, pieces: list[_Piece], options: ReadOptions, notes: Notes) -> None:
+    if len(pieces) > 1 and _is_only_a_position(name, options):
+        raise TableError(
+            f"{name!r} is only a position, and may be one tag in {pieces[0].part.source} and another in "
+            f"{pieces[1].part.source}; name the columns, or give --trust-positions if they are the same"
+        )
+    said = {piece.description: piece.part.source for piece in pieces if piece.description}
+    if len(set(map(fold, said))) > 1:
+        both = " and ".join(f"{text!r} in {source}" for text, source in said.items())
+        notes.warn(f"{name!r} is described as {both}; if these are different tags, rename one")
+
+
+def _is_only_a_position(name: str, options: ReadOptions) -> bool:
+    return is_position(name) and not options.trust_positions
 
 
 def _in_one_zone(parts: Sequence[Part], notes: Notes) -> Sequence[Part]:
@@ -97,15 +121,16 @@ def _in_one_zone(parts: Sequence[Part], notes: Notes) -> Sequence[Part]:
 
 def _keep_apart(tags: dict[str, list[_Piece]], options: ReadOptions, notes: Notes) -> dict[str, list[_Piece]]:
     """Two machines' exports may use the same names. Merged, they would pass for one machine."""
-    result = {}
+    result: dict[str, list[_Piece]] = {}
     for name, pieces in tags.items():
         rivalry = None if options.duplicate_times and not options.number_duplicates else _rivalry(pieces)
-        if rivalry is None:
-            result[name] = pieces
-        elif options.number_duplicates:
+        in_doubt = rivalry or (len(pieces) > 1 and _is_only_a_position(name, options))
+        if in_doubt and options.number_duplicates:
             numbered = {f"{name} #{i}": [piece] for i, piece in enumerate(pieces, start=1)}
             notes.add(", ".join(f"{new!r} is from {own[0].part.source}" for new, own in numbered.items()))
             result |= numbered
+        elif rivalry is None:
+            result[name] = pieces
         else:
             raise TableError(
                 f"{name!r} {rivalry}; give --number-duplicates if these are different tags, "

@@ -6,7 +6,7 @@ import pandas as pd
 from arteo.rto.data.reading import limits
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.reading.quality import good_flags
-from arteo.rto.data.table import ReadOptions, TableError
+from arteo.rto.data.table import TableError
 
 
 class Labels:
@@ -38,9 +38,9 @@ class Labels:
     def at(self, row: int) -> str:
         return self.distinct[self.codes[row]].strip()
 
-    def bad(self, column: str, options: ReadOptions, notes: Notes) -> np.ndarray:
-        """For each row, whether its flag speaks against its value."""
-        good = np.array(good_flags(self.distinct, column, options.good_quality, notes))
+    def bad(self, column: str, given: tuple[str, ...], notes: Notes) -> np.ndarray:
+        """For each row, whether its flag speaks against its value. `given` are flags named as good."""
+        good = np.array(good_flags(self.distinct, column, given, notes))
         listed = ", ".join(repr(flag.strip()) for flag, ok in zip(self._codes, good, strict=True) if ok)
         notes.add(f"quality in {column!r}; good: {listed or 'none'}")
         return ~good[self.codes]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from arteo.rto.data.names import find_column, fold
 from arteo.rto.data.reading.cells import is_number, is_status, is_time, is_unit, mostly
@@ -32,6 +32,7 @@ class Layout:
     values: list[int]
     quality: int | None = None  # of the whole row
     suspects: tuple[int, ...] = ()  # those among `values` that may turn out to hold quality flags
+    more_quality: tuple[int, ...] = ()  # a long table's further flags, such as whether a value is substituted
     units: dict[int, str] = field(default_factory=dict)
     tag: int | None = None
     qualifiers: tuple[int, ...] = ()  # what tells series of one tag apart, such as the machine
@@ -44,7 +45,7 @@ def sample_columns(sample: list[Row], width: int) -> list[list[str]]:
 
 
 def find_layout(header: Header, sample: list[Row], options: ReadOptions, notes: Notes) -> Layout:
-    names = [name or f"column {i + 1}" for i, name in enumerate(header.cells)]
+    names = [name or f"column {i + 1}" for i, name in enumerate(header.names)]
     columns = sample_columns(sample, len(names))
     time = () if options.layout == "plain" else time_columns(names, columns, options)
     rest = [i for i in range(len(names)) if i not in time]
@@ -74,7 +75,7 @@ def find_layout(header: Header, sample: list[Row], options: ReadOptions, notes: 
     names = distinct_names(names, header, [i for i in values if i not in suspects], options, notes)
     units = {i: unit for i in values if (unit := header.units[i] or _unit_in_name(names[i]))}
     notes.add("wide layout: a column for each tag" if time else "no times: rows stay in the file's order")
-    return Layout(names, time, values, flag, suspects, units, serial=serial)
+    return Layout(names, time, values, flag, suspects, units=units, serial=serial)
 
 
 def _named(names: list[str], among: list[int], pattern: re.Pattern[str]) -> list[int]:
@@ -108,9 +109,10 @@ def find_long(
         return None  # a measurement of such a name that has no values yet
     if not asked and tag in numeric and not fold(names[tag]).endswith("id"):
         return None  # a measurement that is called "Signal" or the like
-    if quality is None:
-        quality = next((i for i in others if _holds_flags(names[i], columns[i])), None)
-        others = [i for i in others if i != quality]
+    flags = [] if options.quality_column else [i for i in others if _holds_flags(names[i], columns[i])]
+    others = [i for i in others if i not in flags]
+    if quality is None and flags:
+        quality = flags.pop(0)
     # One of the two may have any name, if only one column can play its part.
     numbers, words = [i for i in others if i in numeric], [i for i in others if i not in numeric]
     if value is None and tag is not None and len(numbers) == 1:
@@ -135,7 +137,8 @@ def find_long(
     if unused := [repr(names[i]) for i in others if i not in qualifiers]:
         advice = "" if is_field or _repeats(columns, [*time]) else "; --layout wide keeps every column"
         notes.warn(f"the long layout leaves out {', '.join(unused)}{advice}")
-    return Layout(names, time, [value], quality, tag=tag, qualifiers=qualifiers, unit=unit, serial=serial)
+    roles = Layout(names, time, [value], quality, tag=tag, qualifiers=qualifiers, unit=unit, serial=serial)
+    return replace(roles, more_quality=tuple(flags))
 
 
 def _repeats(columns: list[list[str]], key: list[int]) -> bool:
@@ -155,7 +158,9 @@ def _may_hold_tags(name: str, cells: list[str]) -> bool:
 
 
 def _holds_flags(name: str, cells: list[str]) -> bool:
-    return may_hold_flags(name, cells) and looks_like_quality(name, cells)
+    return (may_hold_flags(name, cells) or fold(name) in ("good", "isgood")) and looks_like_quality(
+        name, cells
+    )
 
 
 def _kept(name: str, options: ReadOptions) -> bool:

@@ -26,7 +26,8 @@ def gather_long(
     if options.text_columns:
         raise TableError("--text-column does not apply to a long table, whose values are all in one column")
     value = layout.values[0]
-    keys, flags = Labels(), Labels()
+    keys = Labels()
+    flags = {i: Labels() for i in (layout.quality, *layout.more_quality) if i is not None}
     words: dict[int, Words] = defaultdict(Words)
     units: set[tuple[int, str]] = set()
     blocks, times, count = [], [], 0
@@ -46,8 +47,8 @@ def gather_long(
             zip(codes[missing].tolist(), cells[missing], strict=True)
         ).items():
             words[code].add([word] * repeats)
-        if layout.quality is not None:
-            flags.add(block.cells[:, layout.quality], "distinct quality flags")
+        for i, labels in flags.items():
+            labels.add(block.cells[:, i], "distinct quality flags")
         if layout.unit is not None:
             units.update(zip(codes.tolist(), block.cells[:, layout.unit], strict=True))
             limits.check(len(units), 4 * limits.COLUMNS, "pairs of tag and unit")
@@ -62,13 +63,16 @@ def gather_long(
         name, unit = names[merged[code]], unit.strip()
         if unit and result.units.setdefault(name, unit) != unit:
             raise TableError(f"{name!r} is given in both {result.units[name]!r} and {unit!r}; convert one")
-    if layout.quality is not None:
-        rejected = flags.bad(layout.names[layout.quality], options, notes) & np.isfinite(values)
-        totals = np.bincount(result.tags[rejected], minlength=len(names)).tolist()
-        result.bad_quality.update(zip(names, totals, strict=True))
-        first = int(rejected.argmax())
-        warn_of_quality(result.bad_quality, f"{values[first]:g} at {flags.at(first)!r}", notes)
+    example, totals = "", np.zeros(len(names), dtype=int)
+    for i, labels in flags.items():
+        given = options.good_quality if i == layout.quality else ()
+        rejected = np.flatnonzero(labels.bad(layout.names[i], given, notes) & np.isfinite(values))
+        if len(rejected) and not example:
+            example = f"{values[rejected[0]]:g} at {labels.at(rejected[0])!r}"
+        totals += np.bincount(result.tags[rejected], minlength=len(names))
         values[rejected] = np.nan
+    result.bad_quality.update(zip(names, totals.tolist(), strict=True))
+    warn_of_quality(result.bad_quality, example, notes)
     return result
 
 

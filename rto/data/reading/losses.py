@@ -1,28 +1,19 @@
-"""Warns of numbers that became missing, and of numbers that perhaps should have."""
+"""Warns of numbers that became missing."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from arteo.rto.data.reading.cells import is_number, is_status
 from arteo.rto.data.reading.notes import Notes
-from arteo.rto.data.reading.numbers import HUGE
 from arteo.rto.errors import listed
 
 _MAX_WORDS = 20
 _MAX_WARNINGS = 5
 _ERROR_CELL = re.compile(r"#DIV/0!|-?1[.,]#\w+", re.IGNORECASE)
-# What loggers write for "no value": a run of nines, or the end of a type's or a logger's range.
-_SENTINEL = re.compile(
-    r"9{3,}(\.9+|\.25)?|[67]999|8888+(\.8+)?|888\.8+|3276[78]|65535|214748364[78]|4294967295"
-)
-_LEAST_SENTINEL = 888
-# A positive one is suspect only if it is this many times as large as the tag's other values.
-_APART = 3
 
 
 @dataclass
@@ -98,51 +89,3 @@ def warn_of_quality(counts: dict[str, int], example: str, notes: Notes) -> None:
             f"values with a bad quality count as missing ({sum(counts.values()):,} in {listed(names, 3)}), "
             f"such as {example}"
         )
-
-
-def warn_of_sentinels(frame: pd.DataFrame, notes: Notes) -> None:
-    """Loggers write such numbers for "no value". Since they could be true, they stay."""
-    found: dict[float, list[str]] = {}
-    huge: dict[str, np.ndarray] = {}
-    for name, column in frame.items():
-        if not pd.api.types.is_float_dtype(column):
-            continue
-        values = column.to_numpy()
-        is_huge = np.abs(values) >= HUGE
-        if is_huge.any():
-            huge[repr(name)] = np.unique(values[is_huge])
-        for value in _sentinels(values[np.abs(values) < HUGE]):
-            found.setdefault(value, []).append(repr(name))
-    distinct = np.unique(np.concatenate([[], *huge.values()])).tolist()
-    if len(distinct) == 1:
-        found[distinct[0]] = list(huge)
-    elif distinct:
-        notes.warn(
-            f"{len(distinct):,} huge values ({listed(map(repr, distinct), 8)}) in {listed(huge, 3)} are kept "
-            "as numbers; if they mean no value, give --missing=huge"
-        )
-    for value, names in found.items():
-        text = re.sub(r"(\.\d{3})$", r"\g<1>0", _as_text(value))  # or the point could mark thousands
-        notes.warn(
-            f"{text} in {listed(names, 3)} is kept as a number; if it means no value, give --missing={text}"
-        )
-
-
-def _sentinels(values: np.ndarray) -> list[float]:
-    """Taken off each end in turn, since a tag may have one for each kind of fault."""
-    found = []
-    while len(values) and (low := float(values.min())) <= -_LEAST_SENTINEL:
-        if not _SENTINEL.fullmatch(_as_text(-low)):
-            break
-        found.append(low)
-        values = values[values > low]
-    highs = []
-    while len(values) and _SENTINEL.fullmatch(_as_text(high := float(values.max()))):
-        highs.append(high)
-        values = values[values < high]
-    largest = np.abs(values).max(initial=0)
-    return found + [high for high in highs if high > _APART * largest]
-
-
-def _as_text(value: float) -> str:
-    return repr(value).removesuffix(".0")

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from pathlib import Path
 
 logger = logging.getLogger("arteo.rto.data")
 
 
 class Notes:
-    """Without a path, warnings wait until other notes `take` them over."""
+    """Without a file's name, warnings wait until other notes `take` them over."""
 
-    def __init__(self, path: Path | None = None) -> None:
-        self._path = path
+    def __init__(self, file: str = "") -> None:
+        self._file = file
         self.lines: list[str] = []
         self.warnings: list[str] = []
         self.shown: dict[str, str] = {}  # the options that the file itself has settled
@@ -25,8 +24,8 @@ class Notes:
         """For what a user must hear about even from a command that shows no notes."""
         self.add(text)
         self.warnings.append(text)
-        if self._path:
-            logger.warning("%s: %s", self._path.name, text)
+        if self._file:
+            logger.warning("%s: %s", self._file, text)
 
     def take(self, other: Notes, source: str = "") -> None:
         for line in other.lines:

@@ -15,6 +15,7 @@ from arteo.rto.data.reading.joining import Part, join
 from arteo.rto.data.reading.notes import Notes
 from arteo.rto.data.reading.parquet import is_parquet, parquet_rows
 from arteo.rto.data.reading.parts import read_parts
+from arteo.rto.data.reading.sentinels import warn_of_sentinels
 from arteo.rto.data.reading.text_file import (
     ONE_COLUMN,
     SEPARATORS,
@@ -26,6 +27,7 @@ from arteo.rto.data.reading.text_file import (
 from arteo.rto.data.reading.workbook import Sheet, is_workbook, open_sheets
 from arteo.rto.data.reading.zone_names import find_zone
 from arteo.rto.data.table import ReadOptions, Table, TableError
+from arteo.rto.errors import listed
 
 File = str | os.PathLike[str]
 _SQLITE = b"SQLite format 3\0"
@@ -49,17 +51,20 @@ def read_table(path: File | Iterable[File], options: ReadOptions | None = None) 
 
     form, notes, parts = Form(shared=len(paths) > 1), Notes(), []
     for file in paths:
-        own = Notes(file)
+        own = Notes(file.name)
         try:
             parts.append(Part(str(file), _read_file(file, form, options, own)))
         except TableError as error:
             raise TableError(f"{file}: {error}") from None
         notes.take(own, file.name if form.shared else "")
         limits.check(sum(part.table.frame.size for part in parts), limits.VALUES, "values")
-    table = join(parts, options, notes)
+    of_the_whole = Notes(listed((file.name for file in paths), 3))
+    table = join(parts, options, of_the_whole)
+    if not table.settled:
+        warn_of_sentinels(table.frame, of_the_whole)
     for name in options.text_columns if not table.settled else ():
         find_column(name, table.frame)  # each part has passed over those that it lacks
-    return table
+    return replace(table, notes=(*notes.lines, *of_the_whole.lines))
 
 
 def _read_file(path: Path, form: Form, options: ReadOptions, notes: Notes) -> Table:

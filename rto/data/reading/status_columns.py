@@ -6,11 +6,18 @@ from itertools import groupby
 
 from arteo.rto.data.names import fold
 from arteo.rto.data.reading.notes import Notes
-from arteo.rto.data.reading.quality import are_flags, is_among, looks_like_quality, says_bad, says_good
+from arteo.rto.data.reading.quality import (
+    YES_IS_BAD,
+    are_flags,
+    is_among,
+    looks_like_quality,
+    says_bad,
+    says_good,
+)
 from arteo.rto.data.table import ReadOptions
 
 _KIND = (
-    r"(?:quality|qualität|status|validity|reliability|questionable|flags?|zustand"
+    rf"(?:quality|qualität|status|validity|reliability|{YES_IS_BAD}|flags?|zustand"
     r"|(?<![a-z])(?:state|valid|health|qual|stat|qc|qf|q)(?![a-z]))(?:[ _]?(?:code|flags?))?"
 )
 _AFTER_TAG = re.compile(rf"(?P<tag>.*?)[\s._:(\[-]*{_KIND}[)\]]?(?P<number>[ ._#]*\d+)?", re.IGNORECASE)

@@ -33,6 +33,7 @@ def find_separator(path: Path, encoding: str, given: str | None, header_row: int
     with path.open(encoding=encoding, errors="replace") as stream:
         table = islice(_lines(stream), (header_row or 1) - 1, None)
         for line in islice(filter(_FILLED.search, table), _SNIFF_LINES):
+            _check_width(line)
             lines.append(line.rstrip("\n"))
             size += len(line)
             if size > _SNIFF_CHARACTERS and len(lines) > 20:
@@ -43,6 +44,12 @@ def find_separator(path: Path, encoding: str, given: str | None, header_row: int
         raise TableError("this is HTML, XML or JSON, not a table of text; save it as CSV or xlsx")
     separator = _sniff(lines)
     return _check_one_column(lines, header_row is not None) if separator == ONE_COLUMN else separator
+
+
+def _check_width(line: str) -> None:
+    """Looking at each cell of such a line, under each separator, would take many seconds."""
+    widths = (len(_split(line, separator)) for separator in SEPARATORS)
+    limits.check(next((width for width in widths if width > 1), 1), limits.COLUMNS, "columns")
 
 
 def _sniff(lines: list[str]) -> str:

@@ -43,7 +43,8 @@ def time_columns(names: list[str], columns: list[list[str]], options: ReadOption
         return ()
 
     date = _of_the_row(dates, names, columns)
-    if any(":" in cell and not re.search(r"[ T]0?0:00(:00)?$", cell.strip()) for cell in columns[date]):
+    stamps = [cell.strip() for cell in columns[date] if options.time_format or is_time(cell)]  # not a footer
+    if any(":" in stamp and not re.search(r"[ T]0?0:00(:00)?$", stamp) for stamp in stamps):
         return (date,)
     # Some locales write 13.30 for half past one, which only the column's name tells from a number.
     clocks += [i for i in named if all(re.fullmatch(r"\d\d?\.\d\d", cell) for cell in columns[i])]

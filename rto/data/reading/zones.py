@@ -1,6 +1,8 @@
 """Turns clock readings into instants: offsets, time zones and the hour that comes twice."""
 
 import datetime
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,12 @@ from arteo.rto.data.reading.zone_names import find_zone
 from arteo.rto.data.table import ReadOptions, TableError
 
 _HOUR = np.timedelta64(1, "h")
+_ROWS_AROUND = 5  # on each side of a night, which show whether the file runs in order of time there
+
+
+class _Night(NamedTuple):
+    rows: np.ndarray  # of one tag, from the older end of the file
+    clock_went_back: bool  # and not just the file's order
 
 
 def place_times(
@@ -82,34 +90,45 @@ def _localize(clock: np.ndarray, zone: datetime.tzinfo, summer: bool) -> np.ndar
     return index.tz_convert(None).to_numpy()
 
 
-def _nights(clock: np.ndarray, chosen: np.ndarray, codes: np.ndarray, tags: np.ndarray) -> list[np.ndarray]:
-    """The rows at the chosen times, for each tag and date, in the order in which they were logged."""
+def _nights(clock: np.ndarray, chosen: np.ndarray, codes: np.ndarray, tags: np.ndarray) -> Iterator[_Night]:
+    """The rows at the chosen times, for each tag and date."""
     rows = np.flatnonzero(chosen[codes])
     if not len(rows):
-        return []
+        return
     steps = np.diff(clock)
-    if (steps < np.timedelta64(0)).sum() > (steps > np.timedelta64(0)).sum():  # newest first
-        rows = rows[::-1]
+    forward = -1 if (steps < np.timedelta64(0)).sum() > (steps > np.timedelta64(0)).sum() else 1
     keys = clock[codes[rows]].astype("datetime64[D]").astype(np.int64) * (int(tags.max()) + 1) + tags[rows]
     order = np.argsort(keys, kind="stable")
-    return np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1)
+    for night in np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1):
+        goes_back = (np.diff(clock[codes[night[::forward]]]) <= np.timedelta64(0)).any()
+        yield _Night(night[::forward], goes_back and _is_as_logged(night, clock, codes, tags, forward))
+
+
+def _is_as_logged(
+    night: np.ndarray, clock: np.ndarray, codes: np.ndarray, tags: np.ndarray, forward: int
+) -> bool:
+    """A log never goes back by an hour or more. A file that is sorted by something else does."""
+    own = np.flatnonzero(tags == tags[night[0]])
+    first, last = np.searchsorted(own, night[[0, -1]])
+    around = own[max(first - _ROWS_AROUND, 0) : last + _ROWS_AROUND + 1]
+    return bool((np.diff(clock[codes[around[::forward]]]) > -_HOUR).all())
 
 
 def _tell_passes_apart(
     clock: np.ndarray, twice: np.ndarray, codes: np.ndarray, tags: np.ndarray, notes: Notes
 ) -> np.ndarray:
     """Codes in which the second pass through a repeated hour points past the end of `clock`."""
-    codes = codes.copy()
+    placed = codes.copy()
     lost = []
-    for rows in _nights(clock, twice, codes, tags):
+    for rows, clock_went_back in _nights(clock, twice, codes, tags):
         times = clock[codes[rows]]
         back = np.flatnonzero(times[1:] <= times[:-1])
-        if len(back) == 1:
-            codes[rows[back[0] + 1 :]] += len(clock)
-        elif (np.unique(times, return_counts=True)[1] == 2).all():  # sorted by the clock
-            codes[rows[pd.Index(times).duplicated()]] += len(clock)
+        if clock_went_back and len(back) == 1:
+            placed[rows[back[0] + 1 :]] += len(clock)
+        elif clock_went_back and (np.unique(times, return_counts=True)[1] == 2).all():  # sorted by the clock
+            placed[rows[pd.Index(times).duplicated()]] += len(clock)
         else:
-            codes[rows] = -1
+            placed[rows] = -1
             lost.extend(times)
     if lost:
         notes.warn(
@@ -117,7 +136,7 @@ def _tell_passes_apart(
             "came twice, and nothing shows in which pass. If the clock ignores daylight saving, "
             "give --timezone as an offset like +01:00"
         )
-    return codes
+    return placed
 
 
 def _refuse_clock_change(
@@ -127,9 +146,9 @@ def _refuse_clock_change(
     index = pd.DatetimeIndex(clock)
     # Nearly everywhere, clocks go back in the small hours of a Sunday in one of these months.
     suspect = index.month.isin([3, 4, 10, 11]) & (index.day_of_week == 6) & index.hour.isin([1, 2, 3])
-    for rows in _nights(clock, np.asarray(suspect), codes, tags):
-        steps = np.diff(clock[codes[rows]])
-        if (back := (steps <= np.timedelta64(0)) & (steps > -_HOUR)).any():
+    for rows, clock_went_back in _nights(clock, np.asarray(suspect), codes, tags):
+        if clock_went_back:
+            back = np.diff(clock[codes[rows]]) <= np.timedelta64(0)
             code = codes[rows[back.argmax() + 1]]
             raise TableError(
                 f"the clock repeats or goes back at {index[code]} (near row {first_rows[code]}), as when "

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from arteo.rto.data import TableError, read_table
-from arteo.rto.data.reading import limits
+from arteo.rto.data.reading import cells, limits
 
 T1, T2 = "2024-01-13 00:00", "2024-01-13 01:00"
 
@@ -127,6 +127,38 @@ def test_two_passes_are_not_shuffled_when_no_time_repeats(read):
     assert read(content, timezone="Europe/Madrid").frame["a"].tolist() == [1, 2, 3]
 
 
+def test_runs_that_are_sorted_by_load_are_no_change_of_the_clock(read):
+    times = ["05 14:00", "07 02:40", "08 09:10", "06 11:20", "07 02:10", "09 23:30"]
+    rows = "".join(f"2021-03-{time},{210 - 20 * i}\n" for i, time in enumerate(times))
+    assert read(f"time,load\n{rows}").frame["load"].tolist() == [210, 150, 130, 190, 170, 110]
+
+
+@pytest.mark.parametrize("long", [False, True])
+@pytest.mark.parametrize("order", ["load", "mode", "hour"])
+def test_a_trend_may_be_sorted_by_anything(read, order, long):
+    times = pd.date_range("2024-10-19", "2024-10-22", freq="20min")
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"load": np.sin(np.arange(len(times)) / 9), "mode": rng.integers(2, size=len(times))}
+    )
+    frame = frame.assign(hour=times.minute).set_axis(times.rename("t"))
+    saved = frame.sort_values(order, kind="stable")
+    saved = saved.melt(var_name="tag", ignore_index=False) if long else saved
+    np.testing.assert_allclose(read(saved.to_csv()).frame, frame)
+
+
+def test_a_sorted_files_order_does_not_tell_the_passes_apart(read, caplog):
+    rows = ["27 02:50,1", "26 12:00,2", "27 02:20,3", "28 12:00,4"]
+    frame = read("t,a\n" + "".join(f"2024-10-{row}\n" for row in rows), timezone="Europe/Madrid").frame
+    assert frame["a"].tolist() == [2, 4] and "came twice" in caplog.text
+
+
+def test_months_in_the_wrong_order_still_show_the_hour_that_comes_twice(read):
+    october = [*(f"27 00:{m}0" for m in range(6)), "27 02:10", "27 02:50", "27 02:20"]
+    with pytest.raises(TableError, match="daylight saving"):
+        read("t,a\n2024-11-05 00:00,1\n" + "".join(f"2024-10-{time},1\n" for time in october))
+
+
 def test_a_time_in_an_unknown_pass_is_left_out_with_a_warning(read, caplog):
     frame = read("t,a\n2024-10-27 01:00,1\n2024-10-27 02:00,2\n2024-10-27 03:00,3\n", timezone="CET").frame
     assert frame["a"].tolist() == [1, 3]
@@ -175,6 +207,13 @@ def test_nothing_but_a_number_becomes_a_value(read):
     table = read("a,b\n0,0\n" + "".join(f"1,{cell}\n" for cell in cells), missing="-9999")
     assert table.frame["b"].count() == 1
     assert sum(table.status_counts["b"].values()) == len(cells)
+
+
+@pytest.mark.parametrize("options", [{}, {"separator": ","}])
+def test_too_wide_a_table_is_refused_before_its_cells_are_looked_at(read, monkeypatch, options):
+    monkeypatch.setattr(cells, "unguard", lambda cell: pytest.fail("a cell was looked at"))
+    with pytest.raises(TableError, match="over the limit of 16,384 columns"):
+        read(",".join(f"tag {i}" for i in range(20_000)) + "\n" + "1," * 19_999 + "1\n", **options)
 
 
 def test_the_limits_lie_above_a_year_of_100_tags():

@@ -5,6 +5,8 @@ from math import nan
 import numpy as np
 import pytest
 
+from arteo.rto.data import read_table
+
 TIMES = [f"2024-01-13 {hour:02}:00" for hour in range(24)]
 
 
@@ -48,7 +50,8 @@ def test_status_words_and_labels_draw_no_warning(read, caplog):
     [
         ("Status", "{ok}", '"{stale,down}"'),
         ("Status", "{alarm}", '"{alarm,fault}"'),
-        ("Status", "{overridden} @ 8", "{disabled} @ def"),
+        ("Status", "{ok} @ 8", "{overridden} @ 8"),
+        ("Status", "{ok} @ def", "{disabled} @ def"),
         ("State", "OK", "Offline"),
         ("Status", "Normal", "Sensor Failure"),
         ("Flags", "", "Comm Fail"),
@@ -117,3 +120,103 @@ def test_a_cell_may_repeat_its_columns_unit_but_no_other(read, caplog):
     table = read(timed("t;a (kW);b (%)", "1,5 kW;45%", "'-2 kW;Bad", "3 MW;7", separator=";"))
     check(table, {"a (kW)": [1.5, -2, nan], "b (%)": [45, nan, 7]})
     assert "'3 MW'" in caplog.text
+
+
+def flagged(layout, good, other):
+    rows = [f'70,"{good}"', f'40,"{other}"', f'71,"{good}"']
+    if layout == "wide":
+        return timed("t,TI101,TI101 Quality", *rows)
+    return timed("t,Tag,Value,Quality", *(f"TI101,{row}" for row in rows))
+
+
+FORCED = {
+    "Good": [
+        "Good_LocalOverride",
+        "GoodClamped",
+        "Good, Local Override",
+        "GOOD (High Limited)",
+        "Substituted",
+    ],
+    "good": ["Good_Edited", "Good: constant", "Good (216)", "GoodSomethingNew"],
+    "192": ["216", "193", "194", "195", "219"],
+    "0": ["0x00960000", "9830400", "0x00300000"],
+    "{ok}": ["{overridden}", "{alarm,overridden} @ 8"],
+    "": ["Forced", "Simulated", "Low Limited"],
+}
+MEASURED = [
+    "Good_Cascade",
+    "GoodOverload",
+    "Good (Non-Specific), Not Limited",
+    "Good (192)",
+    "Good, HighAlarm",
+]
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+@pytest.mark.parametrize(("good", "forced"), [(good, flag) for good in FORCED for flag in FORCED[good]])
+def test_a_forced_or_limited_value_is_no_measurement(read, caplog, layout, good, forced):
+    check(read(flagged(layout, good, forced)), {"TI101": [70, nan, 71]})
+    assert f"such as 40 at {forced!r}" in caplog.text
+    check(read(flagged(layout, good, forced), good_quality=[good, forced]), {"TI101": [70, 40, 71]})
+
+
+@pytest.mark.parametrize("flag", MEASURED)
+def test_other_ways_of_being_good_stay(read, caplog, flag):
+    check(read(flagged("long", "Good", flag)), {"TI101": [70, 40, 71]})
+    assert not caplog.text
+
+
+def test_a_history_counts_the_codes_that_the_service_counts(read):
+    ua = pytest.importorskip("asyncua").ua
+    from arteo.rto.service.opcua.reader import reading_of
+
+    named = {name: code for name, code in vars(ua.StatusCodes).items() if name.startswith(("Good", "Unc"))}
+    codes = [*named.values(), 0x0500, 0x0600, 0x0700]
+    live = [reading_of(ua.DataValue(1.0, ua.StatusCode(code))) for code in codes]
+    expected = [reading.quality == "good" and not reading.doubt for reading in live]
+    for flags in (codes, named):
+        rows = "".join(f"{TIMES[0]},tag {i},1,{flag}\n" for i, flag in enumerate(flags))
+        assert read(f"t,Tag,Value,Quality\n{rows}").frame.iloc[0].notna().tolist() == expected[: len(flags)]
+
+
+@pytest.mark.parametrize("options", [{}, {"good_quality": "fine"}])
+def test_every_column_of_flags_counts(read, options):
+    rows = ["1,True,False,False", "2,True,False,True", "3,True,True,False", "4,False,False,False"]
+    long = timed("t,Tag,Value,Good,Questionable,Substituted", *(f"a,{row}" for row in rows))
+    check(read(long, **options), {"a": [1, nan, nan, nan]})
+    wide = timed("t,a,a Valid,a Questionable,a Substituted", *rows)
+    check(read(wide, **options), {"a": [1, nan, nan, nan]})
+
+
+def sentinels(caplog):
+    return [record.message.split("=")[-1] for record in caplog.records]
+
+
+@pytest.mark.parametrize("value", ["3276.6", "3276.7", "-3276.8", "6553.5", "327.67", "850", "-127", "1372"])
+def test_a_loggers_constant_in_several_tags_is_named(read, caplog, value):
+    content = timed("t,a,b,c", f"20,{value},1", f"21,{value},2", f"{value},{value},3", f"22,{value},4")
+    read(content)
+    assert sentinels(caplog) == [value] and "in 'a', 'b' is" in caplog.text
+    assert read(content, missing=value).frame.count().tolist() == [3, 0, 4]
+
+
+def test_the_end_of_a_types_range_is_named_in_one_hot_tag_too(read, caplog):
+    read(timed("t,furnace", "1180", "1210", "3276.6"))
+    assert sentinels(caplog) == ["3276.6"]
+
+
+def test_a_constant_is_seen_across_files(tmp_path, caplog):
+    for tag in "ab":
+        (tmp_path / tag).write_text(timed(f"t,{tag}", "20", "21", "850", "22"))
+    table = read_table([tmp_path / "a", tmp_path / "b"])
+    assert sentinels(caplog) == ["850"] and "--missing=850" in table.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [(0, 1480, 0, 1480), (2, 5, 9, 100), (410, 420, 415, 0), (850,) * 4, (3100, 3276.6, 3200, 3150)],
+    ids=["a fixed speed", "fully open", "a stop", "one setpoint", "a true reading"],
+)
+def test_what_sound_tags_share_draws_no_warning(read, caplog, values):
+    read(timed("t,a,b", *(f"{value},{value}" for value in values)))
+    assert not caplog.text
