@@ -123,6 +123,7 @@ _BASE_UNIT = (
     r"(?:[kMGmµuchd]?(?:Wh?|VAr?|V|A|Pa|bar[ag]?|g|m|[lL]|J|Hz|N\.?m?|s|S|mol|t)|[NS]m|°\s?[CFK]?|º[CF]"
     r"|(?i:deg\.? ?[CFK]?|psi[ag]?|rpm|gpm|cfm|mph|pp[mb]|ph|ntu|tons?|btu|lbs?|ft|in|gal|hr?|min|sec|pct"
     r"|percent|watts|amps|volts|kwh?|units?|celsius|kelvin|degrees|meters?|seconds|unitless)"
+    r"|[$€£¥]|USD|EUR|GBP"
     r"|[CFKd]|(?:\w{0,3} ?)%(?: ?\w{0,3}))(?:\^?[23²³])?"
 )
 _UNIT = re.compile(rf"{_BASE_UNIT}(?:[/·*]{_BASE_UNIT})*")

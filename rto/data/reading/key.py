@@ -14,13 +14,12 @@ _POSITION = (
 )
 # These may be a site's own names, so they give way only to a key.
 _PERHAPS_POSITION = r"tag|var|variable|item|signal|sensor|input|ai|p"
-_NUMBER = r"[_.:#-]*\d{1,3}"
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
 def is_position(name: str, stems: str = _POSITION) -> bool:
     """Whether another export could give this name to another tag."""
-    return bool(re.fullmatch(f"({stems}){_NUMBER}", _bare(name)))
+    return bool(re.fullmatch(rf"({stems})\d{{1,3}}", _bare(name)))
 
 
 def entry(row: Row) -> tuple[str, str] | None:
@@ -28,7 +27,7 @@ def entry(row: Row) -> tuple[str, str] | None:
     cells = re.split("[:=]", row[0], maxsplit=1) if extent(row) == 1 else row[:2]
     if len(cells) < 2:
         return None
-    label, text = _bare(cells[0].strip("#:= ")), cells[1].strip()
+    label, text = _bare(cells[0].rstrip(":= ")), cells[1].strip()
     if not text or is_status(text) or is_value(text) or is_unit(text.lstrip("+-0123456789., ")):
         return None
     return label, text
@@ -40,7 +39,7 @@ def find_key(above: list[Row], names: Row) -> dict[str, str]:
     # Settings stand in such rows too: several for one column, or the same for several.
     labels, texts = Counter(label for label, _ in entries), Counter(text for _, text in entries)
     said = {label: text for label, text in entries if labels[label] == texts[text] == 1}
-    return {name: said[_bare(name)] for name in names if name and _bare(name) in said}
+    return {name: said[_bare(name)] for name in names if _bare(name) and _bare(name) in said}
 
 
 def by_key(name: str, key: Mapping[str, str]) -> str:
@@ -59,4 +58,4 @@ def contradicts(row: Row, key: Mapping[str, str]) -> bool:
 
 
 def _bare(name: str) -> str:
-    return fold(_UNIT.sub("", name))
+    return re.sub(r"[\W_]", "", fold(_UNIT.sub("", name)))

@@ -106,3 +106,7 @@ def test_a_numbered_tag_is_no_position(joined, name):
 def test_a_footer_with_a_colon_does_not_hide_the_column_of_clock_times(read):
     frame = read("Date,Time,a\n2024-01-13,08:00,1\n2024-01-14,09:00,2\nPrinted by: shift 2\n").frame
     assert list(frame.index.hour) == [8, 9]
+
+
+def test_a_key_may_spell_a_position_another_way(read):
+    assert list(read(report(5, MAY).replace('"Point_1:"', '"POINT 1"')).frame) == [KW, SUPPLY]

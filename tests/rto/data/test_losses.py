@@ -220,3 +220,9 @@ def test_a_constant_is_seen_across_files(tmp_path, caplog):
 def test_what_sound_tags_share_draws_no_warning(read, caplog, values):
     read(timed("t,a,b", *(f"{value},{value}" for value in values)))
     assert not caplog.text
+
+
+def test_a_row_of_prices_units_is_no_row_of_data(read):
+    table = read("power,gas,cost\n€/MWh,$/GJ,$\n80,4,1200\n")
+    check(table, {"power": [80], "gas": [4], "cost": [1200]})
+    assert table.units == {"power": "€/MWh", "gas": "$/GJ", "cost": "$"}
