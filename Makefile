@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := models solvers rto case_studies cli
 
-.PHONY: demo test test-plain test-lowest lint
+.PHONY: demo test test-plain test-lowest lint docs package-tree
 
 demo: .venv/demo-ready
 	$(BIN)/arteo run motor --out out/motor
@@ -25,14 +25,21 @@ test-lowest:
 	.venv-lowest/bin/pip install --quiet -c .venv-lowest/pins.txt -e ".[wheels,dask,opcua,parquet,dev]"
 	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n auto --maxprocesses 4 $(TESTS)
 
-# mypy needs the real package tree, which links provide.
-lint: .venv/test-ready
+lint: .venv/test-ready package-tree
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/typing/arteo
-	for p in $(PACKAGES); do ln -sfn ../../../$$p build/typing/arteo/$$p; done
 	$(BIN)/mypy -p arteo
 	$(BIN)/lint-imports --no-cache --no-logo
+
+# A broken link or anchor fails the build.
+docs: .venv/docs-ready package-tree
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "Open out/docs/index.html. To search it too: $(PYTHON) -m http.server --bind 127.0.0.1 -d out/docs"
+
+# mypy and the docs read the real package tree, which links provide.
+package-tree:
+	mkdir -p build/typing/arteo
+	for p in $(PACKAGES); do ln -sfn ../../../$$p build/typing/arteo/$$p; done
 
 # An environment of too old a Python would stay, and fail again after PYTHON has been put right.
 $(BIN)/pip:
@@ -46,4 +53,9 @@ $(BIN)/pip:
 
 .venv/test-ready: setup.cfg | $(BIN)/pip
 	$(BIN)/pip install --quiet -e ".[wheels,dask,idaes,opcua,parquet,dev]"
+	touch $@
+
+# The docstrings are read from the source, so arteo itself need not be installed. ruff lays out the signatures.
+.venv/docs-ready: Makefile | $(BIN)/pip
+	$(BIN)/pip install --quiet "mkdocs>=1.6,<2" "mkdocs-material>=9.6,<10" "mkdocstrings-python>=2" ruff
 	touch $@
