@@ -37,13 +37,16 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
-    """Bridges two differences between the repository's Markdown and that of MkDocs."""
-    lines, in_a_block = [], False
+    """Bridges the differences between the repository's Markdown and that of MkDocs."""
+    lines: list[str] = []
+    in_a_block = False
     for line in markdown.splitlines():
         if line.lstrip().startswith("```"):
             in_a_block = not in_a_block
         elif not in_a_block and line.startswith("|"):  # the backslash before a bar in code would show
             line = _CODE.sub(lambda code: code[0].replace(r"\|", "|"), line)
+        elif not in_a_block and re.match(r"(\d+\.|-) ", line) and lines and lines[-1].startswith(" "):
+            lines.append("")  # or the item would run on in the last one's paragraph
         elif not in_a_block:  # a list's item goes on only after four spaces
             line = re.sub(r"^ {2,3}(?=\S)", "    ", line)
         lines.append(line)
