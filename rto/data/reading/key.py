@@ -27,7 +27,7 @@ def entry(row: Row) -> tuple[str, str] | None:
     cells = re.split("[:=]", row[0], maxsplit=1) if extent(row) == 1 else row[:2]
     if len(cells) < 2:
         return None
-    label, text = _bare(cells[0].rstrip(":= ")), cells[1].strip()
+    label, text = _bare(cells[0].rstrip(":= ")).removesuffix("name"), cells[1].strip()
     if not text or is_status(text) or is_value(text) or is_unit(text.lstrip("+-0123456789., ")):
         return None
     return label, text
@@ -44,10 +44,12 @@ def find_key(above: list[Row], names: Row) -> dict[str, str]:
 
 def by_key(name: str, key: Mapping[str, str]) -> str:
     """A tag that has a name of its own keeps it, and the key only describes it."""
-    if name not in key or not is_position(name, f"{_POSITION}|{_PERHAPS_POSITION}"):
+    # What follows the position stays, as in "Point_1 (kW)" and "Point_1 Status".
+    start = re.match(r"\D*\d+", name)
+    if start is None or not is_position(start[0], f"{_POSITION}|{_PERHAPS_POSITION}"):
         return name
-    unit = _UNIT.search(name)
-    return key[name] + (unit[0] if unit else "")
+    text = key.get(start[0]) or (key.get(name) if _bare(name) == _bare(start[0]) else None)
+    return text + name[start.end() :] if text else name
 
 
 def contradicts(row: Row, key: Mapping[str, str]) -> bool:

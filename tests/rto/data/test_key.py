@@ -41,6 +41,7 @@ def joined(tmp_path):
         {},
         {"gap": ""},
         {"entry": "{},{}", "name": "Pen {}"},
+        {"entry": "{} Name:,{}", "name": "Pen {}"},
         {"entry": "{} = {}", "name": "Tag{}"},
         {"entry": "# {}: {}", "name": "Channel {:02}"},
         {"entry": "{},{},degF,", "name": "CH{}", "gap": ",,,\n"},
@@ -110,3 +111,9 @@ def test_a_footer_with_a_colon_does_not_hide_the_column_of_clock_times(read):
 
 def test_a_key_may_spell_a_position_another_way(read):
     assert list(read(report(5, MAY).replace('"Point_1:"', '"POINT 1"')).frame) == [KW, SUPPLY]
+
+
+def test_a_status_column_follows_its_tag_to_the_new_name(read):
+    header = "Time,Point_1,Point_2,Point_1 Status,Point_2 Status"
+    frame = read(f"Point_1:,kW 7\nPoint_2:,TI 3\n\n{header}\n2024-01-13 00:00,1,2,OK,Bad\n").frame
+    assert frame.count().to_dict() == {"kW 7": 1, "TI 3": 0}
