@@ -140,12 +140,17 @@ class Controller:
             self._intake = Intake(description, self._history.trail, rows.dated)
             self._predictor = Predictor(self.learning, self._risks, self._history.trail)
             self.state = self._first_state()
+            if description.externals:  # a mistake in a function shows now, and not as a held trigger
+                self._gate_at(self.state.point.copy(), self.state.moment).check(self.state.x)
+                description.externals.refuse_those_that_never_worked(only_mistakes=True)
             typical = Situation(rows.points[-1], bands_of(description, self.state.beliefs))
             self.optimizer = Optimizer(
                 self._algebra, typical, solver, time_limit, explores=exploration == AUTO
             )
-        except BaseException:
+        except BaseException as error:
             self.close()
+            if isinstance(error, UsageError):  # such a function is the likely cause
+                description.externals.refuse_those_that_never_worked(only_mistakes=False)
             raise
         rule = exploration if isinstance(exploration, str) else exploration and type(exploration).__name__
         settings = {"delta": delta, "beta": beta, "exploration": rule, "time_limit": time_limit}
@@ -172,6 +177,8 @@ class Controller:
         present, ranges = self._present_point_with(inputs), ranges_of(description, within)
         when = self._intake.time(time)
         self._unseen_changes.warn()
+        description.externals.forget_failures()
+        earlier_calls = description.externals.count
 
         # What is known now, and what is allowed.
         now = Moment.of(when, self.state.step + 1)
@@ -189,7 +196,11 @@ class Controller:
 
         cautious = is_alarmed or any(belief.refuted for belief in beliefs)
         decision = outcome.decision(
-            description, solver=self.optimizer.solver.name, cautious=cautious, seconds=perf_counter() - began
+            description,
+            solver=self.optimizer.solver.name,
+            cautious=cautious,
+            seconds=perf_counter() - began,
+            calls=description.externals.count - earlier_calls,
         )
         point = description.point_at(outcome.verdict.x, inputs_from=present)
         self._record(

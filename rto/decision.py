@@ -46,6 +46,8 @@ class Decision:
     With exploration="auto", `gain_left` is how much better the objective may yet become than at the best
     safe setpoints. It is None where that could not be worked out. `exploration_cost` is how much of the
     objective these setpoints are expected to give up, against the best that this trigger could have chosen.
+
+    `calls` is how often this trigger has called external functions.
     """
 
     setpoints: Mapping[str, float]
@@ -67,6 +69,7 @@ class Decision:
     retreat: Mapping[str, float] | None = None
     gain_left: float | None = None
     exploration_cost: float | None = None
+    calls: int = 0
 
     def __post_init__(self) -> None:
         verdict = getattr(self.setpoints, "verdict", None)
@@ -139,7 +142,9 @@ class Outcome:
     def multipliers(self) -> Multipliers | None:
         return self.proposal.multipliers if self.status == "optimal" else None
 
-    def decision(self, description: Description, *, solver: str, cautious: bool, seconds: float) -> Decision:
+    def decision(
+        self, description: Description, *, solver: str, cautious: bool, seconds: float, calls: int = 0
+    ) -> Decision:
         proposal, verdict, margins = self.proposal, self.verdict, self.verdict.margins
         ends: dict[str, int] = {}  # of a range, the nearer one
         for end, limit in enumerate(description.limits):
@@ -173,6 +178,7 @@ class Outcome:
             retreat=self.retreat.setpoints if self.retreat else None,
             gain_left=proposal.gain_left if self.status == "optimal" else None,
             exploration_cost=proposal.exploration_cost if self.status == "optimal" else None,
+            calls=calls,
         )
 
 

@@ -86,6 +86,9 @@ class Site:
         pairs = zip(np.split(coefficients, ends[:-1], axis=-1), self.shapes, strict=True)
         return [part.reshape(*coefficients.shape[:-1], *shape) for part, shape in pairs]
 
+    def values(self, points: np.ndarray) -> np.ndarray:
+        return self.sums.values(points)
+
     def value_columns(self) -> np.ndarray:
         """Where the sums' values stand among the coefficients."""
         _, taylor, products = self.parts(np.arange(self.coefficients.numel()))

@@ -15,6 +15,7 @@ from arteo.solvers.compiled import Compiled
 from arteo.solvers.components import Expression, leaves
 from arteo.solvers.linear import solve_square
 from arteo.solvers.scaled import Entries
+from arteo.solvers.sums import Expansions, Sums
 from arteo.solvers.translate import Translator
 
 _EXACT = 1e-12  # of a scaled row
@@ -43,8 +44,13 @@ class Expressions:
         jacobian = ca.jacobian(values, translate.x)
         self.entries = Entries.of(jacobian.sparsity())
         self._x, self._p = np.zeros(len(variables)), np.zeros(len(self._constants))
-        function = ca.Function("expressions", [translate.x, translate.p], [values, jacobian])
-        self._compiled = Compiled(function, self._x, self._p)
+        sums = Sums(translate.sites, translate.x, translate.p)
+        inputs = self._x, self._p, np.zeros(sums.coefficients.numel())
+        expand = Expansions(sums, Compiled(sums.arguments, *inputs), inputs[-1])
+        function = ca.Function(
+            "expressions", [translate.x, translate.p, sums.coefficients], [values, jacobian]
+        )
+        self._compiled = Compiled(function, *inputs, first=expand)
 
     def load(self) -> None:
         self._p[:] = np.array([pyo.value(leaf, exception=False) for leaf in self._constants], dtype=float)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import casadi as ca
@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
+from arteo.solvers.calls import Callee, CallSite
 from arteo.solvers.compiled import Compiled
 from arteo.solvers.components import Expression, Leaf, Row, active_rows, free_variables, mutable_parameters
 from arteo.solvers.sums import Sums, Values
@@ -32,10 +33,12 @@ class Program:
 
     `p` holds the mutable parameters and fixed variables, and may be changed in place between solves.
     `function` also takes the coefficients of the kernel `sums`, which hold at one point only.
+    A function among `stand_ins` is never called: its stand-in is.
     """
 
-    def __init__(self, model: BlockData) -> None:
+    def __init__(self, model: BlockData, stand_ins: Mapping[Callee, Callee] | None = None) -> None:
         refuse_unsupported_parts(model)
+        self.stand_ins = stand_ins or {}
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             raise UnsupportedModel(f"several objectives are active: {', '.join(o.name for o in objectives)}")
@@ -58,7 +61,7 @@ class Program:
         self.initial = bounds.clip(np.where(np.isnan(self.given), _inside(bounds), self.given))
 
     def _compile(self) -> None:
-        translate = Translator(self.variables, self.parameters)
+        translate = Translator(self.variables, self.parameters, self.stand_ins)
         f = ca.SX(0)
         if self.objective is not None:
             f = self.sense * translate(self.objective.expr, self.objective.name)
@@ -96,6 +99,12 @@ class Program:
         batch.inputs[0][:] = points
         f, g = batch()
         return f.copy(), g.reshape(count, -1).copy()
+
+    def calls_at(self, x: np.ndarray) -> list[tuple[CallSite, np.ndarray]]:
+        """Each call of a function with its arguments, after those whose outputs it takes."""
+        values = Values(self.sums, np.array([x]), self.p)
+        values()
+        return [(site, points[0]) for site, points in values.calls()]
 
     def store(self, x: np.ndarray) -> None:
         """Write x and p into the Pyomo model."""

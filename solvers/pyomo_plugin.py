@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib import import_module
 from io import StringIO
@@ -17,6 +18,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo.opt import OptSolver, SolverResults
 
 from arteo.solvers.backend import Answer, Solver, SolverError, Task
+from arteo.solvers.calls import Callee, output_of
 from arteo.solvers.components import Expression
 from arteo.solvers.matrix_sum import SumNode
 from arteo.solvers.scaled import ScaledProgram
@@ -69,7 +71,7 @@ class PyomoPlugin:
         model.shared, model.rows = pyo.Expression(pyo.Any), pyo.ConstraintList()
         pairs = zip(scaled.program.variables, scaled.offset.tolist(), scaled.scale.tolist(), strict=True)
         known = {id(v): offset + scale * model.u[i] for i, (v, offset, scale) in enumerate(pairs)}
-        substitute = _Substitution(known, model.shared).walk_expression
+        substitute = _Substitution(known, model.shared, scaled.program.stand_ins).walk_expression
         for row, weight, shift in zip(
             scaled.program.rows, scaled.weight.tolist(), scaled.shift.tolist(), strict=True
         ):
@@ -87,14 +89,18 @@ class PyomoPlugin:
 class _Substitution(pyo.expr.ExpressionReplacementVisitor):
     """Replaces variables, and keeps each named expression one node so that kernel sums stay small."""
 
-    def __init__(self, known: dict[int, Expression], shared: pyo.Expression) -> None:
+    def __init__(
+        self, known: dict[int, Expression], shared: pyo.Expression, stand_ins: Mapping[Callee, Callee]
+    ) -> None:
         super().__init__(known)
-        self._shared = shared
+        self._shared, self._stand_ins = shared, stand_ins
         self._kernels: dict[tuple[int, ...], list[Expression]] = {}
 
     def exitNode(self, node: NumericValue, data: list[Any]) -> Expression:
         if isinstance(node, SumNode):
             algebra = node.algebra(self._kernel_terms(node, data[1]))
+        elif output := output_of(node):
+            algebra = self._stand_ins.get(output.callee, output.callee).algebra(data[1])[output.index]
         elif node.is_named_expression_type():
             algebra = data[1][0]
         else:

@@ -13,7 +13,7 @@ from arteo.solvers.program import UNBOUNDED, Bounds, Program
 from arteo.solvers.scaled import ScaledProgram
 
 # The objective's largest first or second derivative after scaling. Rows are scaled to 1.
-_OBJECTIVE_SIZE = 100.0
+OBJECTIVE_SIZE = 100.0
 # Bounds this many times wider than a variable's size say nothing about its scale.
 _WIDE = 1e4
 # The longest chain of equalities through which a size is passed on.
@@ -66,7 +66,7 @@ class Scaling:
         self._weigh_rows()
         defined = math.isfinite(np.concatenate(scaled.values.outputs + scaled.slopes.outputs).sum())
         objective = self._objective_size(x, bounds) if with_objective else 0.0
-        scaled.objective_weight[0] = _OBJECTIVE_SIZE / objective if objective else 1.0
+        scaled.objective_weight[0] = OBJECTIVE_SIZE / objective if objective else 1.0
 
         scaled.offset[:], scaled.scale[:] = offset, frame.scale
         return ScaledStart(u, frame.bounds, frame.stretch, defined)

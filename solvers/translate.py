@@ -1,6 +1,6 @@
 """Pyomo expressions as CasADi expressions, which give exact sparse derivatives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial, reduce
 
 import casadi as ca
@@ -14,6 +14,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import NumericValue
 
 from arteo.models.kernels import Kernel
+from arteo.solvers.calls import Callee, CallSite, output_of
 from arteo.solvers.components import Expression, Leaf
 from arteo.solvers.expansion import Site, kernel_coefficients
 from arteo.solvers.matrix_sum import SumNode
@@ -46,6 +47,7 @@ _CONDITIONS: dict[type, Callable[..., ca.SX]] = {
     nodes.AndExpression: lambda *terms: reduce(ca.logic_and, terms),
     nodes.OrExpression: lambda *terms: reduce(ca.logic_or, terms),
 }
+_DEEPEST_COMPARISON = 8  # arguments that agree only further down get a call each
 
 
 class UnsupportedModel(ValueError):
@@ -65,22 +67,31 @@ def refuse_unsupported_parts(model: BlockData) -> None:
 
 
 class Translator(nodes.StreamBasedExpressionVisitor):
-    """Translates expressions in `variables` and `parameters`, each named subexpression once."""
+    """Translates expressions in `variables` and `parameters`, each named subexpression once.
 
-    def __init__(self, variables: list[VarData], parameters: list[Leaf]) -> None:
+    A function among `stand_ins` is never called: its stand-in is.
+    """
+
+    def __init__(
+        self,
+        variables: list[VarData],
+        parameters: list[Leaf],
+        stand_ins: Mapping[Callee, Callee] | None = None,
+    ) -> None:
         super().__init__()
+        self._stand_ins = stand_ins or {}
         self.x, self.p = ca.SX.sym("x", len(variables)), ca.SX.sym("p", len(parameters))
         self.used: set[int] = set()
         self._columns = {id(v): i for i, v in enumerate(variables)}
         self._slots = {id(q): i for i, q in enumerate(parameters)}
         self._known: dict[int, ca.SX] = {}
-        self._sites: dict[tuple[int, ...], Site] = {}
+        self._sites: dict[tuple[int, ...], Site | CallSite] = {}
         self._alive: list[SumNode] = []  # since the ids of their parts are the keys
         self._where = ""
 
     @property
-    def sites(self) -> list[Site]:
-        """The uses of matrix sums so far, each after those that its arguments hold."""
+    def sites(self) -> list[Site | CallSite]:
+        """The uses of matrix sums and functions so far, each after those that its arguments hold."""
         return list(self._sites.values())
 
     def __call__(self, expression: Expression, where: str) -> ca.SX:
@@ -120,11 +131,12 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         for kind, operation in _ARITHMETIC:
             if isinstance(node, kind):
                 return operation(*args)
+        if output := output_of(node):
+            return self._call_site(output.callee, ca.vertcat(*args)).polynomials[output.index]
         if isinstance(node, nodes.ExternalFunctionExpression):
             raise UnsupportedModel(
                 f"{self._where} calls the external function {node.getname()}, which is not algebra. "
-                "Write it out (in IDAES, choose an ideal or activity-coefficient property package), "
-                "fit a surrogate to it, or declare its result as an unknown"
+                "Only the constraints, objective, limits and nominal models of a Problem may call one"
             )
         if not node.is_numeric_type():
             return self._condition(node, args)
@@ -155,13 +167,22 @@ class Translator(nodes.StreamBasedExpressionVisitor):
     def _not_smooth(self, what: str) -> UnsupportedModel:
         return UnsupportedModel(f"{self._where} applies {what} to a variable, which is not smooth algebra")
 
-    def _site(self, node: SumNode, arguments: ca.SX) -> Site:
+    def _site(self, node: SumNode, arguments: ca.SX) -> Site | CallSite:
         """Sums of the same matrices at the same arguments share their work."""
         key = (id(node.sums), *map(id, node.args))
         if key not in self._sites:
             self._alive.append(node)
             self._sites[key] = Site(node.sums, arguments, _compiled_kernel(node.sums.kernel, node.nargs()))
         return self._sites[key]
+
+    def _call_site(self, callee: Callee, arguments: ca.SX) -> Site | CallSite:
+        """Outputs of one function at the same arguments share a call."""
+        callee = self._stand_ins.get(callee, callee)
+        for site in self._sites.values():
+            is_its_own = isinstance(site, CallSite) and site.callee is callee
+            if is_its_own and ca.is_equal(site.arguments, arguments, _DEEPEST_COMPARISON):
+                return site
+        return self._sites.setdefault((id(callee), len(self._sites)), CallSite(callee, arguments, self.x))
 
 
 @lru_cache

@@ -10,7 +10,7 @@ import typer.main
 from PIL import Image
 
 from arteo.cli.app import app
-from support import ROOT, blocks
+from support import ROOT, blocks, compiled
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -22,6 +22,9 @@ def pages(language):
 @pages("python")
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page.name == "simulators.md":
+        pytest.importorskip("cantera")
+        compiled.cooler_fmu(tmp_path)
     names = {"__name__": "__main__"}
     for block in blocks(page, "python"):
         exec(compile(block, str(page), "exec"), names)

@@ -142,6 +142,7 @@ def run_once(
     else:
         controller = make(problem, seeds, **options)
     judge = Judge(case, problem, simulation)
+    counts_calls = isinstance(controller, Controller) and bool(controller.description.externals)
 
     steps, scores, drawn = [], [], {}
     for step, (row, time) in enumerate(zip(inputs.to_numpy().tolist(), times.tolist(), strict=True), 1):
@@ -157,7 +158,7 @@ def run_once(
         measured = simulation.measured(true)
         controller.observe(measured | retreat)  # the controller sees this, and never `true`
 
-        steps.append({"seed": seed, "step": step, **_step_row(decision, point, measured, true)})
+        steps.append({"seed": seed, "step": step, **_step_row(decision, point, measured, true, counts_calls)})
         scored = judge.scores(decision, point, true, measured, time, previous)
         scores.append({"seed": seed, "step": step, "time": time, **scored})
         if curves and step in (_EARLY, len(times)) and not isinstance(controller, Baseline):
@@ -196,7 +197,11 @@ def _in_context(seeds: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _step_row(
-    decision: Decision, point: dict[str, float], measured: dict[str, float], true: dict[str, float]
+    decision: Decision,
+    point: dict[str, float],
+    measured: dict[str, float],
+    true: dict[str, float],
+    counts_calls: bool,
 ) -> dict[str, object]:
     """The step's columns of steps.csv."""
     row = {"status": decision.status, "explored": decision.explored, "seconds": decision.seconds, **point}
@@ -204,6 +209,7 @@ def _step_row(
         row |= {name: measured[name], f"{name}_true": true[name]}
         row |= {f"{name}_{part}": getattr(band, part) for part in ("mean", "std", "lower", "upper")}
     of_auto = {"gain_left": decision.gain_left, "exploration_cost": decision.exploration_cost}
+    row |= {"calls": decision.calls} if counts_calls and "calls" not in row else {}
     return row | {"cautious": decision.cautious} | {name: n for name, n in of_auto.items() if n is not None}
 
 

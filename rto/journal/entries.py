@@ -21,7 +21,7 @@ from arteo.rto.state import State
 
 Body = dict[str, Any]
 _OPTIONAL = ("retreat", "gain_left", "exploration_cost")
-_STORED_APART = ("setpoints", "predictions", "safe", *_OPTIONAL)
+_STORED_APART = ("setpoints", "predictions", "safe", "calls", *_OPTIONAL)
 _NO_BAND = (math.nan,) * 4  # of an unknown that was added later
 _AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in _STORED_APART]
 
@@ -72,6 +72,7 @@ class Entries:
         optional = {name: value for name in _OPTIONAL if (value := getattr(decision, name)) is not None}
         return self._head(state.point, state.time) | {
             **optional,
+            **({"calls": decision.calls} if decision.calls else {}),
             **self._of_ledger(state.ledger),
             "decision": {name: getattr(decision, name) for name in _AS_THEY_ARE},
             "predictions": {
@@ -150,6 +151,7 @@ class Entries:
         predictions = {name: Prediction(*bands.get(name, _NO_BAND)) for name in self._description.unknowns}
         retreat = aliased(body["retreat"]) if "retreat" in body else None
         optional: Body = {name: body.get(name) for name in _OPTIONAL} | {"retreat": retreat}
+        optional["calls"] = body.get("calls", 0)
         return _PastDecision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])
 
 

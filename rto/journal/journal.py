@@ -21,6 +21,7 @@ from arteo.rto.journal.database import Contents, Database, JournalError, Record,
 from arteo.rto.journal.entries import Body, Entries
 from arteo.rto.journal.history import History
 from arteo.rto.journal.outline import outline, versions
+from arteo.rto.journal.results import Results
 from arteo.rto.journal.tally import Tally
 from arteo.rto.learning.learning import Learning
 from arteo.rto.learning.readings.observation import Observation
@@ -51,6 +52,7 @@ class Journal:
         self.audit = AuditTrail(self._database)
         self._stored: Contents | None = None
         self._additions: list[tuple[str, Body]] = []
+        self._results = Results(description.externals)
 
     def seeds(self, given: Seeds | None) -> Seeds:
         """The stored ones, or if there is no journal yet, those given."""
@@ -65,6 +67,7 @@ class Journal:
             self._additions = additions(Amendments.among(records).problem, self._description, given)
         except Mismatch as error:
             raise JournalError(f"the journal {path} belongs to another problem: {error}") from None
+        self._results.recall(records)
         # They are stored only once the resumption has worked.
         records += [Record(kind, json.dumps(body).encode()) for kind, body in self._additions]
         self._amendments = Amendments.among(records)
@@ -78,16 +81,19 @@ class Journal:
     def start(self, learning: Learning, history: History) -> State:
         """The stored state, with `history` filled; or that of a new journal."""
         database = self._database
-        self._fingerprint = snapshot.fingerprint(self._description, learning.blank)
+        self._fingerprint = snapshot.fingerprint(self._description, learning.blank, self._results.editions)
         stored, self._stored = self._stored, None
         if stored:
             state = self._resumed(stored, learning, history)
             database.open(len(stored.records) - len(self._additions))
             database.write(self._additions)
+            self._results.resumed()
         else:
             state = State.seeded(learning, must_be_safe=True)
-            seeds = (("seed", body) for body in self._entries.of_seeds(learning.seeds))
-            database.create(chain([("problem", self._entries.problem())], seeds))
+            bodies = self._entries.of_seeds(learning.seeds)
+            with self._results.saving() as results:
+                seeds = (("seed", body) for body in chain([next(bodies) | results], bodies))
+                database.create(chain([("problem", self._entries.problem())], seeds))
         stated = outline(self._description)
         self.audit.update("version", versions())
         self.audit.update("problem", stated)
@@ -96,12 +102,15 @@ class Journal:
         return state
 
     def add_decision(self, after: State, decision: Decision) -> None:
-        self._add("decision", self._entries.of_decision(after, decision), after, {})
+        with self._results.saving() as results:
+            self._add("decision", self._entries.of_decision(after, decision) | results, after, {})
 
     def add_observation(self, after: State, seen: Observation, flags: Mapping[str, str]) -> None:
         body = self._entries.of_observation(seen, flags)
         broken, counts = self._tally.after(after, seen)
-        self._add("observation", body | {"broken": broken}, after, {"limits": counts} if broken else {})
+        with self._results.saving() as results:
+            body |= {"broken": broken} | results
+            self._add("observation", body, after, {"limits": counts} if broken else {})
         self._tally.counts = counts
 
     def close(self) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from hashlib import sha256
 from typing import Any, NamedTuple
@@ -27,8 +28,11 @@ class Knowledge(NamedTuple):
     first_safe_setpoints: dict[str, float]
 
 
-def fingerprint(description: Description, blank: Beliefs) -> str:
-    """Changes with all that decides what the measurements teach: priors, nominal models and disturbances."""
+def fingerprint(description: Description, blank: Beliefs, editions: Sequence[object] = ()) -> str:
+    """Changes with all that decides what the measurements teach: priors, nominal models and disturbances.
+
+    `editions` tell the states of the external functions apart.
+    """
     expressions = [u.nominal for u in description.unknowns.values() if u.nominal is not None]
     if any(description.states_of(name) for name in description.unknowns):
         expressions += [description.rows[i].expression for i in description.states.balances]
@@ -39,7 +43,7 @@ def fingerprint(description: Description, blank: Beliefs) -> str:
     declared = description.unknowns.values()
     unknowns = [(u.name, u.curve.name, u.of, priors[u.curve.name], u.nominal is None) for u in declared]
     disturbed = [group.name for group in description.groups if group.disturbed]
-    parts = (_VERSION, unknowns, [str(e) for e in expressions], constants, *disturbed)
+    parts = (_VERSION, unknowns, [str(e) for e in expressions], constants, *disturbed, *editions)
     return sha256(repr(parts).encode()).hexdigest()
 
 

@@ -21,7 +21,7 @@ from arteo.rto.learning.belief.tracker import Tracker
 from arteo.rto.learning.belief.undisturbed import Undisturbed
 from arteo.rto.learning.model import Given, Model
 from arteo.rto.learning.readings.observation import Observation
-from arteo.rto.learning.readings.residuals import Residuals, residuals_of
+from arteo.rto.learning.readings.residuals import Residuals, residuals_of, warn_of_unsolved
 from arteo.rto.learning.readings.seeds import Seeds
 from arteo.rto.learning.watch.lasting import LastingErrors
 from arteo.rto.learning.watch.online import Circumstances, Finding, learn
@@ -103,7 +103,7 @@ class Learning:
             return Learned(beliefs, {})
         whole = seen.with_repeats()
         residuals = self.residuals(whole.with_earlier(earlier), x)
-        if residuals.unsolved[0, is_measured].any():
+        if residuals.unsolved[0, is_measured].any() and not self.description.externals:
             raise UsageError("the nominal model has no solution at the observed decisions and inputs")
         circumstances = Circumstances(asked, partial(self._breaks_a_limit, beliefs, whole, x), at_a_limit)
         moment = seen.moment(asked.step)
@@ -121,6 +121,7 @@ class Learning:
             logger.warning("%s", warning)
         if learned.residuals is not None:
             self._warn_of_unplaced(learned.residuals.unplaced)
+            warn_of_unsolved(self.description, learned.residuals.unsolved)
             self._ranges.of_a_measurement(learned.residuals.values[0], learned.flags)
             self._lasting.add(learned.assessments)
 
@@ -213,7 +214,10 @@ class Learning:
         seeds, model = self.seeds, self.model
         of_all = residuals_of(model, seeds.points, seeds.values, seeds.states, model.initial)
         found = of_all.of(~seeds.repeated())
-        if found.unsolved.any():
+        self.description.externals.refuse_those_that_never_worked(only_mistakes=not found.unsolved.any())
+        if self.description.externals:  # a simulator fails in places
+            warn_of_unsolved(self.description, found.unsolved)
+        elif found.unsolved.any():
             row = np.argwhere(found.unsolved)[0, 0]
             raise UsageError(f"the nominal model has no solution at seed row {row}")
         self._warn_of_unplaced(found.unplaced)

@@ -136,6 +136,7 @@ class Model:
         for row, point in enumerate(points if self._has_nominals or self._uses_states else ()):
             x = description.x_at(point, states_from=start)
             if self._uses_states:
+                self.algebra.load_inputs(point)  # which a function's bounds may follow
                 x, solved = self._equations.nominal(self._equations.z_at(point, self._filled(values[row]), x))
                 start = x.copy() if solved else start
                 after_a_gap = description.states.behind[np.isnan(values[row])].any(axis=0)

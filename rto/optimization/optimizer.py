@@ -11,6 +11,7 @@ from arteo.rto.decision import Proposal, in_words
 from arteo.rto.learning.belief.band import Bands
 from arteo.rto.optimization.auto.plan import plan
 from arteo.rto.optimization.auto.probe import Probe
+from arteo.rto.optimization.external.refinement import Refinement
 from arteo.rto.optimization.integer.search import Search
 from arteo.rto.optimization.integer.space import Space
 from arteo.rto.optimization.nlp.compiled import Nlp
@@ -71,7 +72,12 @@ class Optimizer:
 
     def propose(self, request: Request, deadline: float) -> Proposal:
         """The best point that passes the check."""
-        solving, state = self.solving(request, deadline), request.state
+        solving = self.solving(request, deadline)
+        with self._description.externals.until(deadline):
+            return self._proposal(solving, request)
+
+    def _proposal(self, solving: Solving, request: Request) -> Proposal:
+        state = request.state
         has_integers = len(self._description.units.integers) > 0
         search = _among_combinations if has_integers else _among_setpoints
         trials, optimum, unfinished = search(solving, state)
@@ -84,6 +90,8 @@ class Optimizer:
             proposal = _of(solving, optimum)
         else:
             proposal = self._without_an_optimum(solving, state, trials)
+        if solving.refinement:
+            proposal = solving.refinement.explained(proposal)
         iterations = sum(trial.result.iterations for trial in trials)
         seconds = sum(trial.result.seconds for trial in trials)
         return replace(proposal, iterations=iterations, solver_seconds=seconds)
@@ -92,11 +100,14 @@ class Optimizer:
         description, (gate, state, weight, _) = self._description, request
         situation = Situation.of(gate, state.x, weight)
         self.prepare(gate.bands)
-        if description.scenarios or (description.has_states and self._time_limit):
+        if description.scenarios or (description.has_states and self._time_limit) or description.externals:
             began = perf_counter()
             situation = situation.facing(gate.check(state.x, deadline))
             deadline -= _RESERVE * (perf_counter() - began)
-        return Solving(self.nlp, gate, situation, deadline)
+        solving = Solving(self.nlp, gate, situation, deadline)
+        if not description.externals:
+            return solving
+        return replace(solving, refinement=Refinement(self.nlp, state.x, deadline))
 
     def prepare(self, bands: Bands) -> None:
         """Compile again if the watch has changed a kernel."""
@@ -131,7 +142,10 @@ class Optimizer:
 
     def _compiled_retreat(self, typical: Situation) -> RetreatNlp:
         if self._retreat_nlp is None:
-            self._retreat_nlp = RetreatNlp(self._description, typical, self.solver, self._time_limit)
+            stand_ins = self.nlp.program.stand_ins
+            self._retreat_nlp = RetreatNlp(
+                self._description, typical, self.solver, self._time_limit, stand_ins
+            )
         return self._retreat_nlp
 
 

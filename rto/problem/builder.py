@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -40,6 +40,7 @@ from arteo.rto.problem.declaration import (
 from arteo.rto.problem.description import Description, describe
 from arteo.rto.problem.dimensions import check_limit_units
 from arteo.rto.problem.directions import with_worse_sides
+from arteo.rto.problem.external.declaring import expressions_of
 from arteo.rto.problem.fitted import in_order_of
 from arteo.rto.problem.measures import checked_units
 from arteo.rto.problem.names import name_among
@@ -166,6 +167,22 @@ class Problem:
         uses = [_Stated(f"{name}[{key}]", of[key], nominals[key], whens[key]) for key in of]
         self._add_unknowns(Curve(name, prior), uses)
         return {key: self[f"{name}[{key}]"] for key in of}
+
+    def external(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        of: Any,
+        outputs: Iterable[str] | None = None,
+        *,
+        version: str | float | None = None,
+    ) -> Any:
+        """A simulator or any other function, as an expression, or as a mapping of one for each of `outputs`.
+
+        `function` takes floats in the order of `of`, and returns a float, or a mapping with the `outputs`.
+        With another `version`, a journal's results are dropped, and its measurements are learned anew.
+        """
+        return expressions_of(self._declared, name, function, of, outputs, version)
 
     def std(self, unknown: VarData) -> VarData:
         """An unknown's posterior standard deviation, for use in expressions."""

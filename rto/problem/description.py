@@ -19,6 +19,7 @@ from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Curve, Declaration
 from arteo.rto.problem.dimensions import check_units
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.dynamics import check_discretized
+from arteo.rto.problem.external.externals import Externals, with_externals
 from arteo.rto.problem.measures import units_by_name
 from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
 from arteo.rto.problem.structure import States, checked_states, limits_with_routes
@@ -67,6 +68,7 @@ class Description(Declaration):
     units: Units  # those that switch on and off
     unit_of: Mapping[str, str]  # units of measure, by name and for "objective", where they are known
     drifts: bool
+    externals: Externals
 
     @property
     def point_names(self) -> tuple[str, ...]:
@@ -192,7 +194,7 @@ def describe(source: Declaration) -> Description:
     check_decisions(source.decisions)
     check_bounds_in_parameters(source)
     check_discretized(source.model)
-    own = _with_defaults(source.copied())
+    own, externals = with_externals(_with_defaults(source.copied()), source)
     check_units(own)
     own = replace(own, limits=tuple(with_worse_sides(own, limit) for limit in own.limits))
 
@@ -221,6 +223,7 @@ def describe(source: Declaration) -> Description:
         units=units_of(own, rows),
         unit_of=units_by_name(own),
         drifts=any(unknown.prior.drift for unknown in own.unknowns.values()),
+        externals=externals,
     )
 
 

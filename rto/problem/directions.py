@@ -10,7 +10,12 @@ from pyomo.common.collections import ComponentMap
 from pyomo.contrib.fbbt import interval
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import Expr_ifExpression, ExpressionReplacementVisitor, as_numeric
+from pyomo.core.expr import (
+    Expr_ifExpression,
+    ExpressionReplacementVisitor,
+    ExternalFunctionExpression,
+    as_numeric,
+)
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_sd
 
 from arteo.rto.errors import UsageError
@@ -38,7 +43,7 @@ def with_worse_sides(declared: Declaration, limit: Limit) -> Limit:
 
 
 class _Choices(ExpressionReplacementVisitor):
-    """Also puts a variable for each Expr_if without an unknown, since Pyomo cannot differentiate one."""
+    """Also puts a variable for each Expr_if or call without an unknown, which Pyomo cannot differentiate."""
 
     def __init__(self, declared: Declaration, stand_ins: dict[int, VarData]) -> None:
         super().__init__(stand_ins)
@@ -46,9 +51,10 @@ class _Choices(ExpressionReplacementVisitor):
 
     def exitNode(self, node: Expression, data: list) -> Expression:
         replaced = super().exitNode(node, data)
-        if not isinstance(replaced, Expr_ifExpression) or self._declared.symbols_in(replaced):
+        is_call = isinstance(replaced, ExternalFunctionExpression)
+        if not (is_call or isinstance(replaced, Expr_ifExpression)) or self._declared.symbols_in(replaced):
             return replaced
-        ends = [end for branch in replaced.args[1:] for end in _range(branch)]
+        ends = _ANY_SLOPE if is_call else [end for branch in replaced.args[1:] for end in _range(branch)]
         choice = pyo.Var(bounds=(min(ends), max(ends)))
         choice.construct()
         return choice

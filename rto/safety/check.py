@@ -20,6 +20,7 @@ from arteo.rto.safety.faults import (
     ConstraintFault,
     DirectionFault,
     Fault,
+    FunctionFault,
     LimitFault,
     OpenStateFault,
     SteadyStateFault,
@@ -174,7 +175,9 @@ class Gate:
 
     def _model_faults(self, given: Given, steady: Solution) -> list[Fault]:
         description = self._description
-        faults: list[Fault] = [*self._missed(range(len(description.rows)), given, steady)]
+        failures = description.externals.failures()
+        faults: list[Fault] = [FunctionFault(name, failure.what) for name, failure in failures.items()]
+        faults += self._missed(range(len(description.rows)), given, steady)
         for column in self._model.left_open(given, steady):
             name = description.variables[column].name
             faults.append(OpenStateFault(name, description.states.relied_on[column]))

@@ -101,5 +101,16 @@ class OpenStateFault:
         return f"{self.user} uses {self.name}, which is not determined here"
 
 
+@dataclass(frozen=True)
+class FunctionFault:
+    """An external function has no result there. `what` it did follows its name in a sentence."""
+
+    name: str
+    what: str
+
+    def __str__(self) -> str:
+        return f"function {self.name} {self.what}"
+
+
 RuleFault = BoundFault | MoveFault | FractionFault | SwitchFault | SwitchCountFault
-Fault = LimitFault | RuleFault | ConstraintFault | OpenStateFault
+Fault = LimitFault | RuleFault | ConstraintFault | OpenStateFault | FunctionFault

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
 
 from arteo.rto.learning.belief.estimator import Readings
 from arteo.rto.learning.model import Known, Model
-from arteo.rto.problem.description import Group
+from arteo.rto.problem.description import Description, Group
 from arteo.rto.problem.times import Moment
+
+logger = logging.getLogger(__name__)
 
 
 class Residuals(NamedTuple):
@@ -45,3 +48,10 @@ def residuals_of(
         unplaced[:, i] = gaps[:, description.unknowns_before(name)].any(axis=1)
     lost = np.isnan(residuals) & ~np.isnan(values)
     return Residuals(full_points, residuals, lost & unplaced, lost & ~unplaced)
+
+
+def warn_of_unsolved(description: Description, unsolved: np.ndarray) -> None:
+    for name, count in zip(description.unknowns, unsolved.sum(axis=0).tolist(), strict=True):
+        if count:
+            why = description.externals.last_failure() or "the nominal model has no solution there"
+            logger.warning("%d value(s) of %s are not learned: %s", count, name, why)

@@ -11,6 +11,7 @@ import numpy as np
 
 from arteo.rto.learning.belief.band import Bands
 from arteo.rto.optimization.auto.aim import Aim
+from arteo.rto.optimization.external.surrogate import stand_ins_for
 from arteo.rto.optimization.nlp.formulation import Formulation
 from arteo.rto.optimization.nlp.situation import Situation
 from arteo.rto.problem.description import Description
@@ -47,11 +48,12 @@ class Nlp:
         with_aims: bool = False,
     ) -> None:
         self.description, self.has_aims = description, with_aims
+        self.is_aiming = False
         self._formulation = formulation = Formulation(description, typical.bands, with_aims=with_aims)
         formulation.load(typical)
         for decision in formulation.decisions:
             decision.set_value(None)  # so that its bounds give its size
-        self.program = Program(formulation.model)
+        self.program = Program(formulation.model, stand_ins_for(description.externals, solver))
         self.scaling = Scaling(self.program)
         self.session = Session(self.scaling, solver, time_limit)
 
@@ -84,11 +86,11 @@ class Nlp:
         assert terms is not None
         slots = self._aim_slots
         plain = self.program.p[slots]
-        self.program.p[slots] = terms.numbers(aim)
+        self.program.p[slots], self.is_aiming = terms.numbers(aim), True
         try:
             yield
         finally:
-            self.program.p[slots] = plain
+            self.program.p[slots], self.is_aiming = plain, False
 
     def settled(self, x: np.ndarray, deadline: float = math.inf) -> Settled:
         """`x` with the same decisions, and with its states solved, as a start for a solver."""

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 
+from arteo.rto.optimization.external.surrogate import write_out_surrogates
 from arteo.rto.optimization.nlp.curves import ExplicitCurve
 from arteo.rto.optimization.nlp.formulation import Formulation
 from arteo.rto.optimization.nlp.situation import Situation
@@ -14,12 +15,14 @@ from arteo.rto.safety.allowed import Allowed
 
 
 def pyomo_model(allowed: Allowed, situation: Situation, x: np.ndarray) -> pyo.ConcreteModel:
-    """At `x`, with the move limits as bounds, and its kernel sums written out."""
+    """At `x`, with the move limits as bounds, and its kernel sums and surrogates written out."""
     description = allowed.description
     formulation = Formulation(description, situation.bands, form=ExplicitCurve, relax=False)
     formulation.load(situation)
     for variable, value in zip(formulation.variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
+    if description.externals:
+        write_out_surrogates(formulation.model)
     present = situation.point.tolist()
     units, decisions = description.units, formulation.decisions
     switches = units.integers[units.is_binary].tolist()

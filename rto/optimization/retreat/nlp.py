@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from arteo.rto.optimization.external.surrogate import StandIns
 from arteo.rto.optimization.nlp.formulation import Formulation
 from arteo.rto.optimization.nlp.situation import Situation
 from arteo.rto.problem.description import Description
@@ -30,7 +31,12 @@ class Demand(NamedTuple):
 
 class RetreatNlp:
     def __init__(
-        self, description: Description, typical: Situation, solver: Solver, time_limit: float | None
+        self,
+        description: Description,
+        typical: Situation,
+        solver: Solver,
+        time_limit: float | None,
+        stand_ins: StandIns,
     ) -> None:
         self._formulation = formulation = Formulation(description, typical.bands)
         formulation.load(typical)
@@ -51,7 +57,7 @@ class RetreatNlp:
         for decision in formulation.decisions:
             decision.set_value(None)  # so that its bounds give its size
 
-        self._program = program = Program(formulation.model)
+        self._program = program = Program(formulation.model, stand_ins)
         self._session = Session(Scaling(program), solver, time_limit)
         own = (block.counts, block.allowed, block.eased, block.present, block.price)
         own_parameters = [parameter for group in own for parameter in group.values()]

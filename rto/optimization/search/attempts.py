@@ -32,6 +32,7 @@ class Attempt:
     start: np.ndarray
     multipliers: Multipliers | None = None  # with them, it is a warm start
     inside: float = _INSIDE
+    spare: np.ndarray | float = 0.0  # further inside each row, for a surrogate's error
     coarseness: float = 1.0  # loosens the solver's tolerances
     is_enough: bool = True  # whether its success ends the search
     settle: bool = True  # whether the states are solved first, and the solver then keeps close to them

@@ -10,6 +10,7 @@ from time import perf_counter
 
 import numpy as np
 
+from arteo.rto.optimization.external.refinement import Refinement
 from arteo.rto.optimization.nlp.compiled import Nlp
 from arteo.rto.optimization.nlp.situation import Situation
 from arteo.rto.optimization.search.attempts import Attempt, Trial, best_trial, further_inside
@@ -38,6 +39,7 @@ class Solving:
     gate: Gate
     situation: Situation
     deadline: float
+    refinement: Refinement | None = None  # where surrogates stand for external functions
 
     def __post_init__(self) -> None:
         self.nlp.load(self.situation)
@@ -48,9 +50,14 @@ class Solving:
 
     @property
     def in_time(self) -> bool:
-        return perf_counter() < self.deadline
+        return perf_counter() < self.deadline and not (self.refinement and self.refinement.shortage)
 
     def solve(self, attempt: Attempt, bounds: Bounds) -> Result:
+        if self.refinement:
+            return self.refinement.solve(self._solve, attempt, bounds)
+        return self._solve(attempt, bounds)
+
+    def _solve(self, attempt: Attempt, bounds: Bounds) -> Result:
         nlp, start, settled = self.nlp, attempt.start, False
         if attempt.settle and nlp.description.has_states and self.in_time:
             x, solved = nlp.settled(bounds.clip(start), (perf_counter() + self.deadline) / 2)
@@ -60,7 +67,7 @@ class Solving:
             start,
             bounds,
             multipliers=attempt.multipliers,
-            tighten=nlp.tightening(attempt.inside, attempt.start, bounds),
+            tighten=nlp.tightening(attempt.inside, attempt.start, bounds) + attempt.spare,
             coarse=attempt.coarseness,
             deadline=self.deadline,
             settled=settled,
@@ -84,6 +91,8 @@ class Solving:
         if not (np.isfinite(result.x).all() and (result.converged or self._moved(result, attempt, bounds))):
             return Trial(result)
         active_below = attempt.active_share * nlp.limit_sizes
+        if self.refinement:
+            active_below = active_below + self.refinement.kept_back[nlp.limit_rows]
         verdict = self.check(result.x, bounds)
         if self.gate.risks.varying:  # the NLP has kept more back than the check needs
             rows = nlp.program.evaluate(result.x[None])[1][0, nlp.limit_rows]

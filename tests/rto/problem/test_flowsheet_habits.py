@@ -1,4 +1,4 @@
-"""A flowsheet's habits: References, Ports, units and external functions."""
+"""A flowsheet's habits: References, Ports and units."""
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -82,25 +82,9 @@ def test_a_limit_in_other_units_is_refused_until_it_is_converted():
     assert decision.predictions["rise"].upper == pytest.approx(10.5, abs=1e-3)
 
 
-def with_external_function(m, state):
-    m.steam_table, m.enthalpy = pyo.ExternalFunction(lambda p: p), pyo.Var()
-    m.lookup = pyo.Constraint(expr=m.enthalpy == m.steam_table(state.pressure))
-
-
-def with_an_arc(m, state):
+def test_an_arc_that_is_not_expanded_is_refused_with_advice():
+    m, state = unit_model()
     m.outlet = Port(initialize={"flow": m.feed, "cap": m.unit._cap_ref})
     m.stream = Arc(source=m.unit.inlet, destination=m.outlet)
-
-
-@pytest.mark.parametrize(
-    ("add", "words"),
-    [
-        (with_external_function, "lookup calls the external function steam_table.*surrogate"),
-        (with_an_arc, "stream.*expand_arcs"),
-    ],
-)
-def test_what_is_not_algebra_is_refused_with_advice(add, words):
-    m, state = unit_model()
-    add(m, state)
-    with pytest.raises(ValueError, match=words):
+    with pytest.raises(ValueError, match="stream.*expand_arcs"):
         Controller(problem_of(m, state, [m.feed]), seeds("feed[0.0]"))

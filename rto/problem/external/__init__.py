@@ -1,0 +1,1 @@
+"""Functions that are not algebra: simulators, tables and compiled code."""
