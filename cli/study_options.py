@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from arteo.rto import Problem
     from arteo.rto.data import ReadOptions
+    from arteo.rto.data.names import TagList
 
 
 def _not_negative(value: float | None) -> float | None:
@@ -118,19 +119,21 @@ def read_tables(
     problem: Problem,
     inputs: list[Path] | None,
     seeds: list[Path] | None,
-    tags: dict[str, str],
+    tags: TagList,
     options: ReadOptions,
 ) -> Tables:
     """The files of --inputs and --seed-data, under the problem's names."""
     from arteo.rto.data import TableError, find_column, map_tags, read_table
-    from arteo.rto.data.names import fold
+    from arteo.rto.data.names import fold, unused_tags
 
     if tags and not (inputs or seeds):
         raise TableError("--tag names columns of --inputs or --seed-data, and neither is given")
     names = [*problem.decisions, *problem.inputs, *problem.unknowns, "time"]
     spellings = problem.declared.spellings
+    respelt, spare = spellings.respelt(tags), {spellings.name_for(name) for name in tags.spare}
+    unused, in_the_file = unused_tags(respelt, spare, names), set(map(fold, spare))
     try:
-        tags = {find_column(name, names): column for name, column in spellings.respelt(tags).items()}
+        columns = {find_column(name, names): respelt[name] for name in respelt if name not in unused}
     except TableError as error:
         raise TableError(
             f"--tag: {str(error).replace('no column is', 'nothing in the problem is')}"
@@ -142,12 +145,12 @@ def read_tables(
         if not paths:
             return None
         frame, optional = read_table(paths, options).frame, [*optional, "time"]
-        own = {name: column for name, column in tags.items() if name in {*required, *optional}}
-        if inputs and seeds:  # a tag may be meant for the other file alone
-            present = {fold(str(column)) for column in frame}
-            own = {
-                name: column for name, column in own.items() if name in required or fold(column) in present
-            }
+        own = {name: column for name, column in columns.items() if name in {*required, *optional}}
+        present = {fold(str(column)) for column in frame}
+        for name in set(own) - set(required):
+            may_be_for_another_table = (inputs and seeds) or fold(name) in in_the_file
+            if may_be_for_another_table and fold(own[name]) not in present:
+                del own[name]
         try:
             return map_tags(frame, required, own, optional=optional, aliases=spellings.aliases)
         except TableError as error:

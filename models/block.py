@@ -36,22 +36,34 @@ def written_out(terms: KernelSum, arguments: Sequence[Term]) -> BlockData:
     """A kernel sum term by term, with its numbers as named parameters."""
     block, prior = pyo.Block(concrete=True), terms.prior
     centres, axes = range(len(terms.centres)), range(len(arguments))
-    pairs = [(i, j) for i in centres for j in range(i + 1)]
+    explaining = centres if len(terms.factor) else range(0)
+    pairs = [(i, j) for i in explaining for j in range(i + 1)]
+    triangle = _lower_triangle(terms.factor)
     block.centre = pyo.Param(centres, axes, mutable=True, initialize=lambda _, *at: terms.centres.item(at))
     block.weight = pyo.Param(centres, mutable=True, initialize=lambda _, i: terms.weights.item(i))
-    block.factor = pyo.Param(pairs, mutable=True, initialize={at: terms.factor.item(at) for at in pairs})
+    block.factor = pyo.Param(pairs, mutable=True, initialize={at: triangle.item(at) for at in pairs})
     block.floor = pyo.Param(mutable=True, initialize=terms.floor)
     block.kernel = pyo.Expression(
         centres, rule=lambda b, i: prior.kernel.expression(arguments, [b.centre[i, a] for a in axes])
     )
     k, factor = list(block.kernel.values()), iter(block.factor.values())
     block.whitened = pyo.Expression(
-        centres, initialize={i: SumExpression([next(factor) * k[j] for j in range(i + 1)]) for i in centres}
+        explaining,
+        initialize={i: SumExpression([next(factor) * k[j] for j in range(i + 1)]) for i in explaining},
     )
     block.mean = pyo.Expression(expr=prior.mean + sum(block.weight[i] * k[i] for i in centres))
-    explained = sum(block.whitened[i] ** 2 for i in centres)
+    explained = sum(block.whitened[i] ** 2 for i in explaining)
     block.std = pyo.Expression(expr=standard_deviation(prior, arguments, explained, block.floor))
     return block
+
+
+def _lower_triangle(factor: np.ndarray) -> np.ndarray:
+    """A square, lower triangular factor that gives every vector the same length."""
+    rows, columns = factor.shape
+    if rows == columns and not np.triu(factor, 1).any():
+        return factor
+    padded = np.vstack([factor, np.zeros((columns, columns))])
+    return np.linalg.qr(padded[:, ::-1]).R[::-1, ::-1]
 
 
 def standard_deviation(prior: Prior, arguments: Sequence[Term], explained: Term, floor: Term) -> Term:

@@ -84,7 +84,7 @@ class Compression:
     def _tolerance(self, prior: Prior, points: np.ndarray, allowance: float) -> float:
         """Above it, a new row becomes a centre rather than count for less."""
         finest = finest_tolerance(prior, points)
-        return finest if self.exact else max(finest, min(allowance, _SINGLE_TOLERANCE) * prior.noise**2)
+        return finest if self.exact else max(finest, min(allowance, _SINGLE_TOLERANCE) * prior.resolution)
 
     def _renewed(self, prior: Prior, most: int) -> Compression:
         """With the pending rows' centres chosen anew, which makes room."""
@@ -128,7 +128,7 @@ class Compression:
 
 
 def _joint_tolerance(prior: Prior, points: np.ndarray, count: int) -> float:
-    return max(_JOINT_TOLERANCE * prior.noise**2 / count, finest_tolerance(prior, points))
+    return max(_JOINT_TOLERANCE * prior.resolution / count, finest_tolerance(prior, points))
 
 
 def _added_width(prior: Prior, basis: Basis) -> float:

@@ -22,7 +22,7 @@ class KernelSum:
     prior: Prior
     centres: np.ndarray
     weights: np.ndarray
-    factor: np.ndarray  # lower triangular
+    factor: np.ndarray  # lower triangular, unless the data are also of other curves
     gain: float  # the information gain, ½ log det(I + K / noise²)
     norm: float  # the mean's RKHS norm
     drift_width: float = 0.0  # what the data's age adds to beta

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
+from typing import ClassVar
+
+import numpy as np
 
 from arteo.models.coverage import Coverage, Ranges, as_names
 from arteo.models.kernels import Kernel, positive
@@ -12,12 +15,13 @@ from arteo.models.kernels import Kernel, positive
 _DEFAULT_CENTRES = 200
 _DEFAULT_CENTRES_WITH_DRIFT = 64  # the sum is then factorized anew at each trigger
 _FEWEST_POINTS = 8  # thinning keeps a quarter and frees an eighth, so each must be a row at least
-_MOST_POINTS = 5000  # the Pyomo block grows with the square of this
 
 
 @dataclass(frozen=True)
 class Prior:
     """The checked numbers of a `GaussianProcess`, which are all that a posterior or a file needs of it."""
+
+    MOST_POINTS: ClassVar[int] = 5000  # the Pyomo block grows with the square of this
 
     kernel: Kernel
     noise: float
@@ -42,15 +46,23 @@ class Prior:
             raise ValueError(f"ranges must be those of a prior from_ranges, or None, not {self.ranges!r}")
         object.__setattr__(self, "names", as_names(self.names))
         points = self.max_points
-        allowed = isinstance(points, Integral) and _FEWEST_POINTS <= points <= _MOST_POINTS
+        allowed = isinstance(points, Integral) and _FEWEST_POINTS <= points <= self.MOST_POINTS
         if points is not None and not allowed:
-            raise ValueError(
-                f"max_points must be a whole number from {_FEWEST_POINTS} to {_MOST_POINTS}, not {points!r}"
-            )
+            span = f"from {_FEWEST_POINTS} to {self.MOST_POINTS}"
+            raise ValueError(f"max_points must be a whole number {span}, not {points!r}")
         object.__setattr__(self, "mean", float(self.mean))
         object.__setattr__(self, "noise", positive("noise", self.noise))
         object.__setattr__(self, "rkhs_bound", positive("rkhs_bound", self.rkhs_bound))
         object.__setattr__(self, "drift", positive("drift", self.drift, or_zero=True))
+
+    def drift_at(self, points: np.ndarray) -> np.ndarray | float:
+        """The most that a reading at each of these points changes per unit of time."""
+        return self.drift
+
+    @property
+    def resolution(self) -> float:
+        """The variance against which it is judged what a basis may leave unexplained."""
+        return self.noise**2
 
     @property
     def most_centres(self) -> int:

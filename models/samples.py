@@ -106,7 +106,7 @@ class Samples:
     def merged(self, prior: Prior) -> Samples:
         """Repeats of a point as one row with their mean. Without drift this loses nothing."""
         # Under drift, only repeats so close in time that the plant moved much less than the noise.
-        period = np.floor(self.times * prior.drift / (_SAME_TIME * prior.noise))
+        period = np.floor(self.times * prior.drift_at(self.points) / (_SAME_TIME * prior.noise))
         keys = np.column_stack([self.points, period]) + 0.0  # adding zero unifies -0.0 and 0.0
         rows = np.ascontiguousarray(keys[::-1]).view(f"V{8 * keys.shape[1]}").ravel()
         _, newest, group = np.unique(rows, return_index=True, return_inverse=True)
@@ -131,7 +131,7 @@ class Samples:
 
     def _noise(self, prior: Prior, now: float, shares: float | np.ndarray) -> np.ndarray:
         """Age as noise, such that each row uses at most its share of the squared drift width."""
-        stale = (prior.drift * (now - self.times) / _DRIFT_WIDTH) ** 2 / shares
+        stale = (prior.drift_at(self.points) * (now - self.times) / _DRIFT_WIDTH) ** 2 / shares
         return self.variances + stale + ROUNDING * prior.kernel.diagonal(self.points)
 
     def aged(self, prior: Prior, now: float, gram: np.ndarray) -> Aged:
@@ -143,7 +143,7 @@ class Samples:
             leverage = np.maximum(leverage, _LEAST_LEVERAGE)
             noise = self._noise(prior, now, leverage / leverage.sum())
         # Cauchy-Schwarz bounds the effect of those errors.
-        width = np.sqrt(((prior.drift * (now - self.times)) ** 2 / noise).sum())
+        width = np.sqrt(((prior.drift_at(self.points) * (now - self.times)) ** 2 / noise).sum())
         return Aged(noise, float(width))
 
     def kernel_sum(self, prior: Prior, now: float) -> KernelSum:

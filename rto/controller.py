@@ -141,8 +141,9 @@ class Controller:
             self._predictor = Predictor(self.learning, self._risks, self._history.trail)
             self.state = self._first_state()
             if description.externals:  # a mistake in a function shows now, and not as a held trigger
-                self._gate_at(self.state.point.copy(), self.state.moment).check(self.state.x)
+                self.present_verdict()
                 description.externals.refuse_those_that_never_worked(only_mistakes=True)
+            self.learning.check_parameters(self.state.beliefs)
             typical = Situation(rows.points[-1], bands_of(description, self.state.beliefs))
             self.optimizer = Optimizer(
                 self._algebra, typical, solver, time_limit, explores=exploration == AUTO
@@ -299,6 +300,21 @@ class Controller:
         if band or risk is not None:
             columns |= {"lower": found.lower, "upper": found.upper}
         return pd.DataFrame(columns, index=frame.index)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """By name, the `mean`, `std`, `lower` and `upper` of each parameter, and of what each meter reads.
+
+        They are of the present setpoints and inputs, with all that has been observed, and so are reconciled.
+        """
+        names = pd.Index(self.description.unknowns, name="name")
+        return pd.DataFrame(
+            np.column_stack(self.present_verdict().band), names, ["mean", "std", "lower", "upper"]
+        )
+
+    def present_verdict(self) -> Verdict:
+        """On the present setpoints and inputs."""
+        return self._gate_at(self.state.point.copy(), self.state.moment).check(self.state.x)
 
     @property
     def latest(self) -> Moment:

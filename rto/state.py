@@ -48,7 +48,7 @@ class State:
 
     @classmethod
     def seeded(cls, learning: Learning, *, must_be_safe: bool) -> State:
-        beliefs = learning.from_seeds()
+        beliefs = learning.first.from_seeds()
         bands = bands_of(learning.description, beliefs)
         point = first_point(learning.model, learning.seeds, bands, must_be_safe=must_be_safe)
         return cls.starting(learning, beliefs, point)

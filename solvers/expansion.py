@@ -8,7 +8,7 @@ the same value, gradient and Hessian, and CasADi carries those through the rest 
 from __future__ import annotations
 
 from functools import lru_cache
-from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -20,16 +20,20 @@ _ROOM = 16  # centres are provided for in steps of this many
 _MOST_READY = 256  # functions kept; each serves one kernel with one amount of room
 
 
-def _pairs(count: int) -> list[tuple[int, int]]:
-    return list(combinations_with_replacement(range(count), 2))
+class KernelTaylor(NamedTuple):
+    """`function` gives a kernel's Taylor coefficients: of 1, of each step, and of each pair of steps."""
 
+    function: ca.Function
+    moving: list[int]  # the arguments that a solver can move, and so the only ones with steps
+    pairs: list[tuple[int, int]]  # of those steps, where the kernel has such a term at all
 
-def kernel_coefficients(covariance: ca.SX, point: ca.SX, centre: ca.SX) -> ca.Function:
-    """The kernel's own Taylor coefficients in `point`: of 1, of each step, and of each pair of steps."""
-    hessian, gradient = ca.hessian(covariance, point)
-    second = [hessian[i, j] / (2 if i == j else 1) for i, j in _pairs(point.numel())]
-    coefficients = ca.densify(ca.vertcat(covariance, gradient, *second))
-    return ca.Function("kernel", [point, centre], [coefficients], {"cse": True})
+    @classmethod
+    def of(cls, covariance: ca.SX, point: ca.SX, centre: ca.SX, moving: list[int]) -> KernelTaylor:
+        hessian, gradient = ca.hessian(covariance, ca.vertcat(ca.SX(0, 1), *(point[i] for i in moving)))
+        pairs = [(i, j) for i, j in zip(*hessian.sparsity().get_triplet(), strict=True) if i <= j]
+        second = [hessian[i, j] / (2 if i == j else 1) for i, j in pairs]
+        coefficients = ca.densify(ca.vertcat(covariance, gradient, *second))
+        return cls(ca.Function("kernel", [point, centre], [coefficients], {"cse": True}), moving, pairs)
 
 
 @lru_cache(_MOST_READY)
@@ -63,21 +67,25 @@ class Site:
     the sum whose weights are factorᵀ factor k; and the inner products among factor × [k, ∂k].
     """
 
-    def __init__(self, sums: MatrixSums, arguments: ca.SX, kernel: ca.Function) -> None:
+    def __init__(self, sums: MatrixSums, arguments: ca.SX, kernel: KernelTaylor) -> None:
         self.sums = sums
         self.arguments = arguments
-        self.kernel = kernel
-        count = arguments.numel()
-        self.shapes = [(1, count), (sums.count + 1, kernel.nnz_out(0)), (count + 1, count + 1)]
+        self.kernel = kernel.function
+        count = len(kernel.moving)
+        self.shapes = [
+            (1, arguments.numel()),
+            (sums.count + 1, self.kernel.nnz_out(0)),
+            (count + 1, count + 1),
+        ]
         # CasADi's matrices run by columns, and NumPy's by rows.
         origin, taylor, products = (ca.SX.sym("t", columns, rows) for rows, columns in self.shapes)
         self.coefficients = ca.veccat(origin, taylor, products)
 
-        step = arguments - origin
-        linear = ca.vertcat(1, step)
-        quadratic = ca.vertcat(*(step[i] * step[j] for i, j in _pairs(count)))
+        step = [arguments[i] - origin[i] for i in kernel.moving]
+        linear = ca.vertcat(ca.SX(1), *step)
+        quadratic = ca.vertcat(ca.SX(0, 1), *(step[i] * step[j] for i, j in kernel.pairs))
         weighted = [ca.dot(taylor[:, row], ca.vertcat(linear, quadratic)) for row in range(sums.count)]
-        bending = ca.dot(taylor[count + 1 :, sums.count], quadratic)
+        bending = ca.dot(taylor[count + 1 :, sums.count], quadratic) if kernel.pairs else 0
         self.polynomials = [*weighted, ca.bilin(products, linear, linear) + 2 * bending]
 
     def parts(self, coefficients: np.ndarray) -> list[np.ndarray]:

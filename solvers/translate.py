@@ -16,7 +16,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from arteo.models.kernels import Kernel
 from arteo.solvers.calls import Callee, CallSite, output_of
 from arteo.solvers.components import Expression, Leaf
-from arteo.solvers.expansion import Site, kernel_coefficients
+from arteo.solvers.expansion import KernelTaylor, Site
 from arteo.solvers.matrix_sum import SumNode
 
 _SMOOTH_NAMES = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
@@ -172,7 +172,9 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         key = (id(node.sums), *map(id, node.args))
         if key not in self._sites:
             self._alive.append(node)
-            self._sites[key] = Site(node.sums, arguments, _compiled_kernel(node.sums.kernel, node.nargs()))
+            moving = tuple(i for i in range(node.nargs()) if ca.depends_on(arguments[i], self.x))
+            kernel = _compiled_kernel(node.sums.kernel, node.nargs(), moving)
+            self._sites[key] = Site(node.sums, arguments, kernel)
         return self._sites[key]
 
     def _call_site(self, callee: Callee, arguments: ca.SX) -> Site | CallSite:
@@ -186,7 +188,7 @@ class Translator(nodes.StreamBasedExpressionVisitor):
 
 
 @lru_cache
-def _compiled_kernel(kernel: Kernel, count: int) -> ca.Function:
+def _compiled_kernel(kernel: Kernel, count: int, moving: tuple[int, ...]) -> KernelTaylor:
     """From the kernel's Pyomo expression, so that the matrix form has no formula of its own."""
     model = pyo.ConcreteModel()
     model.point = pyo.Var(range(count))
@@ -194,7 +196,7 @@ def _compiled_kernel(kernel: Kernel, count: int) -> ca.Function:
     point, centre = list(model.point.values()), list(model.centre.values())
     translate = Translator(point, centre)
     covariance = translate(kernel.expression(point, centre), "a kernel")
-    return kernel_coefficients(covariance, translate.x, translate.p)
+    return KernelTaylor.of(covariance, translate.x, translate.p, list(moving))
 
 
 def _below(left: ca.SX, right: ca.SX, strict: bool) -> ca.SX:

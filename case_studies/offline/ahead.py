@@ -84,7 +84,7 @@ def one_step_ahead(
     description = problem.describe()
     learning = Learning(Algebra(description), read_seeds(description, rows[first:split]), _DELTA, None)
     later = read_seeds(description, rows[split:last])
-    beliefs, x = learning.from_seeds(), learning.model.initial
+    beliefs, x = learning.first.from_seeds(), learning.model.initial
 
     risks = tuple(sorted(set(risks), reverse=True))
     means, upper, lower = [], [], []

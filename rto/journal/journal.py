@@ -81,7 +81,9 @@ class Journal:
     def start(self, learning: Learning, history: History) -> State:
         """The stored state, with `history` filled; or that of a new journal."""
         database = self._database
-        self._fingerprint = snapshot.fingerprint(self._description, learning.blank, self._results.editions)
+        self._fingerprint = snapshot.fingerprint(
+            self._description, learning.first.blank, self._results.editions
+        )
         stored, self._stored = self._stored, None
         if stored:
             state = self._resumed(stored, learning, history)
@@ -173,7 +175,7 @@ class Journal:
             # A limit may have been tightened since, which must not lock the site out of its data.
             return State.seeded(learning, must_be_safe=False)
         self._snapshot_at = stored.id
-        learned = snapshot.unpack(stored.data, learning.blank)
+        learned = snapshot.unpack(stored.data, learning.first.blank)
         decisions = self._description.decisions
         point = learning.seeds.points[-1].copy()
         point[: len(decisions)] = [learned.first_safe_setpoints[name] for name in decisions]

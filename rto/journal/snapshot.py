@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from arteo.rto.learning.belief.arrays import flattened, rebuilt
 from arteo.rto.learning.belief.belief import Beliefs, Run, Suspect
 from arteo.rto.learning.belief.repair import Repair
 from arteo.rto.problem.description import Description
@@ -19,8 +20,8 @@ from arteo.rto.problem.times import Moment
 from arteo.solvers.components import leaves
 
 # Raise this when the arrays change. An older snapshot is then passed over, and the records are relearned.
-_VERSION = 5
-_WATCH = ("above", "below", "doubted", "run", "suspects", "repair", "changed_at")
+_VERSION = 6
+_WATCH = ("above", "below", "doubted", "runs", "suspects", "repair", "changed_at")
 
 
 class Knowledge(NamedTuple):
@@ -39,17 +40,29 @@ def fingerprint(description: Description, blank: Beliefs, editions: Sequence[obj
     fixed = [leaf for expression in expressions for leaf in leaves(expression) if leaf.is_fixed()]
     given = description.point_name_of
     constants = {leaf.name: evaluate(leaf) for leaf in fixed if id(leaf) not in given}
-    priors = {belief.name: belief.stated for belief in blank}  # a fitted one changes with the bounds
+    priors = [(belief.name, belief.stated) for belief in blank]  # a fitted one changes with the bounds
     declared = description.unknowns.values()
-    unknowns = [(u.name, u.curve.name, u.of, priors[u.curve.name], u.nominal is None) for u in declared]
+    unknowns = [(u.name, u.curve.name, u.of, u.when, u.nominal is None) for u in declared]
+    meters = list(map(vars, description.meters.values()))
     disturbed = [group.name for group in description.groups if group.disturbed]
-    parts = (_VERSION, unknowns, [str(e) for e in expressions], constants, *disturbed, *editions)
+    parts = (
+        _VERSION,
+        unknowns,
+        priors,
+        meters,
+        [str(e) for e in expressions],
+        constants,
+        *disturbed,
+        *editions,
+    )
     return sha256(repr(parts).encode()).hexdigest()
 
 
 def pack(learned: Knowledge) -> bytes:
     beliefs, setpoints = learned
     arrays = {f"{i}.{k}": a for i, each in enumerate(beliefs) for k, a in each.estimator.state().items()}
+    for i, each in enumerate(beliefs):
+        arrays |= flattened(each.metering, f"metering{i}") if each.metering else {}
     watches = [{name: getattr(each, name) for name in _WATCH} for each in beliefs]
     arrays["json"] = np.frombuffer(json.dumps([watches, setpoints], default=asdict).encode(), dtype=np.uint8)
     stream = io.BytesIO()
@@ -64,7 +77,9 @@ def unpack(data: bytes, blank: Beliefs) -> Knowledge:
     beliefs = []
     for i, (belief, watch) in enumerate(zip(blank, watches, strict=True)):
         own = {key.partition(".")[2]: array for key, array in arrays.items() if key.startswith(f"{i}.")}
-        watch |= {"run": Run(*watch["run"]), "suspects": tuple(_suspect(*s) for s in watch["suspects"])}
+        watch["runs"] = tuple(Run(*run) for run in watch["runs"])
+        watch["suspects"] = tuple(_suspect(*suspect) for suspect in watch["suspects"])
+        watch["metering"] = belief.metering and rebuilt(belief.metering, arrays, f"metering{i}")
         watch["changed_at"] = Moment(*watch["changed_at"])
         estimator = belief.estimator
         if watch["repair"]:

@@ -51,6 +51,8 @@ class Tally:
             if any(is_new[name] for name in limit.worse)
             and all(known[description.unknown_position[name]] for name in limit.worse)
         }
+        for end, group in description.joint_ends.items():  # its margin is NaN unless the readings tell
+            judged |= {} if np.isnan(seen.values[group.unknowns]).all() else {end: self._ends[end]}
         margins = self._learning.margins_as_measured(state.beliefs, whole, state.x) if judged else []
         broken: dict[str, bool] = {}
         levels: dict[str, list[tuple[str, float]]] = {}
@@ -58,7 +60,7 @@ class Tally:
             if math.isnan(margins[end]):
                 continue
             broken[limit.name] = broken.get(limit.name, False) or bool(margins[end] < 0)
-            if line := self._lines[end]:
+            if (line := self._lines[end]) and known[description.unknown_position[line[0]]]:
                 name, slope = line
                 level = whole.values[description.unknown_position[name]] + margins[end] / slope
                 levels.setdefault(limit.name, []).append((name, float(level)))

@@ -12,6 +12,7 @@ from scipy.optimize import root
 
 from arteo.rto.learning.belief.band import Bands, Forecast
 from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.declaration import CURVE
 from arteo.rto.problem.equations import Examination
 from arteo.rto.problem.steady_state import SteadyState
 
@@ -32,6 +33,7 @@ class Given:
     states: Mapping[int, float] = field(default_factory=dict)  # measured arguments, by column
     previous: np.ndarray | None = None  # the point from which the plant came
     deadline: float = math.inf
+    is_whole: bool = True  # false if only the states are wanted that limits, unknowns and meters use
 
 
 class Solution(NamedTuple):
@@ -54,8 +56,10 @@ class Model:
     def __init__(self, algebra: Algebra, typical_point: np.ndarray, typical_values: np.ndarray) -> None:
         self.algebra = algebra
         self.description = description = algebra.description
-        self._has_nominals = any(unknown.nominal is not None for unknown in description.unknowns.values())
-        self._uses_states = any(description.states_of(name) for name in description.unknowns)
+        self._has_nominals = any(
+            description.unknowns[name].nominal is not None for name in description.named(CURVE)
+        )
+        self._uses_states = any(description.states_of(name) for name in description.named(CURVE))
         self._typical_values = typical_values
         algebra.load_inputs(typical_point)
         self.initial = np.zeros(len(description.variables))
@@ -77,31 +81,50 @@ class Model:
         if not len(self.description.states.rows):
             return found
         # Measured values need not meet what the model asks of the plant beyond its limits.
-        return self._solved_at(bands, given, found, whole=given.measured is None)
+        return self._solved_at(bands, given, found, whole=given.is_whole and given.measured is None)
 
     def forecast(self, bands: Bands, given: Given, x: np.ndarray) -> Solution:
         """At the states of `x` as they are, which it loads into the algebra."""
         description, algebra, units = self.description, self.algebra, self.description.units
         algebra.load(x, given.point, given.previous)
+        if description.parameters:  # a nominal model may hold one
+            algebra.load_unknowns(self._parameters(bands, given))
         mean = np.add(algebra.nominals(), [band.offset for band in bands])
         std, move_std, running = np.zeros(len(bands)), np.zeros(len(bands)), np.ones(len(bands), dtype=bool)
         if len(units.switched):
             running[units.switched] = ~units.off(given.point)
         values = mean
-        for group in description.groups:  # an unknown is the argument of later ones alone
-            arguments = description.full_point(given.point, x, values)[group.arguments]
-            curve, own_std = bands[group.unknowns[0]].curve(arguments)
-            mean[group.unknowns] += curve
-            std[group.unknowns] = move_std[group.unknowns] = own_std
-            for site, i in enumerate(group.unknowns if group.disturbed else ()):
+        for uses, positions in description.curve_uses:
+            arguments = description.full_point(given.point, x, values)[positions]
+            curve, own_std = bands[uses[0]].curve(arguments)
+            mean[uses] += curve
+            std[uses] = move_std[uses] = own_std
+            for site, i in enumerate(uses if bands[uses[0]].anchor else ()):
                 move_std[i] = bands[i].move_std(arguments[[site]], own_std[[site]])[0]
             if len(units.switched):
                 mean[~running] = std[~running] = move_std[~running] = 0.0
             if given.measured is not None:
                 values = np.where(np.isnan(given.measured), mean, given.measured)
         algebra.load_stds(std.tolist())
-        algebra.load_unknowns(values.tolist())
+        values = self.with_meters(values)
+        mean[list(algebra.meters)] = values[list(algebra.meters)]
         return Solution(x, Forecast(mean, std, move_std, running), values)
+
+    def with_meters(self, values: np.ndarray) -> np.ndarray:
+        """Loads these values of the unknowns, and fills in what the shared meters then read."""
+        self.algebra.load_unknowns(values.tolist())
+        for i, meter in self.algebra.meters.items():
+            values[i] = meter()
+        return values
+
+    def _parameters(self, bands: Bands, given: Given) -> list[float]:
+        """Values of the unknowns, of which only those of the parameters are right."""
+        values = np.zeros(len(bands))
+        for i in map(self.description.unknown_position.__getitem__, self.description.parameters):
+            values[i] = bands[i].curve(np.empty((1, 0)))[0][0] + bands[i].offset
+        return (
+            values if given.measured is None else np.where(np.isnan(given.measured), values, given.measured)
+        ).tolist()
 
     @property
     def sizes(self) -> np.ndarray:

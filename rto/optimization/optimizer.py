@@ -67,7 +67,7 @@ class Optimizer:
         self.nlp = Nlp(description, typical, solver, time_limit, with_aims=explores)
         self._retreat_nlp: RetreatNlp | None = None  # compiled when it is first needed
         self.prepare(typical.bands)
-        for end in description.scenarios:
+        for end in description.scenarios.keys() - description.joint_ends:
             algebra.along_route(end)  # compiled now, so that it does not use up a trigger's time
 
     def propose(self, request: Request, deadline: float) -> Proposal:
@@ -100,7 +100,8 @@ class Optimizer:
         description, (gate, state, weight, _) = self._description, request
         situation = Situation.of(gate, state.x, weight)
         self.prepare(gate.bands)
-        if description.scenarios or (description.has_states and self._time_limit) or description.externals:
+        follows_the_check = description.scenarios or description.tied_groups or description.externals
+        if follows_the_check or (description.has_states and self._time_limit):
             began = perf_counter()
             situation = situation.facing(gate.check(state.x, deadline))
             deadline -= _RESERVE * (perf_counter() - began)
@@ -183,7 +184,7 @@ def _among_combinations(solving: Solving, state: State) -> _Found:
 def _explored(solving: Solving, request: Request, optimum: Trial) -> tuple[Proposal, list[Trial]]:
     """The optimum, or another checked point that is worth measuring. Prices are those of the optimum."""
     assert optimum.verdict
-    if optimum.verdict.worst:
+    if optimum.verdict.worst or optimum.verdict.limit_sums:
         solving = replace(solving, situation=solving.situation.facing(optimum.verdict))
     probe = Probe(solving, optimum, request.state.x)
     x, explored, cost, gain_left = plan(probe, optimum, request.state, request.allowance)

@@ -13,7 +13,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import Expr_if
 
 from arteo.rto.errors import UsageError
-from arteo.rto.problem.declaration import UPPER, Use
+from arteo.rto.problem.declaration import CURVE, METER, UPPER, Use
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import Evaluator, evaluate
 from arteo.solvers.components import Expression, leaves
@@ -31,7 +31,9 @@ class Algebra:
         self.rows = [Evaluator(row.expression) for row in description.rows]
         self._excesses = [Evaluator(limit.excess) for limit in description.limits]
         self._unknowns = list(description.unknowns.values())
-        self._nominals = [Evaluator(0.0 if u.nominal is None else u.nominal) for u in self._unknowns]
+        of_curves = (u.nominal if u.kind == CURVE else None for u in self._unknowns)
+        self._nominals = [Evaluator(0.0 if nominal is None else nominal) for nominal in of_curves]
+        self.meters = {i: Evaluator(u.nominal) for i, u in enumerate(self._unknowns) if u.kind == METER}
         self._inputs = list(description.inputs.values())
         self._loaded_inputs = [math.nan] * len(self._inputs)
         self._switches = set((description.units.switches - len(description.decisions)).tolist())

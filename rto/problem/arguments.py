@@ -33,7 +33,9 @@ def _as_list(items: Leaf | Iterable[Leaf]) -> list[Leaf]:
 
 def arguments_of(declared: Declaration, of: Leaf | Iterable[Leaf], unknown: str) -> list[Argument]:
     known = ChainMap(
-        {id(other.symbol): name for name, other in declared.unknowns.items()}, declared.point_name_of
+        {id(other.symbol): name for name, other in declared.unknowns.items()},
+        {id(parameter.component): name for name, parameter in declared.parameters.items()},
+        declared.point_name_of,
     )
     states = {id(state): name for other in declared.unknowns.values() for name, state in other.states.items()}
     found = []
@@ -45,7 +47,7 @@ def arguments_of(declared: Declaration, of: Leaf | Iterable[Leaf], unknown: str)
             if id(item) in known:
                 found.append(Argument(known[id(item)], item))
             elif item.is_fixed():
-                raise UsageError(f"{unknown} depends on {name}, which is neither a decision nor an input")
+                raise UsageError(f"{unknown} depends on {name}, which is no decision, input or parameter")
             else:
                 found.append(Argument(states.get(id(item), name), item, is_state=True))
     return found

@@ -14,7 +14,7 @@ from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import InequalityExpression, RangedExpression
 
-from arteo.models import GaussianProcess
+from arteo.models import Constant, GaussianProcess
 from arteo.rto.errors import UsageError, not_one_of
 from arteo.rto.problem.arguments import (
     Argument,
@@ -27,9 +27,13 @@ from arteo.rto.problem.arguments import (
     named_members,
 )
 from arteo.rto.problem.declaration import (
+    CURVE,
+    KINDS,
     LOWER,
     MAXIMIZE,
+    METER,
     MINIMIZE,
+    PARAMETER,
     UPPER,
     Curve,
     Declaration,
@@ -43,11 +47,13 @@ from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.external.declaring import expressions_of
 from arteo.rto.problem.fitted import in_order_of
 from arteo.rto.problem.measures import checked_units
+from arteo.rto.problem.meters import check_meter
 from arteo.rto.problem.names import name_among
 from arteo.rto.problem.numbers import checked_risk
+from arteo.rto.problem.parameters import checked_parameter, curve_of, with_symbols_for_parameters
 from arteo.rto.problem.structure import limits_with_routes
 from arteo.rto.problem.switching import checked_rules, switch_name
-from arteo.solvers.components import Expression, Leaf, leaves
+from arteo.solvers.components import Expression, Leaf
 
 # Names become columns of histories and studies, so they must not collide with these.
 _COLUMNS = ("seed", "step", "status", "explored", "seconds", "cautious")
@@ -93,6 +99,7 @@ class Problem:
             curves={},
             unknowns={},
             meters={},
+            parameters={},
             limits=(),
             objective=None,
             sense=MINIMIZE,
@@ -106,10 +113,11 @@ class Problem:
         self._claim([*self.decisions, *self.inputs])
 
     def __getitem__(self, name: str) -> VarData:
-        """The unknown of this name, as `unknown` returned it."""
+        """What `unknown`, `parameter` or `meter` returned for this name."""
         if name not in self._declared.unknowns:
-            raise not_one_of(name, self.unknowns, "an unknown")
-        return self._declared.unknowns[name].symbol
+            raise not_one_of(name, self._declared.unknowns, "an unknown")
+        found = self._declared.unknowns[name]
+        return found.nominal if found.kind == METER else found.symbol
 
     @property
     def model(self) -> pyo.ConcreteModel:
@@ -125,7 +133,16 @@ class Problem:
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        return tuple(self._declared.unknowns)
+        return self._declared.named(CURVE)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._declared.named(PARAMETER)
+
+    @property
+    def meters(self) -> tuple[str, ...]:
+        """All that can be observed: the unknowns, each of which has a meter of its own, then the others."""
+        return self._declared.measured
 
     @property
     def limits(self) -> tuple[str, ...]:
@@ -151,8 +168,7 @@ class Problem:
         Where `of` maps keys to argument lists, one process serves them all: the result maps each key to
         an unknown named `name[key]`, and `nominal` and `when` map the keys too.
         """
-        if not isinstance(name, str) or not name:
-            raise UsageError(f"an unknown's name must be text, not {name!r}")
+        self._check_name(name, "an unknown")
         if not isinstance(prior, GaussianProcess):
             raise UsageError(f"the prior of {name} must be a GaussianProcess, not {type(prior).__name__}")
         if not isinstance(of, Mapping):
@@ -183,6 +199,35 @@ class Problem:
         With another `version`, a journal's results are dropped, and its measurements are learned anew.
         """
         return expressions_of(self._declared, name, function, of, outputs, version)
+
+    def meter(self, name: str, expression: Expression, *, noise: float) -> Expression:
+        """Declare a reading of any expression of unknowns, parameters, states, decisions and inputs.
+
+        `noise` is its standard deviation. Each reading teaches all that it touches. Returns the expression.
+        """
+        self._check_name(name, "a meter")
+        check_meter(self._declared, name, expression, noise)
+        self._claim([name + suffix for suffix in _SUFFIXES])
+        curve = Curve(name, GaussianProcess(Constant(noise), noise))  # it is never learned, and gives a scale
+        self._add(self._declared, Use(name, curve, (), expression, *self._symbols(name), kind=METER))
+        return expression
+
+    def parameter(
+        self, name: str, component: Leaf, *, within: tuple[float, float], drift: float = 0.0
+    ) -> VarData:
+        """Estimate a mutable Param or fixed Var of the model, which is known to lie `within` a range.
+
+        `drift` is the most that it changes per unit of time. Limits behind it hold over its band.
+        """
+        declared = self._declared
+        self._check_name(name, "a parameter")
+        parameter = checked_parameter(declared, name, component, within)
+        curve = curve_of(name, parameter, drift)
+        self._claim([name + suffix for suffix in _SUFFIXES])
+        parameters, curves = {**declared.parameters, name: parameter}, {**declared.curves, name: curve}
+        use = Use(name, curve, (), None, *self._symbols(name), kind=PARAMETER)
+        self._add(replace(declared, parameters=parameters, curves=curves), use)
+        return use.symbol
 
     def std(self, unknown: VarData) -> VarData:
         """An unknown's posterior standard deviation, for use in expressions."""
@@ -277,7 +322,8 @@ class Problem:
     def set_risk(self, risk: float) -> None:
         """State this risk for each limit so far that is on an unknown, in place of its own."""
         risk, ends = checked_risk(risk), self._declared.limits
-        names = [end.name for end in limits_with_routes(self._declared) if end.worse]
+        own = with_symbols_for_parameters(self._declared.copied()) if self.parameters else self._declared
+        names = [end.name for end in limits_with_routes(own) if end.worse or own.symbols_in(end.excess)]
         if not names:
             raise UsageError("a risk needs a limit on an unknown, and the problem has none")
         ends = tuple(replace(e, risk=risk / names.count(e.name)) if e.name in names else e for e in ends)
@@ -297,8 +343,6 @@ class Problem:
     def _add_unknowns(self, curve: Curve, uses: list[_Stated]) -> None:
         """A curve, its uses, and a meter on each."""
         declared = self._declared
-        if curve.name in declared.curves or curve.name in declared.unknowns:
-            raise UsageError(f"there is already an unknown named {curve.name}")
         arguments = [self._checked_arguments(use) for use in uses]
         counts = {len(of) for of in arguments}
         if len(counts) != 1 or 0 in counts:
@@ -314,22 +358,35 @@ class Problem:
         new_states = sorted({name for own in states for name in own} - claimed)
         self._claim([*new_states, *(use.name + suffix for use in uses for suffix in _SUFFIXES)])
 
-        unknowns, meters = dict(declared.unknowns), dict(declared.meters)
+        added = []
         for use, own, when, own_states in zip(uses, arguments, whens, states, strict=True):
-            symbols = declared.symbols.unknown[use.name], declared.symbols.std[use.name]
             of = tuple(argument.name for argument in own)
-            unknowns[use.name] = Use(use.name, curve, of, use.nominal, *symbols, when, own_states)
-            meters[use.name] = Meter(use.name, curve.prior.noise)
-        curves = {**declared.curves, curve.name: curve}
-        self._declared = replace(declared, curves=curves, unknowns=unknowns, meters=meters)
+            added.append(Use(use.name, curve, of, use.nominal, *self._symbols(use.name), when, own_states))
+        self._add(replace(declared, curves={**declared.curves, curve.name: curve}), *added)
+
+    def _symbols(self, name: str) -> tuple[VarData, VarData]:
+        return self._declared.symbols.unknown[name], self._declared.symbols.std[name]
+
+    def _add(self, declared: Declaration, *added: Use) -> None:
+        uses = sorted([*declared.unknowns.values(), *added], key=lambda use: KINDS.index(use.kind))
+        meters = {use.name: Meter(use.name, use.prior.noise) for use in uses}
+        self._declared = replace(declared, unknowns={use.name: use for use in uses}, meters=meters)
+
+    def _check_name(self, name: object, what: str) -> None:
+        if not isinstance(name, str) or not name:
+            raise UsageError(f"{what}'s name must be text, not {name!r}")
+        if name in self._declared.curves or name in self._declared.unknowns:
+            raise UsageError(f"there is already an unknown, a parameter or a meter named {name}")
 
     def _checked_arguments(self, use: _Stated) -> list[Argument]:
         arguments = arguments_of(self._declared, use.of, use.name)
         if use.nominal is not None:
             check_expression(self._declared, use.nominal, f"nominal of {use.name}")
-            if self._declared.symbols_in(use.nominal):
+            if any(
+                symbol.index() not in self.parameters for symbol in self._declared.symbols_in(use.nominal)
+            ):
                 raise UsageError(f"nominal of {use.name} must not contain an unknown")
-            if any(leaf.model() is self._declared.symbols for leaf in leaves(use.nominal)):
+            if self._declared.looks_back(use.nominal):
                 raise UsageError(f"nominal of {use.name} must not depend on a previous setpoint")
         return arguments
 

@@ -19,6 +19,7 @@ from arteo.solvers.components import Expression, Leaf, leaves
 UPPER, LOWER = 1, -1  # an unknown's two confidence bounds
 EITHER = 0  # which is worse is found at each point, since equations lie between the unknown and the limit
 MINIMIZE, MAXIMIZE = 1, -1
+CURVE, PARAMETER, METER = KINDS = "curve", "parameter", "meter"  # of unknowns, which stand in this order
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,10 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Use:
-    """An unknown as it stands in the model: `nominal` plus a curve at the arguments `of`."""
+    """An unknown as it stands in the model: `nominal` plus a curve at the arguments `of`.
+
+    A parameter is a curve without arguments. What a shared meter reads is `nominal` alone.
+    """
 
     name: str
     curve: Curve
@@ -41,15 +45,28 @@ class Use:
     std_symbol: VarData
     when: str | None = None  # the decision or input that is 0 while its unit is off
     states: Mapping[str, VarData] = field(default_factory=dict)  # those in `of`, by name
+    kind: str = CURVE
 
     @property
     def prior(self) -> GaussianProcess:
         return self.curve.prior
 
+    @property
+    def what(self) -> str:
+        """The name of `nominal` in a message."""
+        return f"meter {self.name}" if self.kind == METER else f"nominal of {self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    component: Leaf
+    low: float
+    high: float
+
 
 @dataclass(frozen=True, eq=False)
 class Meter:
-    """Reads the unknown of its own name, with an error whose standard deviation is `noise`."""
+    """Reads the unknown of its name, with an error of standard deviation `noise`. A parameter's is idle."""
 
     name: str
     noise: float
@@ -81,6 +98,7 @@ class Declaration:
     curves: Mapping[str, Curve]
     unknowns: Mapping[str, Use]
     meters: Mapping[str, Meter]
+    parameters: Mapping[str, Parameter]
     limits: tuple[Limit, ...]
     objective: Expression | None
     sense: int
@@ -88,9 +106,22 @@ class Declaration:
     switching: tuple[Switching, ...]
     stated_units: Mapping[str, str]
 
+    def named(self, *kinds: str) -> tuple[str, ...]:
+        """The unknowns of these kinds."""
+        return tuple(name for name, unknown in self.unknowns.items() if unknown.kind in kinds)
+
+    @cached_property
+    def measured(self) -> tuple[str, ...]:
+        """The names under which readings come."""
+        return self.named(CURVE, METER)
+
     def symbols_in(self, expression: Expression) -> list[VarData]:
         """Those of unknowns and of their standard deviations. A symbol's index is the unknown's name."""
         return [variable for variable in identify_variables(expression) if variable.model() is self.symbols]
+
+    def looks_back(self, expression: Expression) -> bool:
+        """Whether it holds a previous setpoint."""
+        return any(leaf.parent_component() is self.symbols.previous for leaf in leaves(expression))
 
     @cached_property
     def point_name_of(self) -> dict[int, str]:

@@ -12,31 +12,20 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 
-from arteo.models import GaussianProcess
 from arteo.rto.errors import UsageError
 from arteo.rto.problem.arguments import check_bounds_in_parameters, check_decisions, check_expression
-from arteo.rto.problem.declaration import MAXIMIZE, MINIMIZE, Curve, Declaration
+from arteo.rto.problem.declaration import CURVE, MAXIMIZE, METER, MINIMIZE, Declaration, Use
 from arteo.rto.problem.dimensions import check_units
-from arteo.rto.problem.directions import with_worse_sides
+from arteo.rto.problem.directions import linear_slopes, with_worse_sides
 from arteo.rto.problem.dynamics import check_discretized
 from arteo.rto.problem.external.externals import Externals, with_externals
+from arteo.rto.problem.groups import Group, groups_of, tied_together
 from arteo.rto.problem.measures import units_by_name
+from arteo.rto.problem.parameters import with_symbols_for_parameters
 from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
-from arteo.rto.problem.structure import States, checked_states, limits_with_routes
+from arteo.rto.problem.structure import Route, States, checked_states, limits_with_routes
 from arteo.rto.problem.units import Units, units_of
 from arteo.solvers.components import Row, active_rows, free_variables
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """The uses and meters of one curve, which share a belief. Each has a site there."""
-
-    name: str
-    prior: GaussianProcess
-    unknowns: np.ndarray  # for each site, its position among all unknowns
-    arguments: np.ndarray  # for each site, positions in a full point
-    noises: np.ndarray  # for each site, its meter's
-    disturbed: bool  # whether an offset that comes and goes is followed beside the curve
 
 
 class Place(NamedTuple):
@@ -133,13 +122,41 @@ class Description(Declaration):
         }
         return tuple(found[position] for position in range(len(self.unknowns)))
 
+    @cached_property
+    def curve_uses(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each curve, the positions of its uses, and of their arguments in a full point.
+
+        Parameters come first. So each curve comes after all that its arguments and nominal models hold.
+        """
+        uses = list(self.unknowns.values())
+        curves = sorted(self.curves.values(), key=lambda curve: curve.name not in self.parameters)
+        members = [[i for i, use in enumerate(uses) if use.curve is curve] for curve in curves]
+        return [(np.array(own), np.array([self.argument_positions[i] for i in own], int)) for own in members]
+
+    @cached_property
+    def tied_groups(self) -> list[Group]:
+        return [group for group in self.groups if group.tie]
+
+    @cached_property
+    def is_tied(self) -> np.ndarray:
+        """A mask of the unknowns."""
+        return np.array([self.groups[group].tie is not None for group, _ in self.places], dtype=bool)
+
+    @cached_property
+    def joint_ends(self) -> dict[int, Group]:
+        """The limits' ends that hold on a joint band."""
+        return {end: group for group in self.groups if group.tie for end in group.tie.ends}
+
+    def group_of(self, unknown: str) -> Group:
+        return self.groups[self.place_of(unknown).group]
+
     def place_of(self, unknown: str) -> Place:
         return self.places[self.unknown_position[unknown]]
 
     @cached_property
     def argument_positions(self) -> list[np.ndarray]:
         """For each unknown, in a full point."""
-        return [self.groups[group].arguments[site] for group, site in self.places]
+        return [np.array([self.full_position[n] for n in use.of], int) for use in self.unknowns.values()]
 
     def arguments_of(self, unknown: str, points: np.ndarray) -> np.ndarray:
         return self.padded(points)[:, self.argument_positions[self.unknown_position[unknown]]]
@@ -156,14 +173,23 @@ class Description(Declaration):
         return sorted(columns - {self.argument_states.get(name) for name in given})
 
     def unknowns_before(self, unknown: str, given: Collection[str] = ()) -> np.ndarray:
-        """A mask of those that are its arguments, or that move its states."""
-        is_argument = np.isin(list(self.unknowns), self.unknowns[unknown].of)
-        return is_argument | self.states.behind[:, self.states_of(unknown, given)].any(axis=1)
+        """A mask of those that are its arguments, stand in its nominal model, or move its states."""
+        return self._within[unknown] | self.states.behind[:, self.states_of(unknown, given)].any(axis=1)
+
+    @cached_property
+    def _within(self) -> dict[str, np.ndarray]:
+        found = {}
+        for name, use in self.unknowns.items():
+            in_nominal = (
+                [] if use.nominal is None else [each.index() for each in self.symbols_in(use.nominal)]
+            )
+            found[name] = np.isin(list(self.unknowns), [*use.of, *in_nominal])
+        return found
 
     @cached_property
     def feeding(self) -> np.ndarray:
-        """The positions of the unknowns that come before any."""
-        return np.flatnonzero(np.any([self.unknowns_before(name) for name in self.unknowns], axis=0))
+        """The positions of the unknowns that come before the use of a curve."""
+        return np.flatnonzero(np.any([self.unknowns_before(name) for name in self.named(CURVE)], axis=0))
 
     @cached_property
     def has_inner_arguments(self) -> bool:
@@ -196,6 +222,8 @@ def describe(source: Declaration) -> Description:
     check_discretized(source.model)
     own, externals = with_externals(_with_defaults(source.copied()), source)
     check_units(own)
+    unit_of = units_by_name(own)
+    own = with_symbols_for_parameters(own)
     own = replace(own, limits=tuple(with_worse_sides(own, limit) for limit in own.limits))
 
     position = {name: i for i, name in enumerate((*own.decisions, *own.inputs))}
@@ -206,14 +234,18 @@ def describe(source: Declaration) -> Description:
     own = replace(own, limits=limits_with_routes(own, states.routes))
     argument_states = _argument_states(own, states)
     full_position = {name: i for i, name in enumerate((*position, *argument_states, *own.unknowns))}
-    scenarios = add_scenario_variables(own, variables, states.routes)
+    ties = tied_together(own, states.upstream)
+    groups = groups_of(own, ties, full_position, _acting_indirectly(own, states))
+    joint = {end: group.tie for group in groups if group.tie for end in group.tie.ends}
+    states = replace(states, routes={**_routes_of_bent_limits(own, joint), **states.routes})
+    scenarios = add_scenario_variables(own, variables, states.routes, joint)
     return Description(
         **{field.name: getattr(own, field.name) for field in fields(own)},
         source=source,
         position=position,
         full_position=full_position,
         unknown_position={name: i for i, name in enumerate(own.unknowns)},
-        groups=tuple(_group(own, curve, full_position) for curve in own.curves.values()),
+        groups=groups,
         variables=tuple(free_variables(own.model)) if scenarios else variables,
         decision_columns=np.array([column[id(variable)] for variable in own.decisions.values()]),
         rows=rows,
@@ -221,10 +253,24 @@ def describe(source: Declaration) -> Description:
         argument_states=argument_states,
         scenarios=scenarios,
         units=units_of(own, rows),
-        unit_of=units_by_name(own),
+        unit_of=unit_of,
         drifts=any(unknown.prior.drift for unknown in own.unknowns.values()),
         externals=externals,
     )
+
+
+def _acting_indirectly(own: Declaration, states: States) -> np.ndarray:
+    """A mask of the unknowns that move a state which matters, or the use of another curve."""
+    is_curve = np.isin(list(own.unknowns), own.named(CURVE))
+    before = states.upstream & ~np.eye(len(is_curve), dtype=bool)
+    return states.behind[:, list(states.relied_on)].any(axis=1) | before[is_curve].any(axis=0)
+
+
+def _routes_of_bent_limits(own: Declaration, ends: Collection[int]) -> dict[int, Route]:
+    """A limit that is not linear in its tie is treated as one behind equations, of which it has none."""
+    none, names = np.empty(0, dtype=int), list(own.unknowns)
+    bent = [end for end in ends if linear_slopes(own, own.limits[end].excess) is None]
+    return {end: Route(none, none, np.array(sorted(map(names.index, own.limits[end].worse)))) for end in bent}
 
 
 def _argument_states(own: Declaration, states: States) -> dict[str, int]:
@@ -238,7 +284,7 @@ def _argument_states(own: Declaration, states: States) -> dict[str, int]:
 
 
 def _with_defaults(own: Declaration) -> Declaration:
-    """The model's objective stands in for one not declared, and the sum of every std for the uncertainty."""
+    """The model's objective stands in for one not declared, and the sum of stds for the uncertainty."""
     objectives = list(own.model.component_data_objects(pyo.Objective, active=True))
     if own.objective is None:
         if len(objectives) != 1:
@@ -249,23 +295,12 @@ def _with_defaults(own: Declaration) -> Declaration:
     for objective in objectives:
         objective.deactivate()
     if own.uncertainty is None:
-        own = replace(own, uncertainty=sum(unknown.std_symbol for unknown in own.unknowns.values()))
+        own = replace(own, uncertainty=sum(unknown.std_symbol for unknown in _read_as_a_whole(own)))
     return own
 
 
-def _group(own: Declaration, curve: Curve, position: Mapping[str, int]) -> Group:
-    uses = {i: use for i, use in enumerate(own.unknowns.values()) if use.curve is curve}
-    return Group(
-        curve.name,
-        curve.prior,
-        unknowns=np.array(list(uses)),
-        arguments=np.array([[position[argument] for argument in use.of] for use in uses.values()]),
-        noises=np.array([own.meters[use.name].noise for use in uses.values()]),
-        disturbed=_is_disturbed(own, {use.name for use in uses.values()}),
-    )
-
-
-def _is_disturbed(own: Declaration, unknowns: set[str]) -> bool:
-    """A stated risk says that the plant is disturbed. Only limits that all have none keep a fixed curve."""
-    own_limits = [limit for limit in own.limits if unknowns & limit.worse.keys()]
-    return any(limit.risk is not None for limit in own_limits or own.limits)
+def _read_as_a_whole(own: Declaration) -> list[Use]:
+    """No move tells the parts of a total apart, so the total counts in their place."""
+    shared = [own.unknowns[name] for name in own.named(METER)]
+    parts = {symbol.index() for meter in shared for symbol in own.symbols_in(meter.nominal)}
+    return [own.unknowns[name] for name in own.measured if name not in parts]

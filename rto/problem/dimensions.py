@@ -36,7 +36,7 @@ def check_units(declared: Declaration) -> None:
     _Walk(declared, "the objective", has_prices=True).check(declared.objective)
     for unknown in declared.unknowns.values():
         if unknown.nominal is not None:
-            _Walk(declared, f"nominal of {unknown.name}", has_prices=True).check(unknown.nominal)
+            _Walk(declared, unknown.what, has_prices=True).check(unknown.nominal)
 
 
 def check_limit_units(declared: Declaration, expression: Expression, name: str) -> None:

@@ -15,11 +15,13 @@ from pyomo.core.expr import (
     ExpressionReplacementVisitor,
     ExternalFunctionExpression,
     as_numeric,
+    identify_variables,
 )
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_sd
+from pyomo.repn import generate_standard_repn
 
 from arteo.rto.errors import UsageError
-from arteo.rto.problem.declaration import LOWER, UPPER, Declaration, Limit
+from arteo.rto.problem.declaration import EITHER, LOWER, PARAMETER, UPPER, Declaration, Limit
 from arteo.solvers.components import Expression, leaves
 
 _ANY_SLOPE = (-math.inf, math.inf)
@@ -35,11 +37,28 @@ def with_worse_sides(declared: Declaration, limit: Limit) -> Limit:
         derivatives = reverse_sd(free) if unknowns else ComponentMap()
     except Exception:  # Pyomo cannot differentiate it, so no sign is shown
         derivatives = ComponentMap()
+    is_joint = any(unknown.kind == PARAMETER for unknown in unknowns)  # the check then needs no direction
     sides = {}
     for unknown in unknowns:
         slopes = _range(derivatives[unknown.symbol]) if unknown.symbol in derivatives else _ANY_SLOPE
-        sides[unknown.name] = _side(limit, unknown.name, *slopes)
+        sides[unknown.name] = EITHER if is_joint else _side(limit, unknown.name, *slopes)
     return replace(limit, worse=sides)
+
+
+def linear_slopes(declared: Declaration, expression: Expression) -> dict[str, Expression] | None:
+    """Its slope in each unknown that stands in it, or None if it is not shown to be linear in them."""
+    free = identify_variables(expression, include_fixed=False)
+    others = [each for each in free if each.parent_component() is not declared.symbols.unknown]
+    for variable in others:
+        variable.fixed = True
+    terms = generate_standard_repn(expression, compute_values=False, quadratic=False)
+    for variable in others:
+        variable.fixed = False
+    if not terms.is_linear():
+        return None
+    return {
+        symbol.index(): slope for symbol, slope in zip(terms.linear_vars, terms.linear_coefs, strict=True)
+    }
 
 
 class _Choices(ExpressionReplacementVisitor):

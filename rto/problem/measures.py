@@ -31,12 +31,13 @@ def checked_units(units: Mapping[str, object] | None) -> dict[str, str]:
 
 def units_by_name(declared: Declaration) -> dict[str, str]:
     """A stated unit comes first, then the model's. A sum of things that share a unit has that unit."""
-    items = {**declared.decisions, **declared.inputs}
+    estimated = {name: parameter.component for name, parameter in declared.parameters.items()}
+    items = {**declared.decisions, **declared.inputs, **estimated}
     limits = {limit.name: limit.excess for limit in declared.limits}
     found = _stated(declared, [*items, *declared.unknowns, *limits, OBJECTIVE])
     name_of = declared.point_name_of | {id(use.symbol): name for name, use in declared.unknowns.items()}
     nominals = {name: use.nominal for name, use in declared.unknowns.items()}
-    for name, expression in {**items, **nominals, **limits, OBJECTIVE: declared.objective}.items():
+    for name, expression in {**nominals, **items, **limits, OBJECTIVE: declared.objective}.items():
         if name not in found and (unit := _from_pyomo(expression) or _of_a_sum(expression, name_of, found)):
             found[name] = unit
     return {name: unit for name, unit in found.items() if unit}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +25,12 @@ class ScenarioColumns(NamedTuple):
 
 
 def add_scenario_variables(
-    own: Declaration, variables: Sequence[VarData], routes: Mapping[int, Route]
+    own: Declaration, variables: Sequence[VarData], routes: Mapping[int, Route], joint: Collection[int]
 ) -> dict[int, ScenarioColumns]:
-    """Adds them to the model, after its own `variables`. Only a formulation gives them equations."""
+    """Adds them to the model, after its own `variables`. Only a formulation gives them equations.
+
+    An end that is `joint` has a scenario for each of its unknowns, from which its slope in that one follows.
+    """
     if not routes:
         return {}
     sizes = stated_sizes(variables)
@@ -46,11 +49,12 @@ def add_scenario_variables(
     for end, route in routes.items():
         # With one unknown and a linear limit there is one worst plant. Otherwise two may tie at the optimum.
         is_simple = len(route.unknowns) == 1 and own.limits[end].excess.polynomial_degree() == 1
+        count = len(route.unknowns) if end in joint else 1 if is_simple else 2
         states = [
             [column_for((end, scenario, variables[i].name), i) for i in route.columns.tolist()]
-            for scenario in range(1 if is_simple else 2)
+            for scenario in range(count)
         ]
-        excess = None if is_simple else column_for((end, len(states), "excess"), None)
+        excess = None if is_simple or end in joint else column_for((end, len(states), "excess"), None)
         found[end] = ScenarioColumns(np.array(states, dtype=int), excess)
     return found
 

@@ -72,7 +72,9 @@ class SteadyState:
         self._program.p[self._input_slots] = self._inputs(point)
         self._program.p[self._previous_slots] = (point if previous is None else previous)[self._previous]
         self._program.p[self._std_slots] = stds
-        return np.concatenate([self._description.x_at(point, states_from=x)[: self._count], unknowns])
+        z = np.concatenate([self._description.x_at(point, states_from=x)[: self._count], unknowns])
+        z[self.unknown_columns] = unknowns  # their symbols stand in the order in which they were declared
+        return z
 
     def settled(
         self, part: Part, z: np.ndarray, deadline: float = math.inf, *, bounded: bool = True

@@ -45,6 +45,7 @@ class States:
     relied_on: Mapping[int, str]  # the states in a limit or an unknown, each with the name of that
     behind: np.ndarray  # for each unknown, a mask of the columns that it moves while the others stay
     routes: Mapping[int, Route]  # for the limits' ends that some unknown reaches indirectly
+    upstream: np.ndarray  # for each unknown, a mask of itself and all the unknowns on which it depends
     # Only numbers show these, so they are filled in at the seeds.
     redundant: set[int] = field(default_factory=set)  # the equalities that follow from the others
     row_sizes: list[float] = field(default_factory=list)
@@ -108,6 +109,11 @@ class _Graph:
     def part(self, states: np.ndarray) -> Part:
         return Part(self.balances[self.incidence.equations_for(states)], np.flatnonzero(states))
 
+    def upstream_unknowns(self) -> np.ndarray:
+        incidence = self.incidence.with_given(self._causes)
+        masks = [incidence.upstream([node])[self._first :] for node in self.unknown_nodes]
+        return np.array(masks, dtype=bool).reshape(len(masks), len(masks))
+
     def routes(self) -> dict[int, Route]:
         incidence = self.incidence.with_given(self._causes)
         reached = incidence.downstream(self.unknown_nodes)
@@ -154,6 +160,7 @@ def checked_states(declared: Declaration, variables: Sequence[VarData], rows: Se
         relied_on=relied_on,
         behind=np.array(behind, dtype=bool).reshape(-1, len(variables)),
         routes=graph.routes(),
+        upstream=graph.upstream_unknowns(),
     )
 
 
@@ -177,7 +184,7 @@ def _safety_expressions(declared: Declaration) -> list[tuple[str, Expression]]:
     limits = [(f"limit {limit.name}", limit.excess) for limit in declared.limits]
     unknowns = declared.unknowns.values()
     arguments = [(f"`of` of {u.name}", state) for u in unknowns for state in u.states.values()]
-    nominals = [(f"nominal of {u.name}", u.nominal) for u in unknowns if u.nominal is not None]
+    nominals = [(u.what, u.nominal) for u in unknowns if u.nominal is not None]
     return limits + arguments + nominals
 
 

@@ -25,6 +25,8 @@ from arteo.rto.safety.faults import (
     OpenStateFault,
     SteadyStateFault,
 )
+from arteo.rto.safety.joint_limits import TieAt, with_ties
+from arteo.rto.safety.joint_sums import JointSum
 from arteo.rto.safety.plants_within import PlantsWithin
 from arteo.rto.safety.risk import Risks, Widths, with_widths
 from arteo.rto.safety.worst_plant import worst_plant
@@ -53,6 +55,8 @@ class Verdict:
     uncertainty: float  # what exploration rewards
     widths: Widths  # that the limits with a risk need there
     worst: Mapping[int, np.ndarray]  # for the limits behind equations: the shares of the worst plant
+    limit_sums: Mapping[int, JointSum]  # for the ends on a joint band: the sum that stands for each
+    meter_sums: Mapping[int, JointSum]  # and what each meter of a tie reads, by position among the unknowns
     seal: InitVar[object]
 
     def __post_init__(self, seal: object) -> None:
@@ -114,20 +118,31 @@ class Gate:
         return Given(self._description.point_at(x, inputs_from=present), previous=present, deadline=deadline)
 
     def _verdict(self, start: np.ndarray, deadline: float) -> Verdict:
-        algebra, given = self._algebra, self._given(start, deadline)
+        description, algebra, given = self._description, self._algebra, self._given(start, deadline)
         steady = self._model.solve(self.bands, given, start)
+        ties = {
+            group: TieAt(self._model, group, self.bands, given, steady) for group in description.tied_groups
+        }
+        plain = with_ties(intervals(self.bands, steady.forecast), ties, self._model)
+        if ties:
+            algebra.load(steady.x, given.point, given.previous)
+            algebra.load_unknowns(steady.values.tolist())
+            is_meter = np.isin(np.arange(len(plain.std)), list(algebra.meters))
+            algebra.load_stds(np.where(is_meter, plain.std, steady.forecast.std).tolist())
         objective, uncertainty = algebra.objective(), algebra.uncertainty()
         at_mean = algebra.margins(steady.forecast.mean.tolist())
         model_faults = self._model_faults(given, steady)  # now, while the algebra holds the means
         rule_faults = self.allowed.faults(steady.x, given.point)
 
         widths = self.widths_at(steady.x)
-        plain = intervals(self.bands, steady.forecast)
-        by_end, margins, worst, limit_faults = [], [], {}, []
+        by_end, margins, worst, sums, limit_faults = [], [], {}, {}, []
         for end in range(len(at_mean)):
             bands = with_widths(self.bands, widths.get(end))
             by_end.append(intervals(bands, steady.forecast) if end in widths else plain)
-            if end in self._description.states.routes:
+            if end in description.joint_ends:
+                margin, sums[end], fault = self._on_joint_band(end, ties[description.joint_ends[end]], given)
+                at_mean[end] -= sums[end].offset
+            elif end in description.states.routes:
                 margin, worst[end], fault = self._along_route(end, bands, given, steady)
             else:
                 margin, fault = self._at_worse_bounds(end, by_end[end], at_mean[end])
@@ -145,6 +160,8 @@ class Gate:
             uncertainty=uncertainty,
             widths=widths,
             worst=worst,
+            limit_sums=sums,
+            meter_sums={i: found for tie in ties.values() for i, found in tie.meter_sums().items()},
             seal=_SEAL,
         )
 
@@ -172,6 +189,19 @@ class Gate:
         if math.isnan(margin):
             return margin, found.shares, SteadyStateFault(limit.name, limit.side, math.inf)
         return margin, found.shares, None if margin >= 0 else LimitFault(limit.name, limit.side, -margin)
+
+    def _on_joint_band(self, end: int, tie: TieAt, given: Given) -> tuple[float, JointSum, LimitFault | None]:
+        """As along a route, the worst plant must be confirmed as a solution of the equalities."""
+        limit, steady = self._description.limits[end], tie.response.steady
+        margin, shifts, as_a_sum = tie.worst(end)
+        if route := self._description.states.routes.get(end):
+            tie.response.solution(shifts)
+            if self._missed(route.rows.tolist(), given, steady, _AWAY_FROM_THE_MEAN):
+                margin = math.nan
+        tie.response.solution(np.zeros(len(shifts)))
+        if math.isnan(margin):
+            return margin, as_a_sum, SteadyStateFault(limit.name, limit.side, math.inf)
+        return margin, as_a_sum, None if margin >= 0 else LimitFault(limit.name, limit.side, -margin)
 
     def _model_faults(self, given: Given, steady: Solution) -> list[Fault]:
         description = self._description

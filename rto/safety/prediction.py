@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from arteo.models.kernel_sum import CHUNK
-from arteo.rto.errors import not_one_of
+from arteo.rto.errors import UsageError, not_one_of
 from arteo.rto.learning.belief.band import Band, Bands, Forecast, Interval
 from arteo.rto.learning.belief.belief import Belief
 from arteo.rto.learning.belief.estimator import Readings
+from arteo.rto.learning.belief.joint import joint_band
 from arteo.rto.learning.learning import Learning
-from arteo.rto.learning.model import Given, Located
+from arteo.rto.learning.model import Given, Known, Located
 from arteo.rto.learning.readings.seeds import points_of
 from arteo.rto.learning.readings.trail import Trail
 from arteo.rto.learning.watch.seed_sequence import follow_quietly
-from arteo.rto.problem.description import Description, Group
+from arteo.rto.problem.description import Description
+from arteo.rto.problem.groups import Group
 from arteo.rto.problem.numbers import checked_risk, column
 from arteo.rto.problem.times import Moment
+from arteo.rto.safety.joint_limits import TieAt, least_risk
 from arteo.rto.safety.risk import Risks, at_risk
 
 _ROWS = "the rows to predict"
@@ -64,10 +67,12 @@ class Predictor:
         given = [inner for inner in description.inner_arguments(name) if inner in frame]
         known = {inner: column(frame, inner, _ROWS) for inner in given}
         points = points_of(description, frame, description.causes_of(name, given=known), _ROWS, present.point)
-        located = self._learning.model.expected(bands, points, known, present.x)
-
         position = description.unknown_position[name]
         band, (number, site) = bands[position], description.places[position]
+        if description.is_tied[position]:
+            return self._tied(name, points, known, present, risk and checked_risk(risk))
+
+        located = self._learning.model.expected(bands, points, known, present.x)
         if risk is None:
             widths = risks.widths(risks.fixed + risks.varying, bands, Given(present.point), present.x)
             forecast = forecast_at(description, name, band, located)
@@ -78,10 +83,37 @@ class Predictor:
             band = self._following(description.groups[number], present.x).at(present.moment).band(site)
         return interval_at_risk(band, forecast_at(description, name, band, located), checked_risk(risk))
 
+    def _tied(
+        self, name: str, points: np.ndarray, known: Known, present: Present, risk: float | None
+    ) -> Interval:
+        model, description, bands = self._learning.model, self._learning.description, present.bands
+        group, site = description.group_of(name), description.place_of(name).site
+        is_a_curve_alone = name not in description.parameters and not description.unknowns_before(name).any()
+        if is_a_curve_alone and not (risk or group.disturbed):  # which is far quicker
+            band, joint = bands[group.unknowns[site]], joint_band(bands, group)
+            below, above = (joint.allowance(side * np.eye(len(joint.tie.latents))[site]) for side in (-1, 1))
+            located = model.expected(bands, points, known, present.x)
+            return band.width._replace(below=below, above=above).around(
+                forecast_at(description, name, band, located)
+            )
+        if tied := [inner for inner in known if inner in description.unknowns]:
+            raise UsageError(
+                f"{name} shares a meter or a parameter with {tied[0]}, so {_ROWS} must not give that"
+            )
+        found = np.empty((len(points), len(Interval._fields)))
+        for row, point in enumerate(points):
+            states = {
+                description.argument_states[inner]: float(np.ravel(own)[row]) for inner, own in known.items()
+            }
+            given = Given(point, states=states, is_whole=False)
+            tie = TieAt(model, group, bands, given, model.solve(bands, given, present.x))
+            found[row] = tie.interval(site, risk or least_risk(model, group))
+        return Interval(*found.T)
+
     def _following(self, group: Group, x: np.ndarray) -> Belief:
         """For a group whose disturbance no limit has asked to be followed."""
         learning = self._learning
-        belief, count = self._followed.get(group.name) or (learning.following_seeds(group), 0)
+        belief, count = self._followed.get(group.name) or (learning.first.seeded(group, disturbed=True), 0)
         past: list[Readings] = []
         for moment, _, seen, jump in self._trail.after(count):
             if jump:

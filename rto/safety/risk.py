@@ -53,6 +53,7 @@ class Risks:
         self._description = description = model.description
         limits = description.limits
         stated = [end for end, limit in enumerate(limits) if limit.risk is not None and limit.worse]
+        stated = [end for end in stated if end not in description.joint_ends]  # `JointSums` has those
         self.varying = [end for end in stated if _weighs_by_place(description, description.limits[end])]
         self.fixed = [end for end in stated if end not in self.varying]
         self._counts = {side: _ends_that_count(description, side) for side in (LOWER, UPPER)}

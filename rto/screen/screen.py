@@ -21,6 +21,7 @@ from arteo.rto.learning.belief.assessment import Assessment
 from arteo.rto.learning.belief.belief import Beliefs
 from arteo.rto.learning.readings.residuals import Residuals
 from arteo.rto.learning.watch.online import Finding
+from arteo.rto.learning.watch.redundancy import SET_ASIDE, SUSPECT
 from arteo.rto.problem.declaration import EITHER
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.times import Moment
@@ -78,6 +79,7 @@ class Screen:
     def learn(self, assessed: Assessed, leave_out: Collection[str] = ()) -> None:
         """The caller may `leave_out` readings for reasons of its own. Their sensors are still judged."""
         findings = {} if self._accept_changes else assessed.learned.findings
+        findings = {name: found for name, found in findings.items() if found.flag not in (SET_ASIDE, SUSPECT)}
         judged = self._doubts | {name: self._judged(name, assessed) for name in findings}
         doubts = {name: doubt for name, doubt in judged.items() if doubt}
         left_out = {name: self._noted(name, assessed) for name in findings if name in leave_out}
@@ -123,7 +125,7 @@ class Screen:
                 return None
             unaged = self._unaged(name, assessed, last.step)
             elapsed = abs(assessed.seen.moment(assessed.before.step).since(last.moment))
-            drifted = self._description.unknowns[name].prior.drift * elapsed
+            drifted = self._drift_of(name, assessed) * elapsed
             found = unaged._replace(innovation=unaged.innovation - last.innovation, drifted=drifted)
             if not found.is_unlikely:
                 return None
@@ -133,8 +135,29 @@ class Screen:
 
     def _gives_room(self, name: str, change: float) -> bool:
         """Whether it may. Behind equations, either bound can be the worse."""
-        sides = [limit.worse[name] for limit in self._description.limits if name in limit.worse]
+        limits, tie = self._description.limits, self._description.group_of(name).tie
+        if tie:
+            return any(side * change < 0 for side in self._sides_in_a_tie(name))
+        sides = [limit.worse[name] for limit in limits if name in limit.worse]
         return any(side == EITHER or side * change < 0 for side in sides)
+
+    def _sides_in_a_tie(self, name: str) -> set[float]:
+        """The signs with which the limits follow this meter, through any curve or parameter of both."""
+        controller, description = self._controller, self._description
+        verdict = controller.present_verdict()
+        own = verdict.meter_sums[description.unknown_position[name]].slopes
+        ends = (end for end, group in description.joint_ends.items() if group is description.group_of(name))
+        return {sign for end in ends for sign in np.sign(own * verdict.limit_sums[end].slopes).tolist()}
+
+    def _drift_of(self, name: str, assessed: Assessed) -> float:
+        """The most that this reading may change per unit of time."""
+        group, site = self._description.group_of(name), self._description.place_of(name).site
+        if not (group.tie and assessed.learned.residuals):
+            return group.prior.drift
+        readings = assessed.learned.residuals.tied[group.name]
+        return float(
+            np.sum(group.prior.drift_at(readings.points[readings.sites == site])) * group.noises[site]
+        )
 
     def _noted(self, name: str, assessed: Assessed) -> _LeftOut:
         step = self._step_of_knowledge(name, assessed)
@@ -182,6 +205,10 @@ def assessments(
         readings = residuals.readings(group, 0, moment)
         if len(readings.values):
             each = belief.assessed(readings, moment)[1].each()
+            if group.tie:
+                each = [
+                    own.times(noise) for own, noise in zip(each, group.noises[readings.sites], strict=True)
+                ]
             found |= {names[i]: own for i, own in zip(group.unknowns[readings.sites], each, strict=True)}
     return found
 

@@ -48,6 +48,11 @@ class Assessment(NamedTuple):
         gain = self.std**2 / (self.std**2 + self.noise**2)
         return gain * self.beta * self.std + self.drifted
 
+    def times(self, scale: float) -> Assessment:
+        """In another unit."""
+        innovation, std, beta, drifted, noise = self
+        return Assessment(scale * innovation, scale * std, beta, scale * drifted, scale * noise)
+
     def each(self) -> list[Assessment]:
         """One for each of several readings."""
         columns = self.innovation.tolist(), self.std.tolist(), self.drifted.tolist(), self.noise.tolist()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -22,15 +23,24 @@ class Readings(NamedTuple):
     values: np.ndarray
     sites: np.ndarray
     times: np.ndarray  # for drift; zero where none was given
+    blurs: np.ndarray  # standard deviations that are added to their noise, for what their rows leave out
+    raw: np.ndarray  # what shows a stuck sensor by repeating exactly
     moment: Moment  # of the last of them
 
     @classmethod
     def at(cls, moment: Moment, points: np.ndarray, values: np.ndarray, sites: np.ndarray) -> Readings:
         time = 0.0 if math.isnan(moment.time) else moment.time
-        return cls(points, values, sites, np.full(len(values), time), moment)
+        return cls(points, values, sites, np.full(len(values), time), np.zeros(len(values)), values, moment)
 
-    def rows(self, rows: list[int] | slice) -> Readings:
-        return Readings(self.points[rows], self.values[rows], self.sites[rows], self.times[rows], self.moment)
+    @classmethod
+    def joined(cls, parts: Sequence[Readings], arguments: int, moment: Moment) -> Readings:
+        none = cls.at(moment, np.empty((0, arguments)), np.empty(0), np.empty(0, dtype=int))
+        columns = zip(*(part[:-1] for part in (none, *parts)), strict=True)
+        return cls._make([*map(np.concatenate, columns), moment])
+
+    def rows(self, rows: list[int] | slice | np.ndarray) -> Readings:
+        points, values, sites, times, blurs, raw, moment = self
+        return Readings(points[rows], values[rows], sites[rows], times[rows], blurs[rows], raw[rows], moment)
 
 
 class Estimator(Protocol):

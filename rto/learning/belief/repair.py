@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arteo.models import GaussianProcess, Matern
+from arteo.models.kernels import Kernel
+from arteo.models.stacked import StackedPrior
 from arteo.rto.learning.belief.estimator import Estimator
 
 _POINTS = 64  # a rough kernel does not compress, and triggers should stay quick
@@ -31,5 +33,18 @@ class Repair:
         return cls(amplitude, ranges.tolist(), max(last.share / 2, _SHORTEST) if last else 1.0)
 
     def prior(self, stated: GaussianProcess) -> GaussianProcess:
+        if isinstance(stated, StackedPrior):
+            return stated.with_kernels([self._of_one(stated, curve) for curve in range(len(stated.parts))])
         rough = Matern([self.share * size for size in self.ranges], self.amplitude)
         return replace(stated, kernel=stated.kernel + rough, max_points=stated.max_points or _POINTS)
+
+    def _of_one(self, stated: StackedPrior, curve: int) -> Kernel:
+        """Nothing says which curve of a tie is at fault, so each gets a term of its own size."""
+        kernel, columns = (
+            stated.kernel.kernels[curve],
+            stated.kernel.columns[stated.kernel.curves.index(curve)],
+        )
+        if not columns:  # a parameter has no shape that could be wrong
+            return kernel
+        own = (part.amplitude for part in kernel.summands if hasattr(part, "amplitude"))
+        return kernel + Matern([self.share * self.ranges[i] for i in columns], max(own) / self.share)

@@ -39,6 +39,7 @@ class Site:
     moves: Moves
     seen: Mark
     anchor: Mark  # of the filter
+    count: int = 0  # of the readings that the bank has seen
 
     @classmethod
     def blank(cls, noise: float, arguments: int) -> Site:

@@ -7,6 +7,7 @@ calibrated on past errors.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 from arteo.models.kernel_sum import KernelSum
 from arteo.models.prior import Prior
 from arteo.models.samples import Samples
+from arteo.models.stacked import StackedPrior
 from arteo.rto.learning.belief.arrays import flattened, rebuilt
 from arteo.rto.learning.belief.assessment import Assessment
 from arteo.rto.learning.belief.band import Anchor, Band, Width
@@ -89,15 +91,17 @@ class Tracker:
 
     def assessed(self, readings: Readings, asked: Moment, width: Width) -> tuple[Tracker, Assessment]:
         tracker, found = self, []
-        for site, point, value in zip(readings.sites.tolist(), readings.points, readings.values, strict=True):
-            tracker, assessment = tracker._scored(site, point, value, readings.moment, asked, width)
-            found.append(assessment)
+        for site, point, value, blur in _each(readings):
+            scored, assessment = tracker._scored(site, point, value, readings.moment, asked, width)
+            if blur <= assessment.noise:  # else its error says more of its row than of the disturbance
+                tracker = scored
+            found.append(assessment._replace(noise=math.hypot(assessment.noise, blur)))
         return tracker, Assessment(*np.array(found).T)._replace(beta=width.beta)
 
     def absorbing(self, readings: Readings, blur: np.ndarray | float) -> Tracker:
         tracker = self
-        for site, point, value in zip(readings.sites.tolist(), readings.points, readings.values, strict=True):
-            tracker = tracker._absorbing(site, point, value, readings.moment, float(blur) ** 2)
+        for site, point, value, own in _each(readings):
+            tracker = tracker._absorbing(site, point, value, readings.moment, float(blur) ** 2 + own**2)
         return tracker
 
     def under(self, prior: Prior) -> Tracker:
@@ -132,9 +136,16 @@ class Tracker:
     def _disturbance(self, site: int) -> Disturbance:
         return self.sites[site].bank.disturbance.holding(float(self.filter.mean[site]))
 
+    def _count_of(self, site: int) -> float:
+        """Of the readings from which its disturbance is known. The uses of one curve help each other."""
+        return (
+            self.sites[site].count if isinstance(self.prior, StackedPrior) else self.count / len(self.sites)
+        )
+
     def _drifted(self, site: int, moment: Moment) -> float:
         """How far the plant may have drifted since this meter was last read."""
-        return self.prior.drift * abs(moment.since(self.sites[site].anchor.clock.last))
+        anchor = self.sites[site].anchor
+        return float(self.prior.drift_at(anchor.point)) * abs(moment.since(anchor.clock.last))
 
     def _at_rest(self, site: int, moment: Moment) -> _AtRest:
         """The next reading is a tick after the last one at the soonest."""
@@ -144,8 +155,7 @@ class Tracker:
         if own.anchor.clock.started:
             level_variance += self.filter.level_variance(site, own.anchor.point, remaining)
         filter_std = math.sqrt(level_variance + disturbance.white)
-        readings = self.count / len(self.sites)
-        stated_std = own.bank.noise * _STATED_NOISE_LASTS / (_STATED_NOISE_LASTS + readings)
+        stated_std = own.bank.noise * _STATED_NOISE_LASTS / (_STATED_NOISE_LASTS + self._count_of(site))
         scatter = max(filter_std * own.errors.volatility, stated_std)
         noise = own.errors.tolerance * max(scatter, filter_std)
         offset = remaining * float(self.filter.mean[site])
@@ -176,14 +186,14 @@ class Tracker:
         errors, moves = own.errors, own.moves
         allowed_for = min(max(innovation, -width.below), width.above)
         unforeseen = innovation - allowed_for
-        added, is_settled = errors.stretch * move_std, self.count >= _SETTLING * len(self.sites)
+        added, is_settled = errors.stretch * move_std, self._count_of(site) >= _SETTLING
         if is_anchored and added > at_rest.filter_std:
             moves = moves.adding(unforeseen / math.hypot(at_rest.scatter, added), move_std)
         elif is_anchored and is_settled:
             errors = errors.adding(unforeseen / math.hypot(at_rest.filter_std, added), moment.step)
         if is_anchored and is_settled:
             errors = errors.weighing(unforeseen, at_rest.scatter, move_std)
-        scored = Site(bank, errors, moves, own.seen.moved_to(point, moment), own.anchor)
+        scored = Site(bank, errors, moves, own.seen.moved_to(point, moment), own.anchor, own.count + 1)
         return self._with(site, scored), assessment
 
     def _absorbing(self, site: int, point: np.ndarray, value: float, moment: Moment, blur: float) -> Tracker:
@@ -226,3 +236,9 @@ class Tracker:
 
     def _with(self, number: int, site: Site) -> Tracker:
         return replace(self, sites=(*self.sites[:number], site, *self.sites[number + 1 :]))
+
+
+def _each(readings: Readings) -> Iterator[tuple[int, np.ndarray, float, float]]:
+    return zip(
+        readings.sites.tolist(), readings.points, readings.values, readings.blurs.tolist(), strict=True
+    )

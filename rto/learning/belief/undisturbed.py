@@ -53,11 +53,12 @@ class Undisturbed:
         mean, std = curve(readings.points)
         drifted = curve.drift_width * std
         if self.prior.drift:
-            drifted += self.prior.drift * (readings.moment.time - readings.times)
-        return self, Assessment(readings.values - mean, std, width.beta, drifted, self.noises[readings.sites])
+            drifted += self.prior.drift_at(readings.points) * (readings.moment.time - readings.times)
+        noises = np.hypot(self.noises[readings.sites], readings.blurs)
+        return self, Assessment(readings.values - mean, std, width.beta, drifted, noises)
 
     def absorbing(self, readings: Readings, blur: np.ndarray | float) -> Undisturbed:
-        variances = self.noises[readings.sites] ** 2 + blur**2
+        variances = self.noises[readings.sites] ** 2 + readings.blurs**2 + blur**2
         times = readings.times if self.prior.drift else np.zeros(len(variances))
         samples = Samples(readings.points, readings.values - self.prior.mean, variances, times)
         return self._with(self.posterior.absorbing(samples))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
@@ -60,7 +61,13 @@ class Intake:
         """
         description, latest = self._description, self._trail.latest
         known = description.full_position
-        given = numbers(description.spellings.respelt(values), known, "an unknown, decision or input")
+        given = numbers(description.spellings.respelt(values), known, "an unknown, meter, decision or input")
+        if estimated := [
+            name for name in description.parameters if not math.isnan(given.get(name, math.nan))
+        ]:
+            raise UsageError(
+                f"{estimated[0]} is a parameter, which is estimated; to read it, give it a meter"
+            )
         moment = Moment.of(time, latest.step)
         if moment.since(latest) < 0:
             seen = self._late(given, time, present)

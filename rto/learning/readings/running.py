@@ -87,7 +87,8 @@ def _park(description: Description, load: Load, points: np.ndarray) -> None:
 
 def _resting_on(description: Description, position: int) -> np.ndarray:
     name = description.point_names[position]
-    return np.array([name == u.when or name in u.of for u in description.unknowns.values()], dtype=bool)
+    own = np.array([name == u.when or name in u.of for u in description.unknowns.values()], dtype=bool)
+    return own | (description.is_tied & description.states.upstream[:, own].any(axis=1))
 
 
 def _refuse_out_of_range(description: Description, position: int, given: np.ndarray) -> None:

@@ -14,6 +14,7 @@ import pandas as pd
 from arteo.rto.errors import UsageError, listed
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.readings.running import Rows, as_run, implied_by_loads
+from arteo.rto.problem.declaration import METER
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
 from arteo.rto.problem.numbers import column
@@ -37,10 +38,13 @@ class Seeds:
     def latest(self) -> Moment:
         return Moment(float(np.fmax.reduce(self.times)), self.dated)
 
-    @property
-    def latest_values(self) -> np.ndarray:
-        """Each unknown's last measured value, or zero."""
-        return pd.DataFrame(self.values).ffill().fillna(0.0).to_numpy()[-1]
+    def typical_values(self, description: Description) -> np.ndarray:
+        """Each unknown's last measured value. One in a tie may have none, and is then as the model has it."""
+        latest = pd.DataFrame(self.values).ffill().to_numpy()[-1]
+        uses = description.unknowns.values()
+        nominals = np.nan_to_num([0.0 if use.nominal is None else evaluate(use.nominal) for use in uses])
+        expected = (nominals + [use.prior.mean for use in uses]) * description.is_tied
+        return np.where(np.isnan(latest), expected, latest)
 
     def repeated(self) -> np.ndarray:
         """A mask of the values that an earlier row has at the same time and point."""
@@ -112,7 +116,7 @@ def _points_and_values(description: Description, frame: pd.DataFrame) -> Rows:
 
 
 def _refuse_misspelt_inputs(description: Description, frame: pd.DataFrame) -> None:
-    absent = [name for name in description.inputs if name not in frame]
+    absent = [name for name in (*description.inputs, *description.named(METER)) if name not in frame]
     if len(absent) >= _MOST_NAMES_TO_MATCH:
         return
     for name in frame.columns:
@@ -122,11 +126,14 @@ def _refuse_misspelt_inputs(description: Description, frame: pd.DataFrame) -> No
 
 
 def _values(description: Description, frame: pd.DataFrame) -> np.ndarray:
-    values = np.empty((len(frame), len(description.unknowns)))
-    for name, i in description.unknown_position.items():
-        values[:, i] = column(frame, name, "the seeds", complete=False)
+    values = np.full((len(frame), len(description.unknowns)), math.nan)
+    for name in description.measured:
+        i = description.unknown_position[name]
+        if name in frame or not description.is_tied[i]:  # in a tie, another meter may tell of it
+            values[:, i] = column(frame, name, "the seeds", complete=False)
     # A unit may never have run. Its prior must then show that a start is safe.
     always = [p for p in description.groups if not np.isin(p.unknowns, description.units.switched).all()]
+    always = [p for p in always if p.tie is None or set(p.tie.names) & set(description.measured)]
     if empty := [p.name for p in always if np.isnan(values[:, p.unknowns]).all()]:
         raise UsageError(f"the seeds hold no value of {listed(empty)}")
     return values

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from arteo.rto.learning.belief.assessment import NOISE_WIDTH, Assessment
+from arteo.rto.problem.declaration import Limit
 from arteo.rto.problem.description import Description
 
 logger = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ class LastingErrors:
         self._limit_of = {
             name: limit.name
             for limit in description.limits
-            for name in limit.worse
+            for name in _read_for(description, limit)
             if not description.groups[description.place_of(name).group].disturbed
         }
         self._errors: dict[str, deque[float]] = {name: deque(maxlen=_WINDOW) for name in self._limit_of}
@@ -52,3 +53,9 @@ class LastingErrors:
                 name,
                 limit,
             )
+
+
+def _read_for(description: Description, limit: Limit) -> list[str]:
+    """The unknowns in a limit, and all the meters that are tied to them."""
+    ties = (description.group_of(name).tie for name in limit.worse)
+    return [*limit.worse, *(name for tie in ties if tie for name in tie.names)]

@@ -37,31 +37,36 @@ class Finding(NamedTuple):
 def learn(belief: Belief, readings: Readings, circumstances: Circumstances) -> tuple[Belief, list[Finding]]:
     before, (belief, assessments) = belief, belief.assessed(readings, circumstances.asked)
     if readings.moment.since(belief.changed_at) < 0:
-        warning = f"a late value of {belief.name} is from before the plant changed, and is not learned"
+        name, _ = belief.named(int(readings.sites[0]), 0.0)
+        warning = f"a late value of {name} is from before the plant changed, and is not learned"
         return before, [Finding(assessment, warning=warning) for assessment in assessments.each()]
     # That all was well before a surprise is no reason to doubt the surprise.
     is_news = all(readings.moment.since(suspect.moment) >= 0 for suspect in belief.suspects)
+    # In a tie, one meter that agrees says nothing for another that does not.
+    is_news &= belief.group is None or not assessments.is_surprising.any()
 
-    findings, agreeing, run = [], [], belief.run
+    findings, agreeing, runs = [], [], list(belief.runs)
     for i, assessment in enumerate(assessments.each()):
-        finding = Finding(assessment)
+        finding, site = Finding(assessment), int(readings.sites[i])
         if assessment.is_surprising:
-            reading = readings.points[i].tolist(), float(readings.values[i]), int(readings.sites[i])
-            suspect = Suspect(*reading, readings.moment, assessment.innovation, circumstances.break_a_limit())
+            reading = readings.points[i].tolist(), float(readings.values[i]), site, readings.moment
+            as_read = float(readings.raw[i]), float(readings.blurs[i])
+            suspect = Suspect(*reading, assessment.innovation, circumstances.break_a_limit(), *as_read)
             belief, finding = _surprised(belief, suspect, assessment)
         else:
             agreeing.append(i)
             if belief.alarmed and len(agreeing) == 1 and is_news:
                 belief = _reassured(belief, readings.points[i], assessment, circumstances.at_a_limit)
-            run = continued(run, assessment)
+            own = site if belief.group else 0
+            runs[own] = run = continued(runs[own], assessment)
             if abs(run.cusum) > CUSUM_ALARM:
-                belief, finding = _shifted(belief, run.total / run.length, readings, assessment)
-                run = Run()
+                belief, finding = _shifted(belief, site, run.total / run.length, readings, assessment)
+                runs = [Run()] * len(runs)
         findings.append(finding)
 
     if agreeing:
         belief = belief.absorbing(readings.rows(agreeing) if len(agreeing) < len(findings) else readings)
-    return belief if run == belief.run else replace(belief, run=run), findings
+    return belief if tuple(runs) == belief.runs else replace(belief, runs=tuple(runs)), findings
 
 
 def continued(run: Run, assessment: Assessment) -> Run:
@@ -75,8 +80,10 @@ def continued(run: Run, assessment: Assessment) -> Run:
     return Run()
 
 
-def _shifted(belief: Belief, shift: float, readings: Readings, last: Assessment) -> tuple[Belief, Finding]:
-    warning = f"{belief.name} has stayed {shift:.4g} off its prediction; relearning"
+def _shifted(
+    belief: Belief, site: int, shift: float, readings: Readings, last: Assessment
+) -> tuple[Belief, Finding]:
+    warning = "{} has stayed {:.4g} off its prediction; relearning".format(*belief.named(site, shift))
     belief = belief.widened(shift)
     if belief.refuted:
         return belief.repaired(abs(shift), readings.points), Finding(last, "change", warning)
@@ -89,16 +96,17 @@ def _surprised(belief: Belief, new: Suspect, assessment: Assessment) -> tuple[Be
     size = float(np.median([abs(s.innovation) for s in (alike if len(alike) > 1 else pending)]))
     repeated = len(alike) > 1 or len(pending) >= _MOST_SUSPECTS
     # A stuck sensor confirms itself. So a repeated value counts only on the safe side, as a breach.
-    stuck = not new.breach and any(s.value == new.value for s in belief.suspects)
+    stuck = not new.breach and any(s.raw == new.raw for s in belief.suspects)
     belief = belief.widened(new.innovation)
+    name, error = belief.named(new.site, new.innovation)
 
     if repeated and not stuck and is_within_reason(belief, np.array(new.point), size):
         confirmed = [s for s in pending if abs(s.innovation) <= _ALIKE * size]
-        warning = f"{belief.name} is again {new.innovation:.4g} off its prediction; relearning"
+        warning = f"{name} is again {error:.4g} off its prediction; relearning"
         finding = Finding(assessment, "breach" if new.breach else "change", warning)
         return _confirmed(belief, confirmed, size), finding
 
-    how_far = f"{belief.name} is {new.innovation:.4g} off its prediction"
+    how_far = f"{name} is {error:.4g} off its prediction"
     warning = f"turning cautious: {how_far}, far outside the band"
     if new.breach:  # it counts from now on, yet agreeing data can outvote it
         belief = belief.absorbing(new.readings, blur=abs(new.innovation) / LEAST_BETA)

@@ -70,7 +70,7 @@ def has_an_estimate(description: Description, name: str) -> bool:
     """Whether the unknown is in the objective, and is a fixed curve of decisions and inputs."""
     unknown, group = description.unknowns[name], description.groups[description.place_of(name).group]
     in_the_objective = any(leaf is unknown.symbol for leaf in leaves(description.objective))
-    is_fixed = not (group.disturbed or group.prior.drift)
+    is_fixed = not (group.disturbed or group.prior.drift or group.tie)
     is_direct = all(argument in description.position for argument in unknown.of)
     return (
         in_the_objective

@@ -49,7 +49,7 @@ class Nlp:
     ) -> None:
         self.description, self.has_aims = description, with_aims
         self.is_aiming = False
-        self._formulation = formulation = Formulation(description, typical.bands, with_aims=with_aims)
+        self._formulation = formulation = Formulation(description, typical, with_aims=with_aims)
         formulation.load(typical)
         for decision in formulation.decisions:
             decision.set_value(None)  # so that its bounds give its size

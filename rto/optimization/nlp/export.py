@@ -17,7 +17,7 @@ from arteo.rto.safety.allowed import Allowed
 def pyomo_model(allowed: Allowed, situation: Situation, x: np.ndarray) -> pyo.ConcreteModel:
     """At `x`, with the move limits as bounds, and its kernel sums and surrogates written out."""
     description = allowed.description
-    formulation = Formulation(description, situation.bands, form=ExplicitCurve, relax=False)
+    formulation = Formulation(description, situation, form=ExplicitCurve, relax=False)
     formulation.load(situation)
     for variable, value in zip(formulation.variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)

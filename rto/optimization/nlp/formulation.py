@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -18,9 +17,10 @@ from arteo.rto.optimization.auto.estimate import EstimateTerms, has_an_estimate
 from arteo.rto.optimization.integer.relaxation import relaxed
 from arteo.rto.optimization.nlp.band_terms import BandTerms, bound, width_parameters
 from arteo.rto.optimization.nlp.curves import Curve, MatrixCurve
-from arteo.rto.optimization.nlp.scenario_terms import ScenarioTerms
+from arteo.rto.optimization.nlp.scenario_terms import RouteCopies, ShareTerms
 from arteo.rto.optimization.nlp.situation import Situation
-from arteo.rto.problem.declaration import LOWER, MINIMIZE, UPPER, Limit, Use
+from arteo.rto.optimization.nlp.tie_terms import TieTerms
+from arteo.rto.problem.declaration import CURVE, LOWER, MINIMIZE, UPPER, Limit, Use
 from arteo.rto.problem.description import Description
 from arteo.solvers.components import Expression, Leaf, free_variables, leaves
 
@@ -35,13 +35,13 @@ class Formulation:
     def __init__(
         self,
         description: Description,
-        bands: Bands,
+        first: Situation,
         *,
         form: type[Curve] = MatrixCurve,
         relax: bool = True,
         with_aims: bool = False,
     ) -> None:
-        self._description, self._first, self._form = description, bands, form
+        self._description, self._first, self._form = description, first.bands, form
         self._own = own = relaxed(description) if relax else description.copied()
         self.model = own.model
         self.decisions = list(own.decisions.values())
@@ -64,15 +64,20 @@ class Formulation:
 
         # Everywhere but in a limit, an unknown is its mean.
         self._means = {id(symbol): block.previous[name] for name, symbol in own.symbols.previous.items()}
-        for name, unknown in own.unknowns.items():
+        self._ties = TieTerms(description, own, block, first, form, self.aims)
+        for name in (*own.parameters, *own.named(CURVE)):
+            unknown = own.unknowns[name]
             terms = self._add_terms(unknown, block.unknown[name], self._means)
-            terms.lower, terms.upper = (
-                pyo.Expression(expr=self._bound(None, name, terms, s)) for s in (LOWER, UPPER)
-            )
+            if not description.group_of(name).tie:
+                terms.lower, terms.upper = (
+                    pyo.Expression(expr=self._bound(None, name, terms, s)) for s in (LOWER, UPPER)
+                )
             self._means[id(unknown.symbol)] = self._running(name, self._value(name, terms))
             self._means[id(unknown.std_symbol)] = self._running(name, terms.gp.std)
+        self._ties.add_meters(self._means)
         block.route = pyo.Block(list(description.scenarios))
-        self.scenarios: dict[int, ScenarioTerms] = {}
+        self.scenarios: dict[int, RouteCopies] = {}
+        self._shares: dict[int, ShareTerms] = {}
         block.limit = pyo.Constraint(pyo.Any)
         self.limits = [self._add_limit(end, limit) for end, limit in enumerate(own.limits)]
         self._add_objective()
@@ -87,7 +92,8 @@ class Formulation:
         parameters = [*self._own.inputs.values(), block.exploration_weight, *block.previous.values()]
         parameters += [parameter for _, terms in self._bands for parameter in terms.parameters]
         parameters += [parameter for width in self._widths.values() for parameter in width.values()]
-        parameters += [parameter for terms in self.scenarios.values() for parameter in terms.parameters]
+        parameters += [parameter for terms in self._shares.values() for parameter in terms.parameters]
+        parameters += self._ties.parameters
         return parameters + [
             parameter for terms in self._estimates.values() for parameter in terms.parameters
         ]
@@ -102,13 +108,16 @@ class Formulation:
         ]
         full_point = description.padded(point)
         for i, terms in self._bands:
-            numbers += terms.numbers(bands[i], full_point[description.argument_positions[i]])
+            numbers += terms.numbers(
+                self._ties.as_needed(i, bands[i]), full_point[description.argument_positions[i]]
+            )
         for end, i in self._widths:
             numbers += (
                 bands[i].width if end is None or end not in situation.widths else situation.widths[end][i]
             )
-        for end, scenario_terms in self.scenarios.items():
-            numbers += scenario_terms.numbers(situation.scenarios.get(end)).tolist()
+        for end, shares in self._shares.items():
+            numbers += shares.numbers(situation.scenarios.get(end)).tolist()
+        numbers += self._ties.numbers(situation)
         for i, estimate in self._estimates.items():
             numbers += estimate.numbers(bands[i].curve)
         return np.array(numbers)
@@ -120,7 +129,7 @@ class Formulation:
 
     def fits(self, bands: Bands) -> bool:
         """Whether each kernel sum still has its block's kernel."""
-        return all(terms.fits(bands[i]) for i, terms in self._bands)
+        return all(terms.fits(bands[i]) for i, terms in self._bands) and self._ties.fits(bands)
 
     def _add_terms(self, unknown: Use, terms: BlockData, stand_ins: dict[int, Expression]) -> BlockData:
         arguments = [self._own.argument(unknown, name) for name in unknown.of]
@@ -130,10 +139,13 @@ class Formulation:
         of = [stand_ins.get(id(argument), argument) for argument in arguments]
         form = None if all(name in self._own.inputs for name in unknown.of) else self._form
         position = self._description.unknown_position[unknown.name]
-        self._bands.append((position, BandTerms(terms, self._first[position], of, nominal, form)))
+        first = self._ties.as_needed(position, self._first[position])
+        self._bands.append((position, BandTerms(terms, first, of, nominal, form)))
         return terms
 
     def _value(self, name: str, terms: BlockData) -> Expression:
+        if self._description.group_of(name).tie:
+            return terms.mean + self._ties.shift(name)
         return self.aims.value(name, terms.mean) if self.aims else terms.mean
 
     def _running(self, unknown: str, term: Expression) -> Expression:
@@ -151,32 +163,38 @@ class Formulation:
             self.block.unknown[name].add_component(f"width_{end}" if has_risk else "width", self._widths[key])
         return bound(terms, self._widths[key], side)
 
-    def _within_band(
-        self,
-        end: int,
-        unknown: Use,
-        block: BlockData,
-        stand_ins: dict[int, Expression],
-        towards: Mapping[int, Expression],
+    def _in_scenario(
+        self, end: int, unknown: Use, block: BlockData, stand_ins: dict[int, Expression], scenario: int
     ) -> Expression:
-        """An unknown in a scenario. It needs kernel sums of its own only if other unknowns move it."""
-        name = unknown.name
+        """It needs kernel sums of its own only if other unknowns move it."""
+        name, description = unknown.name, self._description
         terms = self.block.unknown[name]
-        if self._description.unknowns_before(name).any():
+        if description.unknowns_before(name).any():
             terms = self._add_terms(unknown, block, stand_ins)
-        off_the_mean = sum(
-            share * (self._bound(end, name, terms, side) - terms.mean) for side, share in towards.items()
-        )
+        if end in description.joint_ends:
+            off_the_mean = self._ties.step(end, scenario, name)
+        else:
+            towards = self._shares[end].towards
+            off_the_mean = sum(
+                towards[side, scenario, name] * (self._bound(end, name, terms, side) - terms.mean)
+                for side in (LOWER, UPPER)
+            )
         return self._running(name, self._value(name, terms) + off_the_mean)
 
     def _at_worse_bounds(self, end: int, limit: Limit) -> Expression:
-        own = self._own
-        if end in self._description.scenarios:
-            within_band = partial(self._within_band, end)
-            self.scenarios[end] = ScenarioTerms(
-                self._description, end, own, self.variables, self.block.route[end], self._means, within_band
+        own, description = self._own, self._description
+        if end in description.scenarios:
+            block, in_scenario = self.block.route[end], partial(self._in_scenario, end)
+            if end not in description.joint_ends:
+                self._shares[end] = ShareTerms(description, end, block)
+            self.scenarios[end] = RouteCopies(
+                description, end, own, self.variables, block, self._means, in_scenario
             )
-            return self.scenarios[end].excess
+        if end in description.joint_ends:
+            stepped = self.scenarios[end].excesses if end in self.scenarios else None
+            return self._ties.on_joint_band(end, self._means, stepped)
+        if end in self.scenarios:
+            return self.scenarios[end].worst + self._shares[end].backoff
         worse_bounds = {}
         for name, side in limit.worse.items():
             bound = self._bound(end, name, self.block.unknown[name], side)
@@ -213,6 +231,9 @@ class Formulation:
         values, credits = dict(self._means), {}
         for position, (name, unknown) in enumerate(own.unknowns.items()):
             terms = self.block.unknown[name]
+            if description.is_tied[position]:
+                credits[name] = self._running(name, aims.credit(name, *[self._ties.read_std(name)] * 2))
+                continue
             std = terms.gp.std
             if has_an_estimate(description, name):
                 of = [own.argument(unknown, argument) for argument in unknown.of]

@@ -10,11 +10,14 @@ import numpy as np
 from arteo.rto.learning.belief.band import Bands, Width
 from arteo.rto.safety.check import Gate, Verdict
 from arteo.rto.safety.faults import LimitFault
+from arteo.rto.safety.joint_sums import JointSum
 from arteo.rto.safety.risk import Widths
 
 _SAME_PLACE = 0.5  # in shares: a worst plant this near to a scenario is that one, moved a little
 # A limit that weighs its unknowns by where the plant runs gets this much more spread, to hold nearby as well.
 _SPARE = 1.02
+_JOINT_SPARE = 1.002  # the same on a joint band, which is solved for again where it proves too wide
+_TOO_WIDE = 0.006  # of a back-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,8 @@ class Situation:
     widths: Widths = field(default_factory=dict)  # of the limits with a risk
     exploration_weight: float = 0.0
     scenarios: Mapping[int, Scenarios] = field(default_factory=dict)  # by limit's end
+    limit_sums: Mapping[int, JointSum] = field(default_factory=dict)  # for the ends on a joint band
+    meter_sums: Mapping[int, JointSum] = field(default_factory=dict)  # by position among the unknowns
 
     @classmethod
     def of(cls, gate: Gate, x: np.ndarray, exploration_weight: float = 0.0) -> Situation:
@@ -50,9 +55,12 @@ class Situation:
         return cls(gate.allowed.present, gate.bands, widths, exploration_weight)
 
     def facing(self, verdict: Verdict) -> Situation:
-        """With the worst plants of this verdict as its scenarios."""
+        """With the worst plants of this verdict as its scenarios, and its sums on joint bands."""
         scenarios = {end: Scenarios(np.array([shares, shares])) for end, shares in verdict.worst.items()}
-        return replace(self, scenarios=scenarios) if scenarios else self
+        if not (scenarios or verdict.limit_sums or verdict.meter_sums):
+            return self
+        sums = {end: _spared_sum(found) for end, found in verdict.limit_sums.items()}
+        return replace(self, scenarios=scenarios, limit_sums=sums, meter_sums=verdict.meter_sums)
 
     def stricter(self, verdict: Verdict, *, back_off: bool) -> Situation | None:
         """With what the check knew of the broken limits and the NLP did not. None if there is no such thing.
@@ -61,19 +69,47 @@ class Situation:
         """
         if not any(isinstance(fault, LimitFault) for fault in verdict.faults):
             return None
-        scenarios, widths = {}, {}
+        scenarios, widths, sums = {}, {}, {}
         for end in (end for end, margin in enumerate(verdict.margins) if not margin >= 0):
+            missed_by = -np.nan_to_num(verdict.margins[end]) if back_off else 0.0
+            if end in verdict.limit_sums and not verdict.limit_sums[end].holds_everywhere:
+                found = _spared_sum(verdict.limit_sums[end])
+                sums[end] = found._replace(offset=found.offset + missed_by)
             if end in verdict.worst:
-                missed_by = -np.nan_to_num(verdict.margins[end]) if back_off else 0.0
                 scenarios[end] = self.scenarios[end].with_worst(verdict.worst[end], missed_by)
             needed = verdict.widths.get(end, {})
             if any(np.greater(width, self.widths[end][i]).any() for i, width in needed.items()):
                 held = self.widths[end]
                 widths[end] = {i: Width(*np.maximum(_spared(width), held[i])) for i, width in needed.items()}
-        if not (scenarios or widths):
+        if not (scenarios or widths or sums):
             return None
-        return replace(self, scenarios={**self.scenarios, **scenarios}, widths={**self.widths, **widths})
+        return replace(
+            self,
+            scenarios={**self.scenarios, **scenarios},
+            widths={**self.widths, **widths},
+            limit_sums={**self.limit_sums, **sums},
+        )
+
+    def looser(self, verdict: Verdict, binding: np.ndarray) -> Situation | None:
+        """With the joint bands that the check needs at an answer, if a `binding` end had a wider one."""
+        backoffs = np.subtract(verdict.margins_at_mean, verdict.margins)
+        too_wide = binding & (np.array(verdict.margins) > _TOO_WIDE * backoffs)
+        ends = [
+            end for end, found in verdict.limit_sums.items() if too_wide[end] and not found.holds_everywhere
+        ]
+        sums = {end: _spared_sum(verdict.limit_sums[end]) for end in ends}
+        return replace(self, limit_sums={**self.limit_sums, **sums}) if sums else None
 
 
 def _spared(width: Width) -> Width:
     return width._replace(spread=_SPARE * width.spread)
+
+
+def _spared_sum(found: JointSum) -> JointSum:
+    if found.holds_everywhere:
+        return found
+    beta, spread, below, above, further, reach = found.width
+    spare = _JOINT_SPARE
+    return found._replace(
+        width=Width(spare * beta, spare * spread, below, spare * above, spare**2 * further, reach)
+    )

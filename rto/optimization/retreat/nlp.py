@@ -38,7 +38,7 @@ class RetreatNlp:
         time_limit: float | None,
         stand_ins: StandIns,
     ) -> None:
-        self._formulation = formulation = Formulation(description, typical.bands)
+        self._formulation = formulation = Formulation(description, typical)
         formulation.load(typical)
         block = formulation.block
         ends, decisions = range(len(formulation.limits)), range(len(formulation.decisions))

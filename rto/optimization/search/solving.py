@@ -13,7 +13,7 @@ import numpy as np
 from arteo.rto.optimization.external.refinement import Refinement
 from arteo.rto.optimization.nlp.compiled import Nlp
 from arteo.rto.optimization.nlp.situation import Situation
-from arteo.rto.optimization.search.attempts import Attempt, Trial, best_trial, further_inside
+from arteo.rto.optimization.search.attempts import ACTIVE, Attempt, Trial, best_trial, further_inside
 from arteo.rto.optimization.search.starts import mid_range
 from arteo.rto.optimization.search.survey import beyond, is_better, is_due
 from arteo.rto.safety.check import Gate, Verdict
@@ -94,7 +94,7 @@ class Solving:
         if self.refinement:
             active_below = active_below + self.refinement.kept_back[nlp.limit_rows]
         verdict = self.check(result.x, bounds)
-        if self.gate.risks.varying:  # the NLP has kept more back than the check needs
+        if self.gate.risks.varying or verdict.limit_sums:  # the NLP has kept more back than the check needs
             rows = nlp.program.evaluate(result.x[None])[1][0, nlp.limit_rows]
             active_below = active_below + np.fmax(verdict.margins + rows, 0.0)
         return Trial(result, verdict, self.merit(verdict), active_below)
@@ -145,13 +145,15 @@ class Solving:
         return trials
 
     def _stricter_trials(self, trial: Trial, bounds: Bounds) -> list[Trial]:
-        """While the check finds a worse plant or a wider band than the NLP has, the NLP takes it over."""
+        """While the check finds a worse plant or another band than the NLP has, the NLP takes it over."""
         trials: list[Trial] = []
         situation = self.situation
         while (
             trial.result.converged and trial.verdict and len(trials) < _MOST_STRICTER_SOLVES and self.in_time
         ):
             stricter = situation.stricter(trial.verdict, back_off=len(trials) >= _WITHOUT_BACKOFF)
+            if trial.passed and trial.verdict.limit_sums:
+                stricter = situation.looser(trial.verdict, self._binding(trial.result.x))
             if stricter is None:
                 break
             situation = stricter
@@ -161,6 +163,11 @@ class Solving:
         if trials:
             self.nlp.load(self.situation)
         return trials
+
+    def _binding(self, x: np.ndarray) -> np.ndarray:
+        """A mask of the limits' ends, as the NLP has them."""
+        nlp = self.nlp
+        return -nlp.program.evaluate(x[None])[1][0, nlp.limit_rows] < ACTIVE * nlp.limit_sizes
 
     def _moved(self, result: Result, attempt: Attempt, bounds: Bounds) -> bool:
         distance = np.abs(result.x - bounds.clip(attempt.start))

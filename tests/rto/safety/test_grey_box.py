@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem, UsageError
-from arteo.rto.optimization.nlp.scenario_terms import ScenarioTerms
+from arteo.rto.optimization.nlp.scenario_terms import ShareTerms
 from arteo.rto.safety import check
 from arteo.rto.safety.risk import with_widths
 from arteo.solvers import solve
@@ -89,8 +89,8 @@ def test_both_sides_of_a_band_count(limit):
 
 
 def test_the_check_does_not_rely_on_the_scenarios(monkeypatch):
-    numbers = ScenarioTerms.numbers
-    monkeypatch.setattr(ScenarioTerms, "numbers", lambda self, _: numbers(self, None))
+    numbers = ShareTerms.numbers
+    monkeypatch.setattr(ShareTerms, "numbers", lambda self, _: numbers(self, None))
     controller = Controller(heater(), HEATER_SEEDS)
     decision = controller.decide()
     assert decision.status == "held" and "limit hot is exceeded" in decision.reason
