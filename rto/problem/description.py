@@ -220,10 +220,10 @@ def describe(source: Declaration) -> Description:
     check_decisions(source.decisions)
     check_bounds_in_parameters(source)
     check_discretized(source.model)
-    own, externals = with_externals(_with_defaults(source.copied()), source)
+    own = _with_defaults(source.copied())
     check_units(own)
     unit_of = units_by_name(own)
-    own = with_symbols_for_parameters(own)
+    own, externals = with_externals(with_symbols_for_parameters(own), source)
     own = replace(own, limits=tuple(with_worse_sides(own, limit) for limit in own.limits))
 
     position = {name: i for i, name in enumerate((*own.decisions, *own.inputs))}

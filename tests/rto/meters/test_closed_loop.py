@@ -94,6 +94,22 @@ def test_a_shared_meter_on_the_argument_of_another_curve():
     assert reached[-1] > 19.5 and max(reached) <= 20
 
 
+def test_a_parameter_of_a_simulator():
+    plant = Cooler()
+    m = pyo.ConcreteModel()
+    m.flow = pyo.Var(bounds=(20, 100))
+    m.UA = pyo.Param(mutable=True, initialize=100.0)
+    problem = Problem(m, [m.flow])
+    outlet = problem.external("cooler", lambda flow, ua: 20 + 100 * np.exp(-ua / (2 * flow)), [m.flow, m.UA])
+    problem.parameter("ua", m.UA, within=(60, 140))
+    problem.limit("outlet", problem.meter("T", outlet, noise=plant.NOISE) <= plant.LIMIT)
+    problem.maximize(m.flow)
+    controller = Controller(problem, plant.seeds(plant.SEEDS))
+    assert all(decision.safe for decision in run(controller, plant, 8))
+    assert plant.LIMIT - 0.6 < plant.most("T") <= plant.LIMIT
+    assert controller.estimates.loc["ua", "mean"] == pytest.approx(80, abs=0.5)
+
+
 def test_a_late_test_of_one_unit_is_learned_where_it_was_taken():
     plant = BoilerHouse()
     controller = Controller(plant.problem(), plant.seeds(plant.SEEDS))
