@@ -40,6 +40,10 @@ TRUE_RANGES = {
     4: (135.0, 351.7),
     5: (81.9, 269.1),
 }  # clean
+UNITS = {
+    **dict.fromkeys((*LOADS, *POWERS, "demand", "max_power", "objective"), "kW"),
+    "condenser_temperature": "°C",
+}
 
 
 def prior(chiller: int, drifts: bool = False, ranges: bool = False) -> GaussianProcess:
@@ -62,7 +66,7 @@ def problem(fouling: bool = False, drift: bool = True, ranges: bool = False) -> 
     cooling = sum(m.load.values())
     m.no_surplus = pyo.Constraint(expr=cooling <= m.demand)
 
-    problem = Problem(m, decisions=[m.load], inputs=[m.demand, m.condenser_temperature])
+    problem = Problem(m, decisions=[m.load], inputs=[m.demand, m.condenser_temperature], units=UNITS)
     power = sum(
         problem.unknown(
             name, of=[m.load[i], m.condenser_temperature], prior=prior(i, fouling and drift, ranges)

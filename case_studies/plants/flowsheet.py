@@ -22,6 +22,15 @@ from arteo.rto import Problem
 
 STEPS = 15
 START = {"feed": 0.4e-3, "duty": 4e3}
+UNITS = {
+    "feed": "m³/s",
+    "duty": "W",
+    "feed_temperature": "K",
+    "rate_constant": "m³/(mol·s)",
+    "ester": "mol/m³",
+    "hot": "K",
+    "objective": "$/h",
+}
 
 # From ranges alone: where the reactor runs, and that the rate may fall well short of the handbook's.
 PRIOR = GaussianProcess.from_ranges(arguments=[(300, 315), (0.4e-3, 2.2e-3)], values=(-0.1, 0.02), noise=5e-4)
@@ -83,7 +92,7 @@ def problem() -> Problem:
     feed, duty = fs.mixer.feed.flow_vol[0], fs.reactor.heat_duty[0]
     feed.bounds, duty.bounds = true.FEEDS, true.DUTIES
     inputs = {"feed_temperature": fs.mixer.feed.temperature}
-    problem = Problem(m, decisions={"feed": feed, "duty": duty}, inputs=inputs)
+    problem = Problem(m, decisions={"feed": feed, "duty": duty}, inputs=inputs, units=UNITS)
 
     # The handbook's Arrhenius law becomes the nominal model, and the unknown takes its place.
     reaction, inside = fs.reactor.control_volume.reactions[0], fs.reactor.outlet

@@ -22,13 +22,14 @@ if TYPE_CHECKING:
 STEPS = 200
 MAX_TORQUE, MAX_CURRENT = 38.0, 225.6
 TRUE_RANGE = (0.0, 230.3)  # of either current
+UNITS = {"torque": "N·m", "reference": "A", "current_1": "A", "current_2": "A", "objective": "A²"}
 
 
 def problem(ranges: bool = False) -> Problem:
     m = pyo.ConcreteModel()
     m.torque = pyo.Var([1, 2], bounds=(0, MAX_TORQUE))
     m.reference = pyo.Param(mutable=True, initialize=0.0)
-    problem = Problem(m, decisions=[m.torque], inputs=[m.reference])
+    problem = Problem(m, decisions=[m.torque], inputs=[m.reference], units=UNITS)
     prior = GaussianProcess(SquaredExponential(length_scale=215, amplitude=1000), noise=1.0, rkhs_bound=1.5)
     if ranges:
         prior = prior_around([(0, MAX_TORQUE)], TRUE_RANGE, prior.noise)

@@ -44,7 +44,8 @@ def problem(gentle: bool = False, ranges: bool = False) -> Problem:
     cooling = sum(m.load.values())
     m.no_surplus = pyo.Constraint(expr=cooling <= m.demand)
 
-    problem = Problem(m, decisions=[m.on, m.load], inputs=[m.demand, m.condenser_temperature])
+    inputs = [m.demand, m.condenser_temperature]
+    problem = Problem(m, decisions=[m.on, m.load], inputs=inputs, units=chillers.UNITS)
     power = sum(
         problem.unknown(
             name,

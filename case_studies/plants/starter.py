@@ -16,10 +16,12 @@ STEPS = 60  # triggers in a run, unless --steps says otherwise
 def problem() -> Problem:
     """All that the controller knows. On a real plant, only this function is needed."""
     m = pyo.ConcreteModel()
-    m.flow = pyo.Var([1, 2], bounds=(10, 100))  # decisions need bounds; here in m3/h
+    m.flow = pyo.Var([1, 2], bounds=(10, 100))  # decisions need bounds
     m.demand = pyo.Param(mutable=True, initialize=100.0)  # inputs are given at each trigger
     m.supply = pyo.Constraint(expr=m.flow[1] + m.flow[2] >= m.demand)
-    problem = Problem(m, decisions=[m.flow], inputs=[m.demand])
+    # Units are optional. The reports and the live page show them, also for sums such as the objective.
+    units = {"flow": "m³/h", "demand": "m³/h", "power_1": "kW", "power_2": "kW", "bearing": "°C"}
+    problem = Problem(m, decisions=[m.flow], inputs=[m.demand], units=units)
 
     # A prior takes three things that you know of a curve:
     #   arguments  the range of each thing that it depends on

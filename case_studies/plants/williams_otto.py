@@ -27,6 +27,12 @@ STEPS = 20
 FEED_A, HOLDUP = 1.8275, 2105.2  # kg/s, kg
 MAX_A, MAX_G = 0.12, 0.08
 EXPLORING_MOVES = 15
+UNITS = {
+    "feed_b": "kg/s",
+    "temperature": "°C",
+    **dict.fromkeys(("profit", "objective"), "$/s"),
+    **dict.fromkeys(("x_a", "x_g", "max_a", "max_g"), "kg/kg"),
+}
 
 # The plant's difference from the model: a broad trend, and a small rougher part that keeps its norm finite.
 # These were tuned on the simulated plant, and each bound covers the true norm over the whole range.
@@ -59,7 +65,7 @@ def problem(ranges: bool = False) -> Problem:
     net = {"A": FEED_A - r1 - r2, "B": m.feed_b - 2 * r1 - r2, "E": 2 * r1, "G": 3 * r2, "P": r1 - r2}
     m.balance = pyo.Constraint(list(net), rule=lambda _, species: flow * x[species] == net[species])
 
-    problem = Problem(m, decisions=[m.feed_b, m.temperature])
+    problem = Problem(m, decisions=[m.feed_b, m.temperature], units=UNITS)
     nominal = {"profit": _profit(m.feed_b, x["P"], x["E"]), "x_a": x["A"], "x_g": x["G"]}
     for name, tuned in PRIORS.items():
         prior = (
