@@ -32,6 +32,8 @@ class Bounds:
 
     def of(self, name: str, values: Values) -> tuple[float, float]:
         variable = self._description.decisions[name]
+        if all(isinstance(end, int | float) for end in (variable.lower, variable.upper)):
+            return float(variable.lower), float(variable.upper)  # as most are, and it is asked at every poll
         inputs = {id(item): values[key] for key, item in self._description.inputs.items()}
         try:
             low, high = (
