@@ -5,12 +5,12 @@ import re
 import sys
 import threading
 import time
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from datetime import datetime
 from io import TextIOWrapper
 from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
@@ -48,28 +48,51 @@ def audit(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FILE", help="By default the standard output.")
     ] = None,
+    benefit: Annotated[
+        str | None,
+        typer.Option(
+            "--benefit", metavar="day|week", help="Export the benefit and the time in control instead."
+        ),
+    ] = None,
 ) -> None:
     """Export a journal's audit trail as CSV: writes, states, and changes of problem, config and version."""
     from arteo.rto.data.formulas import escape
-    from arteo.rto.journal import is_journal
     from arteo.rto.journal.audit import COLUMNS, read_audit
 
+    if benefit is not None:
+        return _export_the_benefit(journal, benefit, out)
     rows = read_audit(journal)
     first = list(islice(rows, 1))  # refuses what is no journal, before a file is made
-    if out and (is_journal(out) or out.resolve() == Path(f"{journal.resolve()}-wal")):
-        raise ValueError(f"--out {out} would overwrite a journal")
-    if out:
-        # Excel needs the mark to know UTF-8. Some other programs trip over it, so plain ASCII gets none.
-        is_ascii = all(str(cell).isascii() for row in read_audit(journal) for cell in row.values())
-        encoding = "utf-8" if is_ascii else "utf-8-sig"
-    elif isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # redirected on Windows, it lacks most letters
-    with out.open("w", encoding=encoding, newline="") if out else nullcontext(sys.stdout) as stream:
+    is_ascii = not out or all(str(cell).isascii() for row in read_audit(journal) for cell in row.values())
+    with _output(journal, out, is_ascii) as stream:
         table = csv.writer(stream, lineterminator="\n")
         table.writerow(COLUMNS)
         for row in chain(first, rows):
             cells = (row[column] for column in COLUMNS)
             table.writerow(escape(cell) if isinstance(cell, str) else cell for cell in cells)
+
+
+def _export_the_benefit(journal: Path, by: str, out: Path | None) -> None:
+    from arteo.rto.service.page.statement import benefit_csv
+
+    if by not in ("day", "week"):
+        raise ValueError(f"--benefit takes day or week, not {by!r}")
+    text = benefit_csv(journal, by)
+    with _output(journal, out, text.isascii()) as stream:
+        stream.write(text)
+
+
+def _output(journal: Path, out: Path | None, is_ascii: bool) -> AbstractContextManager[TextIO]:
+    from arteo.rto.journal import is_journal
+
+    if out is None:
+        if isinstance(sys.stdout, TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # redirected on Windows, it lacks most letters
+        return nullcontext(sys.stdout)
+    if is_journal(out) or out.resolve() == Path(f"{journal.resolve()}-wal"):
+        raise ValueError(f"--out {out} would overwrite a journal")
+    # Excel needs the mark to know UTF-8. Some other programs trip over it, so plain ASCII gets none.
+    return out.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="")
 
 
 def retract(

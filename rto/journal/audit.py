@@ -24,17 +24,22 @@ _EVENTS_A_LOOK = 1000
 
 
 class AuditTrail:
-    """Without a database it remembers only the last event of each kind. `now` gives the Unix time."""
+    """Without a database it remembers only the last event of each kind.
+
+    `now` gives the Unix time, and `listener` is told of each event as it is added.
+    """
 
     def __init__(self, database: Database | None = None) -> None:
         self._database = database
         self.now: Callable[[], float] = time.time
+        self.listener: Callable[[str, Event], None] = lambda kind, event: None
         self._last: dict[str, Event | None] = {}
         self._unstored: list[tuple[str, Event]] = []
 
     def add(self, kind: str, **body: object) -> None:
         """Never fails: an event that the journal cannot take waits for the next `flush`."""
         self._last[kind] = event = {"time": self.now(), **body}
+        self.listener(kind, event)
         if self._database:
             self._unstored.append((kind, event))
             del self._unstored[:-_MOST_UNSTORED]
@@ -59,11 +64,13 @@ class AuditTrail:
     def digest(self, part: str) -> Event:
         return self._database.digest(part) if self._database else {}
 
-    def show(self, **parts: Event) -> None:
-        """Replaces parts of what the page shows. They are no history, so a failure loses only them."""
+    def show(self, **parts: Event) -> bool:
+        """Replaces parts of what the page shows, and says whether it could. No decision rests on them."""
         if self._database:
             with suppress(JournalError):
-                self._database.write(digest=parts)
+                self._database.show(parts)
+                return True
+        return False
 
     def settings(self, kind: str) -> dict[str, Any]:
         """As last given to `update`."""

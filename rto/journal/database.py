@@ -7,6 +7,7 @@ import json
 import logging
 import os
 import sqlite3
+import threading
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -64,6 +65,11 @@ def _row(number: int, kind: str, body: dict[str, Any]) -> tuple[int, str, str, i
     return number, kind, text, _checksum(number, kind, text.encode())
 
 
+def _replace(connection: sqlite3.Connection, digest: Mapping[str, object]) -> None:
+    rows = [(part, json.dumps(body, separators=(",", ":"))) for part, body in digest.items()]
+    connection.executemany("REPLACE INTO digest VALUES (?, ?)", rows)
+
+
 def _size(path: Path) -> int:
     return path.stat().st_size if path.exists() else 0
 
@@ -99,9 +105,21 @@ def events_in(
 
 
 def digest_in(connection: sqlite3.Connection) -> dict[str, Any]:
-    """What is kept for the page alone, by part. No decision rests on it, so a damaged part is left out."""
+    """What is kept for the page alone, by part, less the series."""
+    return _parts(connection, "instr(part, '/') = 0")
+
+
+def series_in(connection: sqlite3.Connection, name: str) -> dict[str, Any]:
+    """The parts of the digest that are called NAME/KEY, by their keys and in their order."""
+    parts = _parts(connection, "part > ? AND part < ? ORDER BY part", f"{name}/", f"{name}0")  # 0 follows /
+    return {part.removeprefix(f"{name}/"): body for part, body in parts.items()}
+
+
+def _parts(connection: sqlite3.Connection, condition: str, *values: str) -> dict[str, Any]:
+    """No decision rests on the digest, so a damaged part is left out."""
     parts = {}
-    for part, body in connection.execute("SELECT part, body FROM digest") if has_events(connection) else ():
+    query = f"SELECT part, body FROM digest WHERE {condition}"
+    for part, body in connection.execute(query, values) if has_events(connection) else ():
         with suppress(ValueError, TypeError):
             parts[part] = json.loads(body)
     return parts
@@ -144,6 +162,7 @@ class Database:
         self.path = path = Path(path).resolve()
         self._lock: sqlite3.Connection | None = None
         self._connection: sqlite3.Connection | None = None
+        self._turn = threading.RLock()  # the service shows signs of life while another thread decides
         self.count = 0
         with _failing_as(f"cannot open the journal {path}"):
             if not path.parent.is_dir():
@@ -225,16 +244,25 @@ class Database:
                 [first] = connection.execute("SELECT coalesce(max(id) + 1, 0) FROM events").fetchone()
                 rows = (_row(number, *event) for number, event in enumerate(events, first))
                 connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?)", rows)
-            for part, body in (digest or {}).items():
-                connection.execute("REPLACE INTO digest VALUES (?, ?)", (part, json.dumps(body)))
+            _replace(connection, digest or {})
         self.count += len(records)
 
+    def show(self, digest: Mapping[str, object]) -> None:
+        """Replaces parts of the digest without waiting for the disk. A power cut may lose the latest."""
+        with self._turn, _failing_as(f"cannot write the journal {self.path}"):
+            self._opened().execute("PRAGMA synchronous = NORMAL")
+            try:
+                with self._transaction() as connection:
+                    _replace(connection, digest)
+            finally:
+                self._opened().execute("PRAGMA synchronous = FULL")
+
     def digest(self, part: str) -> dict[str, Any]:
-        with failing_to_read(self.path):
-            return digest_in(self._opened()).get(part, {})
+        with self._turn, failing_to_read(self.path):
+            return _parts(self._opened(), "part = ?", part).get(part, {})
 
     def last_event(self, kind: str) -> dict[str, Any] | None:
-        with failing_to_read(self.path):
+        with self._turn, failing_to_read(self.path):
             found = dict(events_in(self._opened(), "WHERE kind = ? ORDER BY id DESC LIMIT 1", kind))
         return found.get(kind)
 
@@ -245,7 +273,7 @@ class Database:
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with _failing_as(f"cannot write the journal {self.path}"), self._opened() as connection:
+        with self._turn, _failing_as(f"cannot write the journal {self.path}"), self._opened() as connection:
             # Writes to a deleted file succeed, and are lost.
             if not os.path.samestat(self._identity, self.path.stat()):
                 raise OSError("the file was replaced")

@@ -11,6 +11,7 @@ from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
 from arteo.solvers.components import Expression, leaves
 
+UNIT_OF = "unit of "
 _LONGEST = 240  # characters; a longer text ends in a hash of the whole
 
 
@@ -45,6 +46,7 @@ def outline(description: Description) -> dict[str, str]:
     parts["objective"] = f"{sense} {text(description.objective)}"
     rows = (f"{text(row.expression)} {'=' if row.equality else 'at most'} 0" for row in description.rows)
     parts["constraints"] = "; ".join(rows) or "none"
+    parts |= {f"{UNIT_OF}{name}": unit for name, unit in description.unit_of.items()}
     for number, rules in enumerate(description.switching, 1):
         available = {name: text(condition) for name, condition in rules.available.items()}
         parts[f"switching {number}"] = repr(vars(rules) | {"available": available})

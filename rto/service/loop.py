@@ -82,20 +82,22 @@ class Service:
                 self._publisher.publish(connection, self.status, cycle.advice)
                 cycle.advice = {}
                 self._link.worked()
-                if cycle.digest.is_due:
-                    self.compute(cycle.digest.write)
         except OSError as error:
             self._link.failed()
             cycle.interrupt()
             cycle.time.lose_sight()
             unknown = "; the outcome of a write is not yet known" if cycle.writer.pending else ""
             self._show(Status("disconnected", f"{str(error) or type(error).__name__}{unknown}"))
+        if cycle.digest.take(cycle.for_the_page(self.status)):
+            with suppress(OSError):  # from the heartbeat; the next poll finds the connection lost
+                self.compute(cycle.digest.write)
         return self.status
 
     def close(self) -> None:
         """Publish that the service has stopped, and disconnect. The setpoints stay as they are."""
         hold, move = self._cycle.writer.hold.status, self._cycle.writer.pending
         self._show(Status("stopped", hold.message if hold else ""))
+        self._cycle.digest.stop(self._cycle.for_the_page(self.status), unconfirmed=bool(move))
         if move:
             logger.error(
                 "check the setpoints: the move from %s to %s is unconfirmed", move.before, move.target
@@ -106,10 +108,14 @@ class Service:
         self._link.close()
 
     def compute(self, work: Callable[[], T]) -> T:
-        connection = self._link.connection
-        if connection is None or not self._has_heartbeat:
+        if not self._has_heartbeat and not self._audit.is_stored:
             return work()
-        return beating(work, lambda: self._publisher.beat(connection, self.status), self._timing)
+        return beating(work, self._beat, self._timing)
+
+    def _beat(self) -> None:
+        self._cycle.digest.beat()
+        if self._link.connection is not None:
+            self._publisher.beat(self._link.connection, self.status)
 
     def _show(self, status: Status) -> None:
         last, self.status = self.status, status

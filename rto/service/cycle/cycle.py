@@ -14,7 +14,8 @@ from arteo.rto.service.clock import Clock, PlantTime
 from arteo.rto.service.connection import Connection
 from arteo.rto.service.cycle.adviser import Advice, Adviser
 from arteo.rto.service.cycle.learner import Learner
-from arteo.rto.service.page.digest import Digest
+from arteo.rto.service.page.keeping.digest import Digest
+from arteo.rto.service.page.keeping.gauges import Advised, Poll
 from arteo.rto.service.reading.loops import Loops
 from arteo.rto.service.reading.quality import Monitor, Sample
 from arteo.rto.service.reading.settling import Settling
@@ -28,6 +29,8 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 _READ_AGAIN = 0.1  # seconds between reads, while a written value does not yet show
+_NOTHING_READ = Sample({}, frozenset(), [], None, None, {}, {}, {})
+_STILL_CONTROLLING = ("cautious", "change_pending")  # alarms under which the service goes on
 
 
 class Host(Protocol):
@@ -65,11 +68,11 @@ class Cycle:
         self._learner = Learner(controller, tags, self._loops, policy, now)
         self._clamps = Clamps(tags, timing, clock)
         self._adviser = Adviser(controller, tags, self._loops, self._clamps, now, policy.min_gain)
-        self.digest = Digest(controller, now)
+        self.digest = Digest(controller, tags, timing, clock, now)
         self.writer = Writer(tags, timing, self._adviser.faults, self._clamps, audit, clock)
         self.advice: dict[str, float] = {}
         self._outcome = Status("stopped")  # how the last trigger ended
-        self._last_read: dict[str, float] = {}
+        self._last_read = _NOTHING_READ
         self._enabled: bool | None = None
         self._accepting: bool | None = None
         self._basis: dict[str, float] = {}  # the setpoints and inputs that the last trigger left
@@ -89,17 +92,40 @@ class Cycle:
         except UsageError as error:  # such as an input outside its domain in the model
             status = Status("bad_data", str(error))
         if self.writer.hold.status and status.state != "out_of_bounds":
-            return self.writer.hold.shown(self._last_read, self._broken_limits(), self._tags)
+            return self.writer.hold.shown(self._last_read.values, self._broken_limits(), self._tags)
         doubt = self._learner.alarm
         if doubt and status.state == "no_safe_point":
             # Bands widen while a measurement is left out. The doubt is then the cause, and accepting a cure.
             return Status(status.state, f"{doubt.message}. No point is safe: {status.message}")
         return status if status.alarm else doubt or status
 
+    def for_the_page(self, status: Status) -> Poll:
+        sample = _NOTHING_READ if status.state == "disconnected" else self._last_read
+        standing = {
+            name: value
+            for name, value in self._loops.standing(sample.values).items()
+            if name in sample.values
+        }
+        control, held = self._control(status), dict(self._loops.held)
+        return Poll(status, self._closed_loop, control, sample, standing, held, self._learner.set_aside)
+
+    def _control(self, status: Status) -> str:
+        """Either "controlling", or the state that keeps the service from it. An alarm can hide that one."""
+        if status.state in ("stopped", "disconnected"):
+            return status.state
+        if not self._closed_loop:
+            return "advising"
+        if self._enabled is False:
+            return "disabled"
+        if status.alarm and status.state not in _STILL_CONTROLLING:
+            return status.state
+        return "loop_held" if self._loops.held else "controlling"
+
     def _broken_limits(self) -> list[Objection]:
-        if not all(name in self._last_read for name in (*self._tags.decisions, *self._tags.inputs)):
+        values = self._last_read.values
+        if not all(name in values for name in (*self._tags.decisions, *self._tags.inputs)):
             return []
-        return of_limits(self._adviser.faults(self._last_read))
+        return of_limits(self._adviser.faults(values))
 
     def _poll(self, connection: Connection) -> Status:
         sample = self._read(connection)
@@ -119,7 +145,7 @@ class Cycle:
 
     def _read(self, connection: Connection) -> Sample:
         sample = self._monitor.read(connection)
-        self._last_read = sample.values
+        self._last_read = sample
         switched_on = sample.enabled and self._enabled is False
         pressed = sample.accepting and self._accepting is False
         if (pressed if self._tags.accept else switched_on) and self._learner.accept(self._host.status):
@@ -188,7 +214,7 @@ class Cycle:
             self._waiting_since = math.inf
             settling.take()
             self._host.compute(lambda: self._learner.learn(sample.values))
-            self.digest.sample = self._loops.standing(sample.values)
+            self.digest.learned()
             due |= self._loops.update(sample, now)
         # Setpoints that have ceased to be safe cannot wait for steady state, nor for the timer.
         urgent = (event or learning) and not self._monitor.unproven and self._adviser.faults(sample.values)
@@ -208,7 +234,6 @@ class Cycle:
         tags = self._tags
         basis = {name: sample.values[name] for name in (*tags.decisions, *tags.inputs)}
         advice = self._host.compute(lambda: self._adviser.advise(sample, connection))
-        self.digest.why = self._adviser.why
 
         latest = self._read(connection)  # the solve took time
         if latest.faults:
@@ -228,7 +253,10 @@ class Cycle:
 
         allowed = self._closed_loop and sample.enabled and latest.enabled and not self._host.stop()
         allowed = allowed and not (self.writer.hold.status or self._learner.lost)
-        if allowed and advice.setpoints and (advice.safe or self._policy.apply_retreat):
+        applies = bool(allowed and advice.setpoints and (advice.safe or self._policy.apply_retreat))
+        safe_setpoints = advice.setpoints if advice.safe else {}
+        self.digest.advised(Advised(self._loops.standing(basis), safe_setpoints, self._adviser.why, applies))
+        if applies:
             self._write(connection, latest, advice)
         else:
             self._adviser.not_applied(basis)

@@ -88,6 +88,12 @@ class Learner:
         return None
 
     @property
+    def set_aside(self) -> dict[str, str]:
+        """The meters whose readings are not being learned, each with the doubt about it."""
+        doubts = self._screen.doubts.items()
+        return {name: f"read {d.reads:.4g} where {d.expected:.4g} was expected" for name, d in doubts}
+
+    @property
     def _pending(self) -> list[str]:
         return [name for name, doubt in self._screen.doubts.items() if doubt.confirmed]
 

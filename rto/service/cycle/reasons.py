@@ -35,7 +35,7 @@ class Reasons:
         held: Mapping[str, str],
     ) -> dict[str, str]:
         return {
-            name: f"left alone: its loop {held[name]}"
+            name: "left alone, since its loop did not follow"
             if name in held
             else self._of(name, decision, value, ranges[name])
             for name, value in present.items()
@@ -43,7 +43,7 @@ class Reasons:
 
     def _of(self, name: str, decision: Decision, before: float, clamps: tuple[float, float]) -> str:
         if not decision.safe:
-            retreat = f"; a retreat goes to {decision.retreat[name]:.5g}" if decision.retreat else ""
+            retreat = f"; a retreat has {name} = {decision.retreat[name]:.5g}" if decision.retreat else ""
             return f"no point is safe{retreat}"
         if decision.status == "held":
             return f"kept, since the solver found nothing better ({decision.reason})"
@@ -64,6 +64,6 @@ class Reasons:
             found.append(f"held back by the limit {listed(binding)}")
         if not found:
             found.append(
-                "best for the objective" + ", within the model's constraints" * (name in self._constrained)
+                "best within the constraints" if name in self._constrained else "best for the objective"
             )
         return "; ".join(found + ["exploring"] * decision.explored)

@@ -4,8 +4,7 @@ import pytest
 
 from arteo.case_studies.plants import starter
 from arteo.case_studies.server.faults import parse_fault
-from arteo.rto.journal.excerpt import read_excerpt
-from arteo.rto.service.page.view import view_of
+from arteo.rto.service.page.app import application
 
 HOTTEST = 75.0  # the flow at which the first pump's bearing reaches its limit
 NEAR_THE_OPTIMUM = 68
@@ -183,7 +182,7 @@ def test_the_starter_explores_under_the_service_and_a_failed_sensor_gives_no_roo
     run = rehearse("sensor-low@150-400", demand=140.0, plant=starter.__file__)
     run.run(149)
     assert run.first > 62  # from 50
-    assert "Gain that may be left" in dict(view_of(read_excerpt(run.journal)).facts)
+    assert "Gain that may be left" in application(run.journal, "localhost").test_client().get("/").text
     assert "bearing reads" in run.until("change_pending").message
     assert run.run(30) == {"change_pending"} and run.first < HOTTEST
 

@@ -1,0 +1,29 @@
+"""The learned curves, as the page draws them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arteo.rto.controller import Controller
+
+_CURVE_POINTS = 33
+_MOST_CURVES = 40
+
+
+def curves_of(controller: Controller) -> dict[str, dict[str, object]]:
+    """Each unknown against the first continuous decision that moves it, with the rest as they are now."""
+    description = controller.description
+    present = dict(zip(description.point_names, controller.state.point.tolist(), strict=True))
+    free = [name for name, variable in description.decisions.items() if not variable.is_integer()]
+    curves = {}
+    for name, unknown in list(description.unknowns.items())[:_MOST_CURVES]:
+        causes = description.causes_of(name)
+        argument = next((each for each in (*unknown.of, *free) if each in causes and each in free), None)
+        if argument is None:
+            continue
+        x = np.linspace(*controller.bounds_of(argument), _CURVE_POINTS)
+        running = {unknown.when: 1.0} if unknown.when else {}
+        band = controller.predict(name, {**present, **running, argument: x}, band=True)
+        columns = {key: band[key].tolist() for key in ("mean", "lower", "upper")}
+        curves[name] = {"argument": argument, "x": x.tolist(), **columns}
+    return curves
