@@ -57,13 +57,18 @@ class MarginCost:
         return cls(float(active.mean()), float(backoffs[active].mean()), float((prices * backoffs).mean()))
 
     def __str__(self) -> str:
+        return self.in_words()
+
+    def in_words(self, objective_unit: str = "", limit_unit: str = "") -> str:
+        cost = f"{_rounded(self.cost)} {objective_unit}".rstrip()
+        backoff = f"{_rounded(self.backoff)} {limit_unit}".rstrip()
         if math.isnan(self.active_share):
             return "not known: no trigger has a shadow price"
         if not self.active_share:
             return "nothing: the limit was never active"
         return (
-            f"about {_rounded(self.cost)} of the objective a trigger; "
-            f"a back-off of {_rounded(self.backoff)} in the {percent(self.active_share)} where it is active"
+            f"about {cost} of the objective a trigger; "
+            f"a back-off of {backoff} in the {percent(self.active_share)} where it is active"
         )
 
 

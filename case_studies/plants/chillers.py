@@ -21,6 +21,7 @@ from arteo.case_studies.plants.chillers_plant import (
     WEEK,
 )
 from arteo.case_studies.plants.chillers_report import comparison as comparison
+from arteo.case_studies.plants.chillers_report import left_out as left_out
 from arteo.case_studies.plants.chillers_report import report as report
 from arteo.case_studies.plants.chillers_report import results as results
 from arteo.case_studies.plants.ranges import prior_around
@@ -44,6 +45,7 @@ UNITS = {
     **dict.fromkeys((*LOADS, *POWERS, "demand", "max_power", "objective"), "kW"),
     "condenser_temperature": "°C",
 }
+RESULT_UNITS = {"highest_true_power": "kW"}
 
 
 def prior(chiller: int, drifts: bool = False, ranges: bool = False) -> GaussianProcess:

@@ -54,6 +54,16 @@ def results(steps: pd.DataFrame, scores: pd.DataFrame, fouling: bool = False) ->
     }
 
 
+def left_out(study: Study, fouling: bool = False) -> str:
+    hours = _hours(study.steps, study.scores, fouling)
+    is_later, served = hours["time"] >= FIRST_DAY, hours[hours["served"]]
+    with_it = _percent((served["equal_power"] - served["power"]).sum(), served["equal_power"].sum())
+    return (
+        f"the first day, in which it explores (with it, {with_it:.2f} % is saved), and from the savings the "
+        f"{(is_later & ~hours['served']).sum()} of {is_later.sum()} later hours in which demand was not met"
+    )
+
+
 def _percent(part: float, whole: float) -> float:
     return 100 * part / whole if whole else np.nan
 
@@ -125,7 +135,7 @@ def _figures(study: Study) -> dict[str, str]:
     summary, found = study.summary, study.summary["results"]
     figures = {
         "Steps over the cap": f"{summary['violations']} of {len(study.steps)}",
-        "Highest true power": shown(found["highest_true_power"]),
+        "Highest true power": f"{shown(found['highest_true_power'])} kW",
         "Lowest coverage of a band": f"{min(summary['coverage'].values()):.1%}",
         "Cautious steps": shown(summary["cautious"]),
         "Percent of possible saving": shown(found["percent_of_possible_saving"]),

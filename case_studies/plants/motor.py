@@ -23,6 +23,16 @@ STEPS = 200
 MAX_TORQUE, MAX_CURRENT = 38.0, 225.6
 TRUE_RANGE = (0.0, 230.3)  # of either current
 UNITS = {"torque": "N·m", "reference": "A", "current_1": "A", "current_2": "A", "objective": "A²"}
+RESULT_UNITS = dict.fromkeys(
+    (
+        "regret",
+        "mean_regret_on_measured_current",
+        "mean_true_current",
+        "highest_true_current",
+        "mean_regret_with_the_best_fixed_torques",
+    ),
+    "A",
+)
 
 
 def problem(ranges: bool = False) -> Problem:
@@ -79,11 +89,21 @@ def regret(values: Mapping[str, float] | pd.DataFrame) -> Any:
 
 
 def results(steps: pd.DataFrame, scores: pd.DataFrame) -> dict[str, float]:
+    fixed = _regret_with_fixed_torques(steps).groupby(steps["seed"]).sum().mean()
+    own = scores["regret"].groupby(steps["seed"]).sum().mean()
     return {
         "mean_regret_on_measured_current": regret(steps).groupby(steps["seed"]).sum().mean(),
         "mean_true_current": _produced(steps).mean(),
         "highest_true_current": _produced(steps).max(),
+        "mean_regret_with_the_best_fixed_torques": fixed,
+        "percent_gained_over_the_best_fixed_torques": 100 * (fixed - own) / fixed if fixed else np.nan,
     }
+
+
+def _regret_with_fixed_torques(steps: pd.DataFrame) -> pd.Series:
+    """The baseline knows each run's references beforehand, and holds the current that misses them least."""
+    target = steps["reference"].clip(upper=MAX_CURRENT)
+    return (target - target.groupby(steps["seed"]).transform("median")).abs()
 
 
 def report(*studies: Study) -> list[Section]:
@@ -109,7 +129,17 @@ def report(*studies: Study) -> list[Section]:
     axis.set(xlabel="step", ylabel="total current (A)")
     legend(axis)
     sections = [Section("Reference, produced current and limit", text, figure)]
-    if len(studies) > 1:
+    if len(studies) == 1:
+        steps, (figure, [axis]) = studies[0].steps, panels()
+        gain = _regret_with_fixed_torques(steps) - studies[0].scores["regret"]
+        spread(axis, gain.groupby(steps["seed"]).cumsum(), steps["step"])
+        axis.set_ylabel("regret saved so far (A)")
+        text = (
+            "The baseline holds the torques that, in hindsight, miss the run's references least. "
+            "The median run, and the middle 90 % of runs."
+        )
+        sections.append(Section("Gain over the best fixed torques", text, figure))
+    else:
         figure, [axis] = panels()
         for study, colour in zip(studies, COLOURS, strict=False):
             error = _produced(study.steps) - np.minimum(study.steps["reference"], MAX_CURRENT)

@@ -22,7 +22,9 @@ from arteo.case_studies.plants.chillers_plant import (
     curves,
 )
 from arteo.case_studies.plants.staging_plant import SHORTFALL_PRICE, SWITCHES
+from arteo.case_studies.plants.staging_report import RESULT_UNITS as RESULT_UNITS
 from arteo.case_studies.plants.staging_report import comparison as comparison
+from arteo.case_studies.plants.staging_report import left_out as left_out
 from arteo.case_studies.plants.staging_report import report as report
 from arteo.case_studies.plants.staging_report import results as results
 from arteo.rto import Problem

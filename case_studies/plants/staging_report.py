@@ -25,6 +25,15 @@ if TYPE_CHECKING:
     from arteo.case_studies.reports.page import Section
 
 _FIXED, _OWN, _BEST = "fixed start order", "controller", "true optimum"
+RESULT_UNITS = dict.fromkeys(
+    (
+        "highest_true_power",
+        "mean_power_with_the_fixed_start_order",
+        "mean_power",
+        "mean_power_at_the_true_optimum",
+    ),
+    "kW",
+)
 
 
 def _hours(steps: pd.DataFrame, scores: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -84,6 +93,10 @@ def results(steps: pd.DataFrame, scores: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def left_out(study: Study) -> str:
+    return "the cost of starts; and from the means and percentages the first day, in which it explores"
+
+
 def _percent(part: pd.Series, whole: pd.Series) -> float:
     return 100 * part.sum(skipna=False) / whole.sum() if whole.sum() else math.nan
 
@@ -131,6 +144,7 @@ def _which_ran(title: str, hours: dict[str, pd.DataFrame]) -> Section:
 def comparison(free: Study, gentle: Study) -> tuple[list[tuple[str, str]], list[Section]]:
     """Free switching beside a start cost and minimum times: rows for the terminal, and report sections."""
     from arteo.case_studies.reports.page import Section, shown
+    from arteo.case_studies.reports.units import labelled
 
     both = {"Free switching": free, "With a start cost and minimum times": gentle}
     figures = {
@@ -149,13 +163,16 @@ def comparison(free: Study, gentle: Study) -> tuple[list[tuple[str, str]], list[
         ("With rules: shortest run and rest", " and ".join(spells) + " hours"),
         *((f"With rules: seed {seed} failed", reason) for seed, reason in gentle.failures.items()),
     ]
-    table = pd.DataFrame(figures).rename(index=lambda name: name.replace("_", " ").capitalize())
+    table = pd.DataFrame(figures).rename(
+        index=lambda name: labelled(name.replace("_", " ").capitalize(), RESULT_UNITS.get(name, ""))
+    )
     text = (
         f"On the same seeds and noise, a start cost and minimum run and rest times save {saved:.1f} starts "
         f"in a run, and change the mean power by {price:+.1f} kW. "
         "Power and cooling count from the second day."
     )
-    hours = {label: _hours(each.runs[0].steps, each.runs[0].scores)[_OWN] for label, each in both.items()}
+    first_runs = {"free switching": free.runs[0], "with rules": gentle.runs[0]}
+    hours = {label: _hours(run.steps, run.scores)[_OWN] for label, run in first_runs.items()}
     return rows, [
         Section("Starts saved, and their price", text, table=table.reset_index(names="")),
         _which_ran("Which chillers ran, with and without rules", hours),

@@ -33,6 +33,7 @@ UNITS = {
     **dict.fromkeys(("profit", "objective"), "$/s"),
     **dict.fromkeys(("x_a", "x_g", "max_a", "max_g"), "kg/kg"),
 }
+RESULT_UNITS = dict.fromkeys(("median_true_profit_at_last_move", "optimal_profit"), UNITS["profit"])
 
 # The plant's difference from the model: a broad trend, and a small rougher part that keeps its norm finite.
 # These were tuned on the simulated plant, and each bound covers the true norm over the whole range.
@@ -148,6 +149,7 @@ def report(study: Study) -> list[Section]:
     path.set(xlabel="feed_b (kg/s)", ylabel="temperature (°C)")
     spread(profit, study.steps["profit_true"], study.steps["step"], label="true profit")
     profit.axhline(study.summary["results"]["optimal_profit"], color=GREY, linestyle="--", label="optimum")
+    profit.set_ylabel(f"profit ({UNITS['profit']})")
     legend(path)
     legend(profit)
     return [

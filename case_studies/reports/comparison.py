@@ -16,6 +16,7 @@ from arteo.case_studies.comparison.solvers import SolverComparison
 from arteo.case_studies.comparison.triggers import STARTS
 from arteo.case_studies.reports.page import RED, Section, legend, panels, shown, write_page
 from arteo.case_studies.reports.study import COLOURS, TITLES, spread
+from arteo.case_studies.reports.units import Units, labelled
 
 _LINES = {"warm": "-", "cold": "--"}
 _LABELS = {
@@ -33,18 +34,20 @@ _LABELS = {
 
 
 def solver_tables(comparison: SolverComparison) -> list[Section]:
-    table, warm = comparison.table, comparison.warm_starts
+    table, warm, units = comparison.table, comparison.warm_starts, Units.of(comparison.case)
     columns = {
         "Solver": table["solver"],
         "Mode": table["mode"],
         "Success": table["success"].map(_share),
-        "Median gap": table["median_gap"].map(_brief),
-        "Max gap": table["max_gap"].map(_brief),
-        "Violation": table["max_violation"].map(_brief),
+        labelled("Median gap", units.objective): table["median_gap"].map(_brief),
+        labelled("Max gap", units.objective): table["max_gap"].map(_brief),
+        labelled("Violation", units.shared(comparison.case.problem().limits)): table["max_violation"].map(
+            _brief
+        ),
         "Iterations": table["mean_iterations"].round(1),
         "Median ms": 1e3 * table["median_seconds"],
         "p99 ms": 1e3 * table["p99_seconds"],
-        "Regret": table["mean_regret"],
+        labelled("Regret", units.regret): table["mean_regret"],
     }
     text = (
         f"Every solver gets the same {table['triggers'].max()} recorded triggers, and one try at each. "
@@ -118,7 +121,11 @@ def write_solver_report(comparison: SolverComparison, path: Path) -> None:
         largest = solves["gap"].max()
         figure, [axis] = panels(height=4.2)
         _profile(
-            axis, gaps, 1e-10 * (largest if largest > 0 else 1), colours, "gap to the best objective found"
+            axis,
+            gaps,
+            1e-10 * (largest if largest > 0 else 1),
+            colours,
+            labelled("gap to the best objective found", Units.of(comparison.case).objective),
         )
         _key(figure, axis)
         text = "The share of triggers solved to within this gap. A large gap is another local optimum."
@@ -146,7 +153,13 @@ def _key(figure: Figure, axis: Axes) -> None:
 def algorithm_tables(comparison: AlgorithmComparison) -> list[Section]:
     rows = comparison.table.to_dict("records")
     names = [name for name in rows[0] if name != "algorithm"]
-    columns = {"": [_LABELS.get(name, str(name).replace("_", " ").capitalize()) for name in names]}
+    units = Units.of(comparison.case)
+    unit_of = dict.fromkeys(("mean_regret", "std_regret", "median_regret"), units.regret) | dict(
+        units.results
+    )
+    unit_of["largest_violation"] = units.shared(comparison.case.problem().limits)
+    words = {name: _LABELS.get(name, str(name).replace("_", " ").capitalize()) for name in names}
+    columns = {"": [labelled(words[name], unit_of.get(name, "")) for name in names]}
     columns |= {TITLES[row["algorithm"]]: [shown(row[name]) for name in names] for row in rows}
     text = "For each seed, every algorithm gets the same seed rows, inputs and measurement noise."
     if (beta := next(iter(comparison.studies.values())).settings.beta) is not None:
@@ -162,9 +175,13 @@ def write_algorithm_report(comparison: AlgorithmComparison, path: Path) -> None:
         scores = study.scores
         spread(regret, scores.groupby("seed")["regret"].cumsum(), scores["step"], colour, TITLES[name])
         margin.plot(scores.filter(regex=r"^margin\[").min(axis=1).groupby(scores["step"]).min(), color=colour)
-    regret.set_ylabel("cumulative regret")
+    units = Units.of(case)
+    regret.set_ylabel(labelled("cumulative regret", units.regret))
     margin.axhline(0, color=RED, linestyle="--")
-    margin.set(xlabel="step", ylabel="least margin to a limit, worst run")
+    margin.set(
+        xlabel="step",
+        ylabel=labelled("least margin to a limit,\nworst run", units.shared(case.problem().limits)),
+    )
     legend(regret)
     text = "On true values. Regret shows the median run, and the middle 90 % of runs."
     sections = [*algorithm_tables(comparison), *own, Section("Regret and violations", text, figure)]

@@ -19,6 +19,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from arteo.case_studies.reports.phone import narrow
+
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#555555"
 
@@ -65,17 +67,24 @@ def shown(value: object) -> str:
 
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"png": _png, "shown": shown}
+    environment.filters |= {"pictures": _pictures, "shown": shown}
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     path.write_text(template.render(title=title, sections=sections), encoding="utf-8")
 
 
-def _png(figure: Figure) -> str:
+def _pictures(figure: Figure) -> tuple[str, str]:
+    """For a wide screen, and for a phone."""
+    wide = _png(figure, dpi=110)
+    narrow(figure)
+    return wide, _png(figure, dpi=170)
+
+
+def _png(figure: Figure, dpi: int) -> str:
     for text in figure.findobj(Text):
         if "$" in text.get_text() and "$\\mathdefault" not in text.get_text():  # a log axis's own labels
             text.set_parse_math(False)  # a tag's name may hold dollar signs
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(stream, format="png", dpi=110)
+        figure.savefig(stream, format="png", dpi=dpi)
     return base64.b64encode(stream.getvalue()).decode()

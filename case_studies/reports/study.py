@@ -18,36 +18,50 @@ from arteo.case_studies.reports.page import (
     Section,
     legend,
     panels,
-    shown,
     write_page,
 )
 from arteo.case_studies.reports.risk import risk_section
+from arteo.case_studies.reports.units import Units, labelled, with_unit
 
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", GREY, "black")
 TITLES = {"arteo": "ARTEO", "safe-ucb": "Safe-UCB", "regression": "Local regression"}
 _MOST_PANELS = 12
+_SCOPE = (
+    "These figures are of a simulated plant, on its true values at steady state. They leave out the way from "
+    "one steady state to the next, and any time in manual. Regret is what was lost against the true optimum, "
+    "summed over the steps; it is no gain over the way in which the plant is run today."
+)
 
 
-def headline(study: Study) -> list[tuple[str, str]]:
+def headline(study: Study, units: Units | None = None) -> list[tuple[str, str]]:
     """The summary in words, for the terminal and the report."""
-    s = study.summary
+    s, units = study.summary, units or Units.of(study.case)
     broken = f"{s['violations']} of {len(study.steps)}"
     if s["violations"]:
-        broken += f", by up to {shown(s['largest_violation'])}; {s['violations_marked_safe']} marked safe"
+        largest = with_unit(s["largest_violation"], units.shared(study.problem.limits))
+        broken += f", by up to {largest}; {s['violations_marked_safe']} marked safe"
     rows = [
         ("Runs × steps", f"{len(s['seeds'])} × {s['steps']}"),
         ("Steps over a limit (true values)", broken),
-        *_risks(study),
-        ("Mean cumulative regret", shown(s["mean_regret"])),
-        *((str(name).replace("_", " ").capitalize(), shown(value)) for name, value in s["results"].items()),
+        *_risks(study, units),
+        ("Mean cumulative regret", with_unit(s["mean_regret"], units.regret)),
+        *(
+            (str(name).replace("_", " ").capitalize(), with_unit(value, units.results.get(name, "")))
+            for name, value in s["results"].items()
+        ),
+        *(
+            [("These leave out", study.case.call("left_out", study))]
+            if _has_its_own(study, "left_out")
+            else []
+        ),
         ("Statuses", ", ".join(f"{count} {status}" for status, count in s["statuses"].items())),
         ("Steps exploring, cautious", f"{s['explored']}, {s['cautious']}"),
         ("Median decision", f"{1e3 * s['median_seconds']:.1f} ms with {s['solver']}"),
     ]
     if s["median_final_gain_left"] is not None:
-        rows.append(("Gain that may be left", shown(s["median_final_gain_left"])))
+        rows.append(("Gain that may be left", with_unit(s["median_final_gain_left"], units.objective)))
     if s["mean_exploration_cost"] is not None:
-        rows.append(("Exploring has cost, in a run", shown(s["mean_exploration_cost"])))
+        rows.append(("Exploring has cost, in a run", with_unit(s["mean_exploration_cost"], units.objective)))
     if s["retreats"]:
         rows.append(("Retreats applied", str(s["retreats"])))
     if s["disturbance"]:
@@ -57,25 +71,34 @@ def headline(study: Study) -> list[tuple[str, str]]:
     return rows + [(f"Seed {seed} failed", reason) for seed, reason in s["failed"].items()]
 
 
-def _risks(study: Study) -> list[tuple[str, str]]:
+def _has_its_own(study: Study, function: str) -> bool:
+    """Only a built-in plant adds to the report."""
+    return study.case.path is None and bool(study.case.get(function))
+
+
+def _risks(study: Study, units: Units) -> list[tuple[str, str]]:
     """A limit without a risk promises nothing of readings, so it is listed only under a disturbance."""
     rows = []
     for name, record in study.limits.items():
         if record.tally.risk is not None or study.settings.disturbance:
             rows.append((f"Readings that break {name}", str(record.tally)))
-            rows.append((f"Cost of the margin of {name}", str(record.margin)))
+            rows.append(
+                (f"Cost of the margin of {name}", record.margin.in_words(units.objective, units[name]))
+            )
     return rows
 
 
 def write_report(study: Study, path: Path, extra: Sequence[Section] = ()) -> None:
-    own = study.case.call("report", study) if study.case.get("report") and study.case.path is None else []
-    sections = [Section("Summary", table=pd.DataFrame(headline(study), columns=["", "Result"])), *own, *extra]
+    own = study.case.call("report", study) if _has_its_own(study, "report") else []
+    units = Units.of(study.case)
+    summary = pd.DataFrame(headline(study, units), columns=["", "Result"])
+    sections = [Section("Summary", _SCOPE, table=summary), *own, *extra]
     sections += [
-        _setpoints(study),
-        *_limits(study),
-        *risk_section(study),
-        *_curves(study),
-        _regret(study),
+        _setpoints(study, units),
+        *_limits(study, units),
+        *risk_section(study, units),
+        *_curves(study, units),
+        _regret(study, units),
         *_coverage(study),
     ]
     write_page(path, f"{TITLES[study.settings.algorithm]} on {study.case.name}", sections)
@@ -92,17 +115,17 @@ def spread(
     axis.set_xlabel("step")
 
 
-def _setpoints(study: Study) -> Section:
+def _setpoints(study: Study, units: Units) -> Section:
     run, names = study.runs[0], [*study.problem.inputs, *study.problem.decisions][:_MOST_PANELS]
     figure, axes = panels(len(names), min(len(names), 3), 2.2)
     for axis, name in zip(axes, names, strict=True):
         colour = GREY if name in study.problem.inputs else BLUE
         axis.step(run.steps["step"], run.steps[name], where="mid", color=colour, linewidth=1)
-        axis.set(xlabel="step", ylabel=name)
+        axis.set(xlabel="step", ylabel=units.label(name))
     return Section("Inputs and setpoints", f"The run with seed {run.seed}.", figure)
 
 
-def _limits(study: Study) -> list[Section]:
+def _limits(study: Study, units: Units) -> list[Section]:
     names, scores = study.problem.limits[:_MOST_PANELS], study.scores
     if not names:
         return []
@@ -110,18 +133,18 @@ def _limits(study: Study) -> list[Section]:
     for axis, name in zip(axes, names, strict=True):
         axis.plot(scores.groupby("step")[f"margin[{name}]"].min(), color=BLUE, label="true margin, worst run")
         axis.plot(scores.groupby("step")[f"backoff[{name}]"].median(), color=ORANGE, label="back-off, median")
-        axis.axhline(0, color=RED, linestyle="--", label="limit")
+        axis.axhline(0, color=RED, linestyle="--", label="at the limit")
         if len(lost := scores[study.steps["status"] == "no_safe_point"]):
             axis.plot(lost["step"], lost[f"margin[{name}]"], "x", color=RED, label="no safe point")
-        axis.set(xlabel="step", ylabel=name)
+        axis.set(xlabel="step", ylabel=labelled(f"margin to\n{name}", units[name]))
     legend(axes[0])
     calm = ~study.steps["explored"]  # the exploration term would enter the prices
     rows = [
         (
             name,
-            scores[f"margin[{name}]"].min(),
+            with_unit(scores[f"margin[{name}]"].min(), units[name]),
             (price.fillna(0) != 0).sum(),
-            price[(price != 0) & calm].median(),
+            with_unit(price[(price != 0) & calm].median(), units.price(name)),
         )
         for name in study.problem.limits
         for price in [scores[f"shadow_price[{name}]"]]
@@ -130,14 +153,15 @@ def _limits(study: Study) -> list[Section]:
     if study.settings.algorithm != "arteo":  # a baseline has no multipliers
         table = table.iloc[:, :2]
     text = (
-        "The back-off is the part of a margin that is kept for uncertainty. "
+        "A margin is the room that is left to a limit. "
+        "The back-off is the part of it that is kept for uncertainty. "
         "A shadow price is the objective's change per unit by which an active limit is loosened, "
         "here in the steps that did not explore."
     )
     return [Section("Limits", text, figure, table)]
 
 
-def _curves(study: Study) -> list[Section]:
+def _curves(study: Study, units: Units) -> list[Section]:
     run = study.runs[0]
     names = list(next(iter(run.curves.values()), {}))[:_MOST_PANELS]
     if not names:
@@ -150,7 +174,7 @@ def _curves(study: Study) -> list[Section]:
         axis.plot(curve["mean"], color=BLUE, label="mean")
         axis.plot(curve["true"], color="black", linestyle="--", linewidth=1, label="true")
         axis.plot(samples, ".", color=ORANGE, markersize=5, label="samples")
-        axis.set(xlabel=f"{along}, after step {step}", ylabel=name)
+        axis.set(xlabel=f"{units.label(along)}, after step {step}", ylabel=units.label(name))
     legend(axes[0])
     text = (
         f"Early and late in the run with seed {run.seed}. Each curve holds its other arguments at that "
@@ -159,13 +183,13 @@ def _curves(study: Study) -> list[Section]:
     return [Section("Learned curves", text, figure)]
 
 
-def _regret(study: Study) -> Section:
+def _regret(study: Study, units: Units) -> Section:
     scores = study.scores
     figure, (each, total) = panels(2, 2)
     spread(each, scores["regret"], scores["step"])
     spread(total, scores.groupby("seed")["regret"].cumsum(), scores["step"])
-    each.set_ylabel("regret")
-    total.set_ylabel("cumulative regret")
+    each.set_ylabel(labelled("regret", units.regret))
+    total.set_ylabel(labelled("cumulative regret", units.regret))
     text = (
         "What was lost against the true optimum, on true values: the median run, and the middle 90 % of runs."
     )

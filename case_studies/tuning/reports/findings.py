@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 
 from arteo.case_studies.reports.page import shown
+from arteo.case_studies.reports.units import Units, with_unit
 from arteo.case_studies.tuning.offline import Tuning, steps_of
 from arteo.case_studies.tuning.online.study import OnlineStudy
 from arteo.case_studies.tuning.trials import Bench, Trial
@@ -33,7 +34,8 @@ def headline(tuning: Tuning) -> Rows:
 
 
 def _result(tuning: Tuning, z: float) -> str:
-    text = f"z = {z:g}, mean cumulative regret {shown(tuning.trials[z].regret)}"
+    regret = with_unit(tuning.trials[z].regret, Units.of(tuning.bench.case).regret)
+    text = f"z = {z:g}, mean cumulative regret {regret}"
     if z in tuning.faults:
         return f"{text}, ruled out"
     change = tuning.against_none(z)
@@ -105,7 +107,10 @@ def online_headline(study: OnlineStudy) -> Rows:
             "Steps over a limit (true values)",
             _both(study.online.count("violations"), study.fixed.count("violations")),
         ),
-        ("Mean cumulative regret", _both(study.online.regret, study.fixed.regret)),
+        (
+            "Mean cumulative regret",
+            _both(study.online.regret, study.fixed.regret, Units.of(study.bench.case).regret),
+        ),
     ]
     if change:
         verdict = (
@@ -117,8 +122,8 @@ def online_headline(study: OnlineStudy) -> Rows:
     return rows + [("Warning", text) for text in online_warnings(study)]
 
 
-def _both(online: float, fixed: float) -> str:
-    return f"{shown(online)} online, {shown(fixed)} with z fixed"
+def _both(online: float, fixed: float, unit: str = "") -> str:
+    return f"{with_unit(online, unit)} online, {with_unit(fixed, unit)} with z fixed"
 
 
 def online_warnings(study: OnlineStudy) -> list[str]:

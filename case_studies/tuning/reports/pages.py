@@ -24,6 +24,7 @@ from arteo.case_studies.reports.page import (
     shown,
     write_page,
 )
+from arteo.case_studies.reports.units import Units, labelled
 from arteo.case_studies.tuning.bayes import WIDTH, Search
 from arteo.case_studies.tuning.constant import Constant
 from arteo.case_studies.tuning.offline import Tuning
@@ -50,6 +51,7 @@ def write_online_report(study: OnlineStudy, path: Path) -> None:
         steps = np.arange(1, len(run.weights) + 1)
         weights.step(steps, run.weights, where="post", alpha=0.6, label=f"seed {seed}")
     weights.set(xlabel="step", ylabel="z")
+    regret.set(xlabel="step", ylabel=labelled("cumulative regret", Units.of(study.bench.case).regret))
     _cumulative(regret, study.online, color=BLUE, label="online")
     _cumulative(regret, study.fixed, color=GREY, linestyle="--", label=f"z = {study.first:g}")
     legend(weights)
@@ -82,9 +84,10 @@ def _inputs(bench: Bench, seed: int) -> list[Section]:
     if not len(inputs.columns):
         return []
     figure, axes = panels(len(inputs.columns), min(len(inputs.columns), 2), 2.2)
+    units = Units.of(bench.case)
     for axis, name in zip(axes, inputs, strict=True):
         axis.step(inputs.index + 1, inputs[name], where="mid", color=GREY, linewidth=1)
-        axis.set(xlabel="step", ylabel=name)
+        axis.set(xlabel="step", ylabel=units.label(name))
     return [Section("Inputs", f"Those of seed {seed}, which every z meets.", figure)]
 
 
@@ -99,7 +102,6 @@ def _cumulative(axis: Axes, trial: Trial, **style: Any) -> None:
     if trial.outcomes:
         mean = np.mean([outcome.regret for outcome in trial.outcomes.values()], axis=0)
         axis.plot(np.arange(1, len(mean) + 1), mean, **style)
-    axis.set(xlabel="step", ylabel="cumulative regret")
 
 
 def _logarithmic(axis: Axes) -> None:
@@ -112,7 +114,8 @@ def _logarithmic(axis: Axes) -> None:
 
 def _grid(tuning: Tuning) -> Section:
     figure, (curves, seeds) = panels(2, 2, 3.6)
-    styles = _styles(tuning.grid)
+    styles, unit = _styles(tuning.grid), Units.of(tuning.bench.case).regret
+    curves.set(xlabel="step", ylabel=labelled("cumulative regret", unit))
     for z, style in styles.items():
         _cumulative(curves, tuning.trials[z], **style)
     if curves.lines and all(np.asarray(line.get_ydata())[-1] > 0 for line in curves.lines):
@@ -125,9 +128,9 @@ def _grid(tuning: Tuning) -> Section:
         seeds.plot(totals[seed], ".-", color=GREY, alpha=0.4, linewidth=0.7, label=None if i else "a seed")
     seeds.plot(totals.mean(axis=1), "o-", color=BLUE, label="mean")
     seeds.set_xticks(totals.index, [f"{z:g}" + "\nruled out" * (z in tuning.faults) for z in styles])
-    seeds.set(xlabel="z", ylabel="final cumulative regret")
+    seeds.set(xlabel="z", ylabel=labelled("final cumulative regret", unit))
     legend(seeds)
-    return Section("Grid", "On the left, the mean over the seeds. Regret is on true values.", figure)
+    return Section("Grid", "The first plot has the mean over the seeds. Regret is on true values.", figure)
 
 
 def _bayes(tuning: Tuning, search: Search) -> Section:
@@ -145,7 +148,11 @@ def _bayes(tuning: Tuning, search: Search) -> Section:
     ):
         if chosen := [z for z in search.tried if (z in tuning.faults) == ruled_out]:
             axis.plot(chosen, [tuning.trials[z].regret for z in chosen], marker, color=colour, label=label)
-    axis.set(xscale="log", xlabel="z", ylabel="mean cumulative regret")
+    axis.set(
+        xscale="log",
+        xlabel="z",
+        ylabel=labelled("mean cumulative regret", Units.of(tuning.bench.case).regret),
+    )
     axis.set_xticks(ticks := [z for z in tuning.constant.trials if z], [f"{z:g}" for z in ticks])
     axis.set_xticks([], minor=True)
     legend(axis)
@@ -203,7 +210,8 @@ def _trials(tuning: Tuning) -> Section:
         )
         for z, trial in sorted(tuning.trials.items())
     ]
-    names = ["z", "Mean cumulative regret", "Against z = 0", "Steps exploring", "Could be the best"]
+    regret = labelled("Mean cumulative regret", Units.of(tuning.bench.case).regret)
+    names = ["z", regret, "Against z = 0", "Steps exploring", "Could be the best"]
     text = (
         "An interval is the 95 % one for that comparison alone, paired by seed. "
         "The last column allows for the number of comparisons, and so rules out less."
