@@ -128,7 +128,7 @@ def read_tables(
 
     if tags and not (inputs or seeds):
         raise TableError("--tag names columns of --inputs or --seed-data, and neither is given")
-    names = [*problem.decisions, *problem.inputs, *problem.unknowns, "time"]
+    names = [*problem.decisions, *problem.inputs, *problem.meters, "time"]
     spellings = problem.declared.spellings
     respelt, spare = spellings.respelt(tags), {spellings.name_for(name) for name in tags.spare}
     unused, in_the_file = unused_tags(respelt, spare, names), set(map(fold, spare))
@@ -156,9 +156,14 @@ def read_tables(
         except TableError as error:
             raise TableError(f"{', '.join(map(str, paths))}: {error}") from None
 
+    needed = problem.describe().always_metered if seeds else ()
     return Tables(
         inputs=read(inputs, problem.inputs, ()),
-        seeds=read(seeds, problem.decisions + problem.unknowns, problem.inputs),
+        seeds=read(
+            seeds,
+            problem.decisions + needed,
+            [*problem.inputs, *(n for n in problem.meters if n not in needed)],
+        ),
     )
 
 

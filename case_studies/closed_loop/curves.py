@@ -58,7 +58,7 @@ def learned_curves(
         along = curve.index.name
         running, when = _running(problem, name, point), problem.declared.unknowns[name].when
         curve["true"] = [_true(truth, {**running, along: value}, name) for value in curve.index]
-        rows = measured[measured[when] == 1] if when else measured
+        rows = (measured[measured[when] == 1] if when else measured).dropna(subset=name)
         on_slice = pd.DataFrame({**running, along: rows[along]})
         shift = controller.predict(name, on_slice)["mean"] - controller.predict(name, rows)["mean"]
         found[name] = curve, (rows[name] + shift).set_axis(rows[along])

@@ -35,7 +35,7 @@ class Judge:
     ) -> Values:
         """The step's columns of scores.csv. It has none under a name that a user chose, so none can clash."""
         objective, margins = self._scorer.score(point, true, previous)
-        _, as_measured = self._scorer.score(point, measured, previous)
+        _, as_measured = self._scorer.score(point, self._scorer.as_measured(point, true, measured), previous)
         # A limit that cannot be evaluated is not known to hold.
         excesses = [math.inf if math.isnan(margin) else -margin for margin in margins.values()]
         row = {
@@ -76,7 +76,7 @@ class Judge:
         # A plant that answers as it did before, at the same inputs, has the same optimum.
         self._probe = self._probe or point
         answer = plant(self._probe | inputs)
-        key = (*inputs.values(), *answer.values())
+        key = (*inputs.values(), *np.nan_to_num(list(answer.values())).tolist())
         if key not in self._optima:
             self._optima[key] = self._scorer.best(plant, point)
         return self._optima[key]

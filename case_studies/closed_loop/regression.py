@@ -61,6 +61,8 @@ def refuse_what_a_regression_cannot_run(problem: Problem) -> None:
         cause = "integer decisions or previous setpoints"
     elif not all(pyo.is_constant(bound) for each in decisions for bound in (each.lower, each.upper)):
         cause = "bounds that are not constant"
+    elif description.tied_groups:
+        cause = "shared meters or parameters"
     elif description.has_inner_arguments or not Scorer(problem).is_explicit:
         cause = "equalities or states in its objective, its limits or an unknown's arguments"
     else:
@@ -89,7 +91,9 @@ class Regression:
 
     def observe(self, values: Mapping[str, float]) -> None:
         self._points = np.vstack([self._points, self._point])
-        self._values = np.vstack([self._values, [values[name] for name in self._description.unknowns]])
+        self._values = np.vstack(
+            [self._values, [values.get(name, math.nan) for name in self._description.unknowns]]
+        )
 
     def decide(self, inputs: Mapping[str, float], *, time: float | None = None) -> Decision:
         began, description, count = perf_counter(), self._description, len(self._low)

@@ -155,7 +155,7 @@ def run_once(
             decision = replace(decision, predictions=predictions_at(controller, point))
         simulation.next_step()
         true = simulation.output(point, time)
-        measured = simulation.measured(true)
+        measured = simulation.measured(true, step)
         controller.observe(measured | retreat)  # the controller sees this, and never `true`
 
         steps.append({"seed": seed, "step": step, **_step_row(decision, point, measured, true, counts_calls)})
@@ -185,6 +185,8 @@ def _safe_ucb(
     declared = problem.declared
     if len(declared.symbols.previous) or any(each.is_integer() for each in declared.decisions.values()):
         raise ValueError("safe-ucb takes neither integer decisions nor previous setpoints")
+    if problem.unknowns != tuple(declared.unknowns) or case.get("metered"):
+        raise ValueError("safe-ucb needs a reading of each unknown at each step, and takes no parameters")
     if any(limit.risk is not None for limit in problem.declared.limits):
         logger.warning("safe-ucb follows no disturbance, and takes no account of a limit's stated risk")
     shared = {name: options[name] for name in ("delta", "beta", "max_move") if name in options}
@@ -206,7 +208,7 @@ def _step_row(
     """The step's columns of steps.csv."""
     row = {"status": decision.status, "explored": decision.explored, "seconds": decision.seconds, **point}
     for name, band in decision.predictions.items():
-        row |= {name: measured[name], f"{name}_true": true[name]}
+        row |= {name: measured.get(name, math.nan), f"{name}_true": true[name]}
         row |= {f"{name}_{part}": getattr(band, part) for part in ("mean", "std", "lower", "upper")}
     of_auto = {"gain_left": decision.gain_left, "exploration_cost": decision.exploration_cost}
     row |= {"calls": decision.calls} if counts_calls and "calls" not in row else {}
@@ -214,7 +216,7 @@ def _step_row(
 
 
 def _with_flags(steps: pd.DataFrame, controller: Controller | Baseline, problem: Problem) -> pd.DataFrame:
-    columns = [f"{name}_flag" for name in problem.unknowns]
+    columns = [f"{name}_flag" for name in problem.declared.unknowns]
     if isinstance(controller, Baseline):  # it has no watch
         return steps.assign(**dict.fromkeys(columns, ""))
     flags = controller.history[columns]

@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from arteo.rto import Problem
 from arteo.rto.optimization.integer.space import Space
 from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.declaration import CURVE, METER, PARAMETER
 from arteo.rto.problem.steady_state import SteadyState
 from arteo.rto.safety.allowed import Allowed
 
@@ -30,7 +31,17 @@ class Scorer:
         self._own = [i for i in range(len(description.rows)) if i not in description.states.balances]
         scored = [description.objective, *(limit.excess for limit in description.limits)]
         scored += [description.rows[i].expression for i in self._own]
+        scored += [description.unknowns[name].nominal for name in description.named(METER)]
         self._has_states = any(description.states.within(expression) for expression in scored)
+        # A meter on a state tells that state's true value, also where the model is wrong about it.
+        on_states = (
+            (i, id(use.nominal)) for i, use in enumerate(description.unknowns.values()) if use.kind == METER
+        )
+        self._metered_states = {
+            i: description.states.column_of[key]
+            for i, key in on_states
+            if key in description.states.column_of
+        }
         self._steady_state: SteadyState | None = None
         self._x = np.zeros(len(description.variables))
         self._algebra.load_stds([0.0] * len(description.unknowns))
@@ -52,14 +63,61 @@ class Scorer:
         self, point: Mapping[str, float], values: Mapping[str, float], previous: np.ndarray | None = None
     ) -> tuple[float, list[float]]:
         """As `score`, with a margin for each of the description's limits, so two for a range."""
+        unknowns = self._load(point, values, previous)
+        return self._algebra.objective(), self._algebra.margins(unknowns)
+
+    def readings(self, point: Mapping[str, float], values: Mapping[str, float]) -> dict[str, float]:
+        """What each shared meter reads, by the model, where the other unknowns have these values."""
+        names = list(self._description.unknowns)
+        self._load(point, {name: values[name] for name in self._description.named(CURVE, PARAMETER)})
+        return {names[i]: meter() for i, meter in self._algebra.meters.items()}
+
+    def as_measured(
+        self, point: Mapping[str, float], true: Mapping[str, float], measured: Mapping[str, float]
+    ) -> dict[str, float]:
+        """The `true` values, changed by least squares until they give what was `measured`."""
+        description, values = self._description, {**true, **measured}
+        for group in description.tied_groups:
+            assert group.tie
+            names, noises = group.tie.names, group.noises
+            read = [site for site, name in enumerate(names) if name in measured]
+            latents = [site for site in range(len(group.tie.latents)) if not math.isnan(true[names[site]])]
+
+            def at_sites(
+                own: Mapping[str, float], read: list[int] = read, names: tuple = names
+            ) -> np.ndarray:
+                whole = {**own, **self.readings(point, own)}
+                return np.array([whole[names[site]] for site in read])
+
+            centre, steps = at_sites(true), group.tie.steps
+            changes = [at_sites({**true, names[j]: true[names[j]] + steps[j]}) - centre for j in latents]
+            slopes = np.nan_to_num(np.reshape(changes, (len(latents), len(read))).T) / noises[read, None]
+            errors = np.array([measured[names[site]] - true[names[site]] for site in read]) / noises[read]
+            shifts = np.linalg.lstsq(slopes, errors)[0] * steps[latents]
+            values |= {
+                names[j]: true[names[j]] + shift for j, shift in zip(latents, shifts.tolist(), strict=True)
+            }
+        return values
+
+    def _load(
+        self, point: Mapping[str, float], values: Mapping[str, float], previous: np.ndarray | None = None
+    ) -> list[float]:
+        """A parameter whose value is not known leaves what lies behind it unknown too."""
         description = self._description
         numbers = np.array([point[name] for name in description.point_names])
-        unknowns = [values[name] for name in description.unknown_position]
-        for i in description.units.switched[description.units.off(numbers)]:
-            unknowns[i] = 0.0
-        self._algebra.load(self._solved(numbers, unknowns), numbers, previous)
-        self._algebra.load_unknowns(unknowns)
-        return self._algebra.objective(), self._algebra.margins(unknowns)
+        unknowns = np.array([values.get(name, math.nan) for name in description.unknowns])
+        unknowns[description.units.switched[description.units.off(numbers)]] = 0.0
+        if not description.tied_groups:
+            x = self._solved(numbers, unknowns.tolist())
+        else:
+            stand_ins = [use.prior.mean for use in description.unknowns.values()]
+            x = self._solved(numbers, np.where(np.isnan(unknowns), stand_ins, unknowns).tolist()).copy()
+            x[np.flatnonzero(description.states.behind[np.isnan(unknowns)].any(axis=0))] = math.nan
+            for i, column in self._metered_states.items():
+                x[column] = x[column] if math.isnan(unknowns[i]) else unknowns[i]
+        self._algebra.load(x, numbers, previous)
+        self._algebra.load_unknowns(unknowns.tolist())
+        return unknowns.tolist()
 
     @property
     def is_explicit(self) -> bool:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.closed_loop.disturbance import Disturbance
+from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.rto import Problem
-from arteo.rto.errors import listed
+from arteo.rto.errors import listed, not_one_of
+from arteo.rto.problem.declaration import METER
+from arteo.rto.problem.evaluation import evaluate
 from arteo.rto.problem.numbers import column, number, numbers
 
 
@@ -25,22 +28,35 @@ class Simulation:
         self._spellings = problem.declared.spellings
         streams = np.random.default_rng(seed).spawn(5)
         self._seed_rng, self._input_rng, self._seed_noise, self._noise_rng, offset_rng = streams
-        self.noise = {name: unknown.prior.noise for name, unknown in problem.declared.unknowns.items()}
-        # A disturbance's size counts in the priors' noise, which is in each unknown's units and never zero.
-        self._units = np.array(list(self.noise.values()))
-        self._offsets = disturbance.offsets(len(self.noise), offset_rng) if disturbance else None
-        self.offset = dict.fromkeys(self.noise, 0.0)
-        self.noise |= numbers(case.get("NOISE"), self.noise, "an unknown, as NOISE needs")
+        declared = problem.declared
+        self.noise = {name: declared.meters[name].noise for name in problem.meters}
+        # A disturbance's size counts in the stated noise, which is in each unknown's units and never zero.
+        disturbed = problem.unknowns or problem.meters
+        self._units = np.array([self.noise[name] for name in disturbed])
+        self._offsets = disturbance.offsets(len(disturbed), offset_rng) if disturbance else None
+        self.offset = dict.fromkeys(disturbed, 0.0)
+        self.noise |= numbers(case.get("NOISE"), self.noise, "an unknown or a meter, as NOISE needs")
         if wrong := [name for name, size in self.noise.items() if not size >= 0]:
             raise PlantError(f"{case.name}: NOISE of {wrong[0]} must be zero or positive")
+        self._shared = declared.named(METER)
+        self._scorer = Scorer(problem) if self._shared or problem.parameters else None
 
     def true_values(self, point: Mapping[str, float], time: float) -> dict[str, float]:
-        """The unknowns at these decisions and inputs, without noise or disturbance."""
+        """The unknowns, parameters and meters at these decisions and inputs, without noise or disturbance."""
         found = self._case.call("plant", self._spellings.aliased(point), time)
         if not isinstance(found, Mapping):
             raise PlantError(f"{self._case.name}: plant() must return a dict of {listed(self.noise)}")
-        values = {name: number(f"{name} from plant()", found.get(name)) for name in self.noise}
-        if missing := [name for name, value in values.items() if math.isnan(value)]:
+        names = self._problem.declared.unknowns
+        values = {name: number(f"{name} from plant()", found.get(name)) for name in names}
+        if self._scorer and any(math.isnan(values[name]) for name in self._shared):
+            by_the_model = self._scorer.readings(point, values)
+            values |= {name: value for name, value in by_the_model.items() if math.isnan(values[name])}
+        missing = [name for name in self.noise if math.isnan(values[name])]
+        untold = [name for name in self._problem.parameters if math.isnan(values[name])]
+        if untold and self._scorer and not missing:
+            objective, margins = self._scorer.at_each_end(point, values)
+            missing = untold if np.isnan([objective, *margins]).any() else []
+        if missing:
             raise PlantError(
                 f"{self._case.name}: plant() gives no value of {listed(missing)} at {dict(point)}"
             )
@@ -49,20 +65,38 @@ class Simulation:
     def next_step(self) -> None:
         """The disturbance moves on."""
         if self._offsets:
-            self.offset = dict(zip(self.noise, (self._units * next(self._offsets)).tolist(), strict=True))
+            self.offset = dict(zip(self.offset, (self._units * next(self._offsets)).tolist(), strict=True))
 
-    def disturbed(self, values: Mapping[str, float]) -> dict[str, float]:
-        """What the plant does at this step, where its curves give `values`."""
-        return {name: values[name] + offset for name, offset in self.offset.items()}
+    def disturbed(self, point: Mapping[str, float], values: Mapping[str, float]) -> dict[str, float]:
+        """What the plant does at this step, where its curves give `values`. A total moves with its parts."""
+        moved = {name: value + self.offset.get(name, 0.0) for name, value in values.items()}
+        if self._scorer and self._problem.unknowns and any(self.offset.values()):
+            before, after = (self._scorer.readings(point, own) for own in (values, moved))
+            moved |= {name: values[name] + np.nan_to_num(after[name] - before[name]) for name in self._shared}
+        return moved
 
     def output(self, point: Mapping[str, float], time: float) -> dict[str, float]:
-        return self.disturbed(self.true_values(point, time))
+        return self.disturbed(point, self.true_values(point, time))
 
-    def measured(self, true: Mapping[str, float], rng: np.random.Generator | None = None) -> dict[str, float]:
+    def measured(
+        self, true: Mapping[str, float], step: int | None = None, rng: np.random.Generator | None = None
+    ) -> dict[str, float]:
+        """Of the meters that are read at this step, or else of all. Seed rows count up to step 0."""
         errors = (rng or self._noise_rng).standard_normal(len(self.noise)).tolist()
-        return {
-            name: true[name] + size * e for (name, size), e in zip(self.noise.items(), errors, strict=True)
-        }
+        read = self.noise if step is None else self.metered(step)
+        pairs = zip(self.noise.items(), errors, strict=True)
+        return {name: true[name] + size * error for (name, size), error in pairs if name in read}
+
+    def metered(self, step: int) -> Collection[str]:
+        if not self._case.get("metered"):
+            return self.noise
+        found = self._case.call("metered", step)
+        if isinstance(found, str) or not isinstance(found, Iterable):
+            raise PlantError(f"{self._case.name}: metered() must return a list of names, not {found!r}")
+        names = list(found)
+        if wrong := [name for name in names if name not in self.noise]:
+            raise PlantError(f"{self._case.name}: metered(): {not_one_of(wrong[0], self.noise, 'a meter')}")
+        return names
 
     def seeds(self, given: pd.DataFrame | None = None) -> pd.DataFrame:
         """The seed rows. If they hold no unknown at all, they are measured on the simulated plant."""
@@ -74,15 +108,16 @@ class Simulation:
         points = pd.DataFrame({name: column(frame, name, "the seeds") for name in names})
         rows = zip(points.to_dict("records"), column(frame, "time", "the seeds").tolist(), strict=True)
         measured = []
-        for point, time in rows:
+        for step, (point, time) in enumerate(rows, start=1 - len(frame)):
             self.next_step()
-            measured.append(self.measured(self._seed_output(point, time), self._seed_noise))
+            measured.append(self.measured(self._seed_output(point, time), step, self._seed_noise))
         return pd.concat([frame, pd.DataFrame(measured, index=frame.index)], axis=1)
 
     def _seed_output(self, point: Mapping[str, float], time: float) -> dict[str, float]:
         """Seeds may leave out an input, such as a price, but not one that plant() reads."""
+        stand_ins = {name: evaluate(item) for name, item in self._problem.declared.inputs.items()}
         try:
-            return self.output(point, time)
+            return self.output({**stand_ins, **point} if self._scorer else point, time)
         except PlantError as error:
             absent = [name for name in self._problem.inputs if name not in point]
             if absent and isinstance(error.__cause__, KeyError):

@@ -88,7 +88,7 @@ class Study:
             "mean_exploration_cost": self._exploration_cost(),
             "cautious": int(steps["cautious"].sum()),
             "median_seconds": float(steps["seconds"].median()),
-            "coverage": {name: self._coverage(name) for name in self.problem.unknowns},
+            "coverage": {name: self._coverage(name) for name in self.problem.declared.unknowns},
             "results": self.case.call("results", steps, scores) if self.case.get("results") else {},
         }
 
@@ -107,7 +107,7 @@ class Study:
     def _coverage(self, name: str) -> float:
         """The share of steps whose true value lay in the band predicted before it was measured."""
         steps = self.steps
-        if steps[f"{name}_mean"].isna().all():
+        if steps[f"{name}_mean"].isna().all() or steps[f"{name}_true"].isna().all():
             return math.nan
         return float(steps[f"{name}_true"].between(steps[f"{name}_lower"], steps[f"{name}_upper"]).mean())
 

@@ -51,7 +51,7 @@ def _names(kind: str, name: str | None, problem: Problem) -> tuple[str, ...]:
         if name:
             raise ValueError(f"--fault {kind} strikes the whole server, and takes no name")
         return ()
-    known = problem.decisions if kind in OF_A_LOOP else problem.unknowns
+    known = problem.decisions if kind in OF_A_LOOP else problem.meters
     if name and name not in known:
         what = "a decision" if kind in OF_A_LOOP else "an unknown"
         raise ValueError(f"--fault {kind}: {not_one_of(name, known, what)}")

@@ -50,7 +50,7 @@ class LaggedPlant:
         self.point = self._start() | dict(zip(problem.inputs, self._rows[0], strict=True))
         self._simulation.next_step()
         self._target = self._simulation.true_values(self.point, 0.0)
-        self.true = self._simulation.disturbed(self._target)
+        self.true = self._simulation.disturbed(self.point, self._target)
         self._target_of: tuple[int, dict[str, float]] = (0, self.point)
         self.measured = self._simulation.measured(self.true)
 
@@ -69,7 +69,7 @@ class LaggedPlant:
             except ValueError as error:
                 logger.warning("the plant keeps its last steady state: %s", error)
         share = 1 - math.exp(-1 / SAMPLES_PER_LAG)
-        target = self._simulation.disturbed(self._target)
+        target = self._simulation.disturbed(self.point, self._target)
         self.true = {name: x + share * (target[name] - x) for name, x in self.true.items()}
         self.measured = self._simulation.measured(self.true)
         self.samples += 1

@@ -142,6 +142,11 @@ class Description(Declaration):
         """A mask of the unknowns."""
         return np.array([self.groups[group].tie is not None for group, _ in self.places], dtype=bool)
 
+    @property
+    def always_metered(self) -> tuple[str, ...]:
+        """The unknowns of which only their own meters tell, so that seeds and a service need those."""
+        return tuple(compress(self.unknowns, ~self.is_tied))
+
     @cached_property
     def joint_ends(self) -> dict[int, Group]:
         """The limits' ends that hold on a joint band."""

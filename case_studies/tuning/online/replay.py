@@ -52,7 +52,7 @@ class Replayer:
     ) -> None:
         self._problem, self._rule, self._scorer = problem, rule, Scorer(problem)
         self._candidates, self._size, self._repeats = candidates, window, repeats
-        self._noise = np.array([unknown.prior.noise for unknown in problem.declared.unknowns.values()])
+        self._noise = np.array([meter.noise for meter in problem.declared.meters.values()])
         self._playing, self._step = with_weight(rule, 0.0), 0
         self._now = Controller(problem, seeds, **options, exploration=self._explore, history_limit=0)
         # A controller's state is immutable, so a shallow copy goes its own way and shares the compiled NLP.
@@ -86,7 +86,7 @@ class Replayer:
 
     def _cost(self, z: float, errors: np.ndarray) -> float:
         """The optimum is the same at every z, so costs differ as cumulative regrets do."""
-        controller, unknowns, total = copy.copy(self._then), self._problem.unknowns, 0.0
+        controller, unknowns, total = copy.copy(self._then), self._problem.declared.unknowns, 0.0
         self._playing = with_weight(self._rule, z)
         for record, error in zip(self._window, errors, strict=True):
             self._step = record.step
@@ -99,6 +99,8 @@ class Replayer:
                 raise ValueError(f"step {record.step} breaks the limit {broken[0]} on the learned model")
             if not math.isfinite(objective):
                 raise ValueError(f"step {record.step} has no objective on the learned model")
-            controller.observe(dict(zip(unknowns, (means + error).tolist(), strict=True)))
+            readings = dict(zip(unknowns, (means + error).tolist(), strict=True))
+            read = (name for name in unknowns if not math.isnan(record.values.get(name, math.nan)))
+            controller.observe({name: readings[name] for name in read})
             total += self._scorer.sense * objective
         return total

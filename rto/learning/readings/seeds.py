@@ -128,9 +128,8 @@ def _refuse_misspelt_inputs(description: Description, frame: pd.DataFrame) -> No
 def _values(description: Description, frame: pd.DataFrame) -> np.ndarray:
     values = np.full((len(frame), len(description.unknowns)), math.nan)
     for name in description.measured:
-        i = description.unknown_position[name]
-        if name in frame or not description.is_tied[i]:  # in a tie, another meter may tell of it
-            values[:, i] = column(frame, name, "the seeds", complete=False)
+        if name in frame or name in description.always_metered:
+            values[:, description.unknown_position[name]] = column(frame, name, "the seeds", complete=False)
     # A unit may never have run. Its prior must then show that a start is safe.
     always = [p for p in description.groups if not np.isin(p.unknowns, description.units.switched).all()]
     always = [p for p in always if p.tie is None or set(p.tie.names) & set(description.measured)]

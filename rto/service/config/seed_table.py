@@ -50,9 +50,10 @@ class SeedTable:
         try:
             frame = read_table([self.file, *self.more_files], self.options).frame
             frame = frame[rows_where(frame, self.where)]
-            optional = [*problem.inputs, "time"]
+            needed = problem.describe().always_metered
+            optional = [*problem.inputs, *(name for name in problem.meters if name not in needed), "time"]
             spellings = problem.declared.spellings
-            names, tags = problem.decisions + problem.unknowns, spellings.respelt(self.columns)
+            names, tags = problem.decisions + needed, spellings.respelt(self.columns)
             return map_tags(frame, names, tags, optional=optional, aliases=spellings.aliases)
         except (TableError, OSError) as error:
             raise SettingError(f"seeds.file: {_in_keys(error)}") from None
