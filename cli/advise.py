@@ -76,7 +76,7 @@ def advise(
         present = rows.named_numbers("--setpoint", setpoints, problem.decisions, "a decision", spellings)
         settings = controller_options(case, problem, Settings(beta=beta, solver=solver))
         chosen = history_rows(problem, read_table(history, options), selection)
-        with quiet("arteo.rto.controller"):
+        with quiet("arteo.rto.controller"), quiet("arteo.rto.learning.watch.parameters"):  # the advice tells
             result = advice.advise(problem, chosen, given, settings, setpoints=present, time=moment)
     rows.say(lines=[json.dumps(result.summary, indent=2, allow_nan=False) if as_json else describe(result)])
     if not result.decision.safe:

@@ -14,6 +14,7 @@ from arteo.case_studies.closed_loop.risk import Tally
 from arteo.case_studies.closed_loop.study import plain
 from arteo.case_studies.offline.benefit import Benefit, Comparison
 from arteo.case_studies.offline.doubts import far_inputs, off_the_ground, screened
+from arteo.case_studies.offline.estimates import Estimates
 from arteo.case_studies.offline.history import (
     at_row,
     fewest_seeds,
@@ -27,6 +28,7 @@ from arteo.case_studies.offline.history import (
 from arteo.case_studies.offline.promises import Promises
 from arteo.rto import Controller, Decision, Problem, UsageError
 from arteo.rto.data.selection import Rows
+from arteo.rto.learning.watch.redundancy import SET_ASIDE, SUSPECT
 from arteo.rto.problem.numbers import required
 from arteo.rto.problem.times import hours
 
@@ -50,6 +52,8 @@ class Advice:
     warnings: list[str]  # of the history
     off_ground: list[str]  # where the advice leaves the history
     tallies: Mapping[str, Tally]  # of the latest rows, for each limit with a stated risk
+    estimates: Estimates
+    unit_of: Mapping[str, str]
 
     @property
     def margin_costs(self) -> dict[str, float]:
@@ -59,9 +63,9 @@ class Advice:
 
     @property
     def measurements(self) -> dict[str, int]:
-        """How many values of each unknown were learned."""
+        """How many values of each meter the usable rows hold."""
         used = self.rows.frame[self.rows.usable]
-        return {name: int(used[name].count()) for name in self.decision.predictions}
+        return {name: int(used[name].count()) for name in self.decision.predictions if name in used}
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -86,6 +90,7 @@ class Advice:
         content["margin_costs"] = self.margin_costs
         content["risks"] = {name: tally.summary for name, tally in self.tallies.items()}
         content["measurements"] = self.measurements
+        content |= {**self.estimates.summary, "units": dict(self.unit_of)}
         content["off_ground"] = bool(self.off_ground)
         return plain(content | {"rows": self.rows.account, "warnings": [*self.warnings, *self.off_ground]})
 
@@ -112,7 +117,9 @@ def advise(
     )
     promises = Promises(problem)
     controller = _up_to_date(problem, seeds, options, promises)
-    for name, count in flagged(problem, controller).items():
+    estimates = Estimates.of(controller, seeds)
+    warnings += estimates.warnings
+    for name, count in flagged(problem, controller, but=(SET_ASIDE, SUSPECT)).items():
         warnings += [f"{count} of the latest values of {name} lay far outside its band"] * (count > 0)
     controller.observe({**present, **inputs}, time=time)
     faults = controller.check(present, inputs, time=time)
@@ -135,8 +142,9 @@ def advise(
             )
     if options.get("beta") is not None:
         warnings.append(f"the confidence width is fixed at {options['beta']:g}, which carries no guarantee")
+    found = promises.tallies, estimates, controller.description.unit_of
     return Advice(
-        decision, inputs, present, source, faults, benefit, rows, time, warnings, off_ground, promises.tallies
+        decision, inputs, present, source, faults, benefit, rows, time, warnings, off_ground, *found
     )
 
 
@@ -147,7 +155,7 @@ def _up_to_date(
     most = _LATEST_ROWS_AT_A_RISK if promises.tallies else _LATEST_ROWS
     split = max(len(frame) - min(most, len(frame) // 4), fewest_seeds(problem, frame))
     controller, times = taught(problem, frame.iloc[:split], options), times_to_tell(problem, frame)
-    latest = frame.iloc[split:][[*problem.decisions, *problem.inputs, *problem.unknowns]]
+    latest = frame.iloc[split:][[*problem.decisions, *problem.inputs, *problem.meters]]
     for i, row in enumerate(latest.to_dict("records"), split):
         with at_row(frame, i):
             promises.test(controller, row, times[i])

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from scipy.stats import binom
 
 from arteo.case_studies.closed_loop.risk import Tally
+from arteo.case_studies.offline.history import DELTA
 from arteo.models import GaussianProcess
 from arteo.rto import Problem
 from arteo.rto.learning.learning import Learning
@@ -24,7 +25,6 @@ SIDES = ("upper", "lower")
 _MOST_LEARNED, _MOST_TESTED = 2000, 3000
 # Rows support a risk if a share of twice that would show so few passes in only 5 % of tests.
 _TOLERATED, _DOUBT = 2, 0.05
-_DELTA = 0.05  # as a controller has it by default
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def one_step_ahead(
     problem = _limited(prior, points.shape[1])
     rows = points.set_axis(problem.inputs, axis=1).assign(output=values.to_numpy(), idle=0.0)
     description = problem.describe()
-    learning = Learning(Algebra(description), read_seeds(description, rows[first:split]), _DELTA, None)
+    learning = Learning(Algebra(description), read_seeds(description, rows[first:split]), DELTA, None)
     later = read_seeds(description, rows[split:last])
     beliefs, x = learning.first.from_seeds(), learning.model.initial
 

@@ -10,7 +10,14 @@ import numpy as np
 from scipy.stats import norm
 
 from arteo.case_studies.closed_loop.scoring import Scorer
+from arteo.models.kernel_sum import KernelSum
 from arteo.rto import Controller, Problem
+from arteo.rto.learning.belief.band import Bands
+from arteo.rto.learning.belief.joint import joint_band
+from arteo.rto.learning.model import Given
+from arteo.rto.learning.response import Response
+from arteo.rto.problem.description import Description
+from arteo.rto.problem.groups import Group
 
 LEVEL = 0.95
 Z = float(norm.ppf((1 + LEVEL) / 2))
@@ -39,7 +46,7 @@ class Comparison:
     """Both points are judged by the same model, so that noise in a measurement is not taken for a gain."""
 
     def __init__(self, problem: Problem) -> None:
-        self.scorer, self._unknowns = Scorer(problem), problem.unknowns
+        self._scorer, self._unknowns = Scorer(problem), tuple(problem.declared.unknowns)
 
     def __call__(
         self, controller: Controller, advised: Mapping[str, float], done: Mapping[str, float]
@@ -48,14 +55,17 @@ class Comparison:
         means, directions = _joint_posterior(controller, advised, done)
         previous = controller.last_solved.request.gate.allowed.present if controller.last_solved else None
 
+        low, high = _ranges(controller.description, means)
+
         def objectives(values: np.ndarray) -> list[float]:
-            pairs = zip((advised, done), values.tolist(), strict=True)
+            pairs = zip((advised, done), np.clip(values, low, high).tolist(), strict=True)
             return [
-                self.scorer.score(p, dict(zip(self._unknowns, v, strict=True)), previous)[0] for p, v in pairs
+                self._scorer.score(p, dict(zip(self._unknowns, v, strict=True)), previous)[0]
+                for p, v in pairs
             ]
 
         def gain(pair: list[float]) -> float:
-            return self.scorer.sense * (pair[1] - pair[0])
+            return self._scorer.sense * (pair[1] - pair[0])
 
         centre = objectives(means)
         # Each independent error is tried both ways. That is exact for a linear objective, and still sees
@@ -85,16 +95,50 @@ def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tu
     full_points, means = controller.learning.model.expected(bands, at, {}, state.x)
     directions = []
     for group in description.groups:
-        for i in group.unknowns:
-            means[:, i] += bands[i].at(full_points[:, description.argument_positions[i]], 0.0).mean
-        arguments = full_points[:, group.arguments].reshape(-1, group.arguments.shape[1])
-        terms = bands[group.unknowns[0]].curve
-        kernel = terms.prior.kernel
-        explained = kernel(arguments, terms.centres) @ terms.factor.T
-        variances, vectors = np.linalg.eigh(kernel(arguments, arguments) - explained @ explained.T)
-        for error in (vectors * np.sqrt(np.maximum(variances, 0))).T:
+        if group.tie:
+            means[:, group.unknowns], errors = _of_a_tie(controller, group, bands, at)
+        else:
+            for i in group.unknowns:
+                means[:, i] += bands[i].at(full_points[:, description.argument_positions[i]], 0.0).mean
+            arguments = full_points[:, group.arguments].reshape(-1, group.arguments.shape[1])
+            errors = _independent_errors(bands[group.unknowns[0]].curve, arguments)
+        for error in errors:
             directions.append(np.zeros(means.shape))
             directions[-1][:, group.unknowns] = error.reshape(len(at), -1)
     off = np.zeros(means.shape, dtype=bool)
     off[:, description.units.switched] = description.units.off(at)
     return np.where(off, 0.0, means), np.reshape(directions, (len(directions), *means.shape)) * ~off
+
+
+def _of_a_tie(
+    controller: Controller, group: Group, bands: Bands, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The means of its sites at each point, and their errors, which cancel in a total that is read."""
+    model, joint = controller.learning.model, joint_band(bands, group)
+    tie, sites = joint.tie, len(group.unknowns)
+    means, slopes, rows = [], [], []
+    for point in points:
+        given = Given(point, is_whole=False)
+        response = Response(model, group, bands, given, model.solve(bands, given, controller.state.x))
+        means.append(response.centre[:sites])
+        slopes.append(response.slopes[:sites] * tie.sizes)
+        rows.append(tie.rows(np.diag(1 / tie.sizes), response.full_point))  # scaled, as their units differ
+    errors = _independent_errors(joint.curve, np.vstack(rows)).reshape(-1, len(points), len(tie.latents))
+    return np.array(means), np.einsum("psl,epl->eps", np.array(slopes), errors)
+
+
+def _independent_errors(curve: KernelSum, arguments: np.ndarray) -> np.ndarray:
+    """A row for each, with a column for each row of `arguments`."""
+    kernel = curve.prior.kernel
+    explained = kernel(arguments, curve.centres) @ curve.factor.T
+    variances, vectors = np.linalg.eigh(kernel(arguments, arguments) - explained @ explained.T)
+    return (vectors * np.sqrt(np.maximum(variances, 0))).T
+
+
+def _ranges(description: Description, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each unknown. A model need have no solution beyond a parameter's."""
+    low, high = np.full(means.shape, -np.inf), np.full(means.shape, np.inf)
+    for name, parameter in description.parameters.items():
+        i = description.unknown_position[name]
+        low[:, i], high[:, i] = np.fmin(parameter.low, means[:, i]), np.fmax(parameter.high, means[:, i])
+    return low, high

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -11,27 +12,34 @@ from pyomo.core.expr import is_constant
 
 from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.offline.ground import Ground
-from arteo.case_studies.offline.history import row_name
-from arteo.models import GaussianProcess
+from arteo.case_studies.offline.history import DELTA, row_name
 from arteo.rto import Problem
 from arteo.rto.data.selection import Rows
 from arteo.rto.errors import listed
-from arteo.rto.problem.declaration import Use
-from arteo.rto.problem.structure import limits_with_routes
+from arteo.rto.learning.learning import Learning
+from arteo.rto.learning.readings.seeds import Seeds
+from arteo.rto.problem.algebra import Algebra
+from arteo.rto.problem.declaration import CURVE, METER, Use
+from arteo.rto.problem.description import Description
 
 _FEWEST_ROWS = 10
 _EXPECTED_CHANGE = 20  # in units of the noise
+_LONG_MOVE = 0.25  # of an argument's range in the history
+_OVERDUE = 3  # times the longest wait between a meter's earlier readings
 
 
 def screened(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> tuple[Rows, list[str]]:
     """The rows without the values of stuck sensors, and what else looks wrong. `inputs` fill gaps."""
-    frame, warnings = rows.frame.copy(), []
-    for name, unknown in problem.declared.unknowns.items():
+    description, frame, warnings = problem.describe(), rows.frame.copy(), list(rows.notes)
+    for name in problem.meters:
+        noise = description.meters[name].noise
         where = np.flatnonzero(rows.usable & frame[name].notna())
         values = frame[name].to_numpy()[where]
-        stuck = _stuck(unknown.prior, frame.reindex(columns=list(unknown.of)).to_numpy()[where], values)
+        stuck = _stuck(description, name, frame.iloc[where])
         if stuck.any():  # a sensor at the end of its range still tells of a breach
-            stuck[stuck] = ~_breaks_a_limit(problem, name, rows.frame.iloc[where[stuck]], inputs)
+            whole = rows.frame.reindex(columns=list({*frame, *inputs})).fillna(dict(inputs))
+            breaks = _breaks_a_joint_limit if description.group_of(name).tie else _breaks_a_limit
+            stuck[stuck] = ~breaks(problem, name, whole.iloc[where[stuck]])
         if stuck.any():
             frame.iloc[where[stuck], frame.columns.get_loc(name)] = np.nan
             warnings.append(
@@ -39,19 +47,25 @@ def screened(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> tuple
                 f"{stuck.sum():,} of its values are not learned, the first at "
                 f"{row_name(frame, where[stuck][0])}"
             )
-        elif len(values) >= _FEWEST_ROWS and values.std() < unknown.prior.noise / 5:
+        elif len(values) >= _FEWEST_ROWS and values.std() < noise / 5:
             warnings.append(
                 f"{name} varies by {values.std():.2g}, far less than its stated noise of "
-                f"{unknown.prior.noise:g}. Is it in the problem's units?"
+                f"{noise:g}. Is it in the problem's units?"
+            )
+        elif not len(values) and name not in problem.unknowns:
+            warnings.append(
+                f'no usable row holds a value of {name}; name its column with --tag "{name}=COLUMN"'
             )
     used = frame[rows.usable]
-    warnings += [*_ended(problem, used), *_outside_bounds(problem, used), *_ties(problem, used)]
+    warnings += [*_ended(description, used), *_outside_bounds(problem, used), *_ties(problem, used)]
     return replace(rows, frame=frame), warnings
 
 
 def far_inputs(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> list[str]:
     """The inputs that lie further from the history's range than that range is wide."""
-    arguments = {name for unknown in problem.declared.unknowns.values() for name in unknown.of}
+    description = problem.describe()
+    arguments = {name for unknown in description.unknowns.values() for name in unknown.of}
+    arguments |= description.causes_of(*description.named(METER))
     used = rows.frame[rows.usable]
     return [
         f"{name}={value:g} lies far from the history's {low:g} to {high:g}. Are the units the same?"
@@ -65,7 +79,7 @@ def far_inputs(problem: Problem, rows: Rows, inputs: Mapping[str, float]) -> lis
 def off_the_ground(problem: Problem, rows: Rows, point: Mapping[str, float]) -> list[str]:
     """Where a curve is used at `point` though no rows lie near. `point` also gives each unknown a value."""
     concerned: dict[str, list[str]] = {}
-    for use, points in _measured_at(problem, rows.frame[rows.usable]):
+    for use, points in _measured_at(problem.describe(), rows.frame[rows.usable]):
         is_running = use.when is None or round(point[use.when])
         if is_running and (gap := Ground(points).gap(point)):
             concerned.setdefault(str(gap), []).append(use.name)
@@ -81,57 +95,93 @@ def _ties(problem: Problem, used: pd.DataFrame) -> list[str]:
     # What the model's own equations tie together, no test can part and no advice will.
     equations = [description.point_names_in(row.expression) for row in description.rows if row.equality]
     found = {}
-    for _, points in _measured_at(problem, used):
+    for _, points in _measured_at(description, used):
         for tie in Ground(points).ties():
             if not any(names.issuperset(tie.names) for names in equations):
                 found[frozenset(tie.names)] = str(tie)
     return list(found.values())
 
 
-def _measured_at(problem: Problem, used: pd.DataFrame) -> Iterator[tuple[Use, pd.DataFrame]]:
+def _measured_at(description: Description, used: pd.DataFrame) -> Iterator[tuple[Use, pd.DataFrame]]:
     """Each use of a curve, and under its arguments' names all points at which that curve was measured."""
-    uses = problem.declared.unknowns.values()
+    uses = [description.unknowns[name] for name in description.named(CURVE)]
     for use in uses:
         alike = [other for other in uses if other.curve is use.curve]
-        measured = [used[used[other.name].notna()].reindex(columns=list(other.of)) for other in alike]
+        measured = [used[_is_read(description, each, used)].reindex(columns=list(each.of)) for each in alike]
         points = pd.DataFrame(np.vstack(measured), columns=list(use.of))
         is_recorded = points.columns.isin(used.columns)  # a state is not
         points = points.loc[:, is_recorded & ~points.columns.duplicated()].dropna()
         if not points.empty:
             # Messages speak of the last, and a decision is what can be stepped.
-            yield use, points[sorted(points, key=lambda name: name in problem.decisions)]
+            yield use, points[sorted(points, key=lambda name: name in description.decisions)]
 
 
-def _stuck(prior: GaussianProcess, points: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """All but the first of a long run of one value, over which the prior expects a clear change."""
+def _is_read(description: Description, use: Use, used: pd.DataFrame) -> pd.Series:
+    """Whether each row tells of this use: by its own meter, or in a tie by any that depends on it."""
+    position, meters = description.unknown_position, [use.name]
+    if description.group_of(use.name).tie:
+        depends_on_it = description.states.upstream[:, position[use.name]]
+        meters = [name for name in description.measured if depends_on_it[position[name]]]
+    is_read = used[meters].notna().any(axis=1)
+    return is_read if use.when is None else is_read & (used[use.when] != 0)
+
+
+def _stuck(description: Description, name: str, read: pd.DataFrame) -> np.ndarray:
+    """All but the first of a long run of one value, over which a clear change is to be expected."""
+    use, values = description.unknowns[name], read[name].to_numpy()
+    arguments = use.of if use.kind == CURVE else sorted(description.causes_of(name))
+    points = read.reindex(columns=list(arguments)).to_numpy()
     stuck = np.zeros(len(values), dtype=bool)
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(values))
     for start, length in zip(starts[lengths >= _FEWEST_ROWS], lengths[lengths >= _FEWEST_ROWS], strict=True):
-        run = points[start : start + length]
-        own = prior.kernel.diagonal(run)
-        change = own + own[0] - 2 * prior.kernel(run, run[:1])[:, 0]
-        stuck[start + 1 : start + length] = change.max() > (_EXPECTED_CHANGE * prior.noise) ** 2
+        run, prior = points[start : start + length], use.prior
+        if use.kind == CURVE:
+            own = prior.kernel.diagonal(run)
+            change = own + own[0] - 2 * prior.kernel(run, run[:1])[:, 0]
+            should_move = change.max() > (_EXPECTED_CHANGE * prior.noise) ** 2
+        else:  # a shared meter has no prior of its own
+            should_move = (np.ptp(run, axis=0) > _LONG_MOVE * np.ptp(points, axis=0)).any()
+        stuck[start + 1 : start + length] = should_move
     return stuck
 
 
-def _breaks_a_limit(
-    problem: Problem, name: str, frame: pd.DataFrame, inputs: Mapping[str, float]
-) -> np.ndarray:
+def _breaks_a_limit(problem: Problem, name: str, frame: pd.DataFrame) -> np.ndarray:
     scorer = Scorer(problem)
-    limits = [limit.name for limit in limits_with_routes(problem.declared) if name in limit.worse]
-    records = frame.reindex(columns=list({*frame, *inputs})).fillna(dict(inputs)).to_dict("records")
-    margins = (scorer.score(row, row)[1] for row in records)
+    limits = [limit.name for limit in problem.describe().limits if name in limit.worse]
+    unread = dict.fromkeys(problem.parameters, math.nan)
+    margins = (scorer.score(row, row | unread)[1] for row in frame.to_dict("records"))
     return np.array([any(margin[limit] < 0 for limit in limits) for margin in margins])
 
 
-def _ended(problem: Problem, used: pd.DataFrame) -> list[str]:
+def _breaks_a_joint_limit(problem: Problem, name: str, frame: pd.DataFrame) -> np.ndarray:
+    """By this meter's readings alone."""
+    description = problem.describe()
+    tie = description.group_of(name).tie
+    assert tie
+    values = frame[[name]].reindex(columns=list(description.unknowns)).to_numpy()
+    points = frame[list(description.point_names)].to_numpy()
+    seeds = Seeds(points, values, np.full(len(frame), np.nan), dated=False)
+    learning = Learning(Algebra(description), seeds, DELTA, None)
     found = []
-    for name, unknown in problem.declared.unknowns.items():
-        running = used if unknown.when is None else used[used[unknown.when] != 0]
+    for row, point in enumerate(points):
+        learning.model.algebra.load_inputs(point)
+        margins = learning.margins_as_measured(learning.first.blank, seeds.row(row), learning.model.initial)
+        found.append(any(margins[end] < 0 for end in tie.ends))
+    return np.array(found)
+
+
+def _ended(description: Description, used: pd.DataFrame) -> list[str]:
+    found = []
+    for name in description.measured:
+        when = description.unknowns[name].when
+        running = used if when is None else used[used[when] != 0]
         measured = np.flatnonzero(running[name].notna())
         since = len(running) - 1 - measured[-1] if len(measured) else 0
-        if since >= max(len(running) / 4, _FEWEST_ROWS):
+        # A test of one part is rare by its nature, and the shared meter goes on.
+        is_a_test = len(measured) < _FEWEST_ROWS or since < _OVERDUE * np.diff(measured).max()
+        is_a_test &= description.group_of(name).tie is not None and name not in description.named(METER)
+        if since >= max(len(running) / 4, _FEWEST_ROWS) and not is_a_test:
             found.append(
                 f"{name} has {len(measured):,} value(s), and none in the last {since:,} rows: "
                 f"the latest is at {row_name(running, measured[-1])}"

@@ -101,10 +101,8 @@ class Fit:
             factor = np.quantile(np.abs(self.scaled_errors), LEVEL) / Z
             found.append(
                 f"The 95 % band holds only {100 * coverage:.1f} % of the later measurements. "
-                f"It would have to be {factor:.2g} times as wide."
+                f"It would have to be {factor:.2g} times as wide.{by_chance(coverage, count)}"
             )
-            if (chance := binom.cdf(round(coverage * count), count, LEVEL)) > 0.01:
-                found[-1] += f" With {count} rows, a sound band does as badly in {chance:.0%} of tests."
         return found + self._lasting_errors()
 
     def _lasting_errors(self) -> list[str]:
@@ -172,6 +170,14 @@ class Fit:
             "move_together": [list(tie.names) for tie in self.ties],
             "notes": [*(f"{tie}." for tie in self.ties), *self.notes],
         }
+
+
+def by_chance(coverage: float, count: int) -> str:
+    """A sentence to add, if so few rows may lie in a sound band."""
+    chance = binom.cdf(round(coverage * count), count, LEVEL)
+    return (
+        f" With {count} rows, a sound band does as badly in {chance:.0%} of tests." if chance > 0.01 else ""
+    )
 
 
 def fit_rows(table: Table, output: str, of: Sequence[str], selection: Selection) -> Rows:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
@@ -13,10 +13,13 @@ import pandas as pd
 
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.data import Table, TableError
-from arteo.rto.data.selection import Rows, Selection, select_rows
+from arteo.rto.data.selection import Meters, Rows, Selection, select_rows
+from arteo.rto.errors import listed
 from arteo.rto.learning.readings.running import as_run, implied_by_loads
 from arteo.rto.problem.description import Description
 from arteo.solvers.components import domain_bounds
+
+DELTA = 0.05  # as a controller has it by default
 
 
 def history_rows(
@@ -39,7 +42,12 @@ def history_rows(
     spare = {spellings.name_for(name) for name in selection.spare}
     test = {key: spellings.respelt(v) if key == "tolerance" else v for key, v in selection.test.items()}
     selection = replace(selection, tags=tags, spare=spare, test=test, aliases=spellings.aliases)
-    rows = select_rows(table, arguments, problem.unknowns, selection, [*optional, *["time"] * (not dated)])
+    meters = Meters(
+        causes={name: description.causes_of(name) for name in problem.meters}, tied=tied_meters(description)
+    )
+    rows = select_rows(
+        table, arguments, problem.meters, selection, [*optional, *["time"] * (not dated)], meters
+    )
     rows = _as_run(description, replace(rows, frame=rows.frame.assign(**constants)))
     if "time" in rows.frame and not dated:
         rows = _in_order(rows)
@@ -63,6 +71,11 @@ def history_rows(
     return rows
 
 
+def tied_meters(description: Description) -> list[str]:
+    """Those that share a belief with a shared meter or a parameter."""
+    return [name for name in description.measured if description.group_of(name).tie]
+
+
 def _as_run(description: Description, rows: Rows) -> Rows:
     """With each unit plainly on or off, and without the readings of those that are off."""
     units, names, unknowns = description.units, description.point_names, list(description.unknowns)
@@ -73,9 +86,11 @@ def _as_run(description: Description, rows: Rows) -> Rows:
     for i in np.union1d(units.integers[units.is_binary], units.switches):
         # A status code in a row that was left out is a gap. In any other row it is refused below.
         given[~rows.usable & ((given[:, i] < 0) | (given[:, i] > 1)), i] = np.nan
-    points, values = as_run(description, given, rows.frame[unknowns].to_numpy(), np.full(len(names), np.nan))
+    values = rows.frame.reindex(columns=unknowns).to_numpy(dtype=float)
+    points, values = as_run(description, given, values, np.full(len(names), np.nan))
     frame = rows.frame.copy()
-    frame[unknowns] = values
+    for name in description.measured:
+        frame[name] = values[:, description.unknown_position[name]]
     for name in (name for name in names if name in switches or name in description.decisions):
         frame[name] = points[:, description.position[name]]
     return replace(rows, frame=frame)
@@ -127,12 +142,15 @@ def fewest_seeds(problem: Problem, frame: pd.DataFrame) -> int:
     """How many of the first rows it takes to have a measurement for every Gaussian process."""
     counts = [1]
     description = problem.describe()
-    for process in description.groups:
-        if np.isin(process.unknowns, description.units.switched).all():  # its unit may never have run
+    for number, group in enumerate(description.groups):
+        meters = [name for name in problem.meters if description.place_of(name).group == number]
+        if not meters or np.isin(group.unknowns, description.units.switched).all():  # it may never have run
             continue
-        measured = frame[[problem.unknowns[i] for i in process.unknowns]].notna().any(axis=1).to_numpy()
+        measured = frame[meters].notna().any(axis=1).to_numpy()
         if not measured.any():
-            raise TableError(f"none of the {len(frame):,} usable rows holds a value of {process.name}")
+            hint = f'; name a column with --tag "{meters[-1]}=COLUMN"' if group.tie else ""
+            what = listed(meters[::-1]) if group.tie else group.name
+            raise TableError(f"none of the {len(frame):,} usable rows holds a value of {what}{hint}")
         counts.append(int(measured.argmax()) + 1)
     return max(counts)
 
@@ -154,7 +172,7 @@ def taught(problem: Problem, seeds: pd.DataFrame, options: Mapping[str, Any]) ->
             raise UsageError(start) from None
 
 
-def flagged(problem: Problem, controller: Controller) -> dict[str, int]:
-    """How many observations of each unknown surprised the controller."""
+def flagged(problem: Problem, controller: Controller, but: Collection[str] = ()) -> dict[str, int]:
+    """How many observations of each meter drew a flag, other than these."""
     history = controller.history
-    return {name: int((history[f"{name}_flag"] != "").sum()) for name in problem.unknowns}
+    return {name: int((~history[f"{name}_flag"].isin(["", *but])).sum()) for name in problem.meters}

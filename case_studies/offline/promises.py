@@ -7,12 +7,15 @@ from collections import Counter
 from collections.abc import Mapping
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
 
 from arteo.case_studies.closed_loop.risk import Tally, stated_risks
-from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.offline.benefit import LEVEL
 from arteo.rto import Controller, Problem
+from arteo.rto.learning.as_measured import AsMeasured, as_measured
+from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.problem.times import Moment, hours
 
 
 class Promises:
@@ -23,7 +26,6 @@ class Promises:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._scorer = Scorer(problem)
         self._risks = {name: risk for name, risk in stated_risks(problem).items() if risk is not None}
         self._readings: Counter[str] = Counter()
         self._passed: Counter[str] = Counter()
@@ -35,14 +37,8 @@ class Promises:
         setpoints = {name: row[name] for name in problem.decisions}
         inputs = {name: row[name] for name in problem.inputs}
         verdict = controller.verdict(setpoints, inputs, time)
-        missing = {name for name in problem.unknowns if math.isnan(row[name])}
-        means = zip(problem.unknowns, verdict.band.mean.tolist(), strict=True)
-        values = {name: mean if name in missing else row[name] for name, mean in means}
-        _, measured = self._scorer.at_each_end(row, values)
-
-        switches = {name: controller.description.unknowns[name].when for name in missing}
-        missing -= {name for name, when in switches.items() if when and row[when] == 0}  # known to be zero
-        unmeasured = {end.name for end in ends if missing & end.worse.keys()}
+        measured, untold = margins_as_measured(controller, row, time)
+        unmeasured = {ends[end].name for end in untold}
         margins = zip(ends, measured, verdict.margins, strict=True)
         passed = {end.name for end, found, promised in margins if found < promised}
         self._readings.update(self._risks.keys() - unmeasured)
@@ -55,14 +51,36 @@ class Promises:
         return {name: Tally(risk, self._passed[name], self._readings[name]) for name, risk in risks}
 
 
+def margins_as_measured(
+    controller: Controller, row: Mapping[str, float], time: float | datetime | None
+) -> AsMeasured:
+    """Of each limit's end, and the ends of which the row's readings do not tell. Those rest on means."""
+    description, model = controller.description, controller.learning.model
+    point = np.array([row[name] for name in description.point_names])
+    values = np.array([row.get(name, math.nan) for name in description.unknowns])
+    bands = controller.bands(Moment.of(hours(time), controller.state.step))
+    model.algebra.load_inputs(point)
+    margins, untold = as_measured(model, bands, Observation(point, values, None), controller.state.x)
+
+    uses = [description.unknowns[name] for name in description.measured if math.isnan(row[name])]
+    missing = {use.name for use in uses if not (use.when and row[use.when] == 0)}  # or it is known to be zero
+    separate = [end for end in range(len(margins)) if end not in description.joint_ends]
+    return AsMeasured(
+        margins, untold | {end for end in separate if missing & description.limits[end].worse.keys()}
+    )
+
+
 def within_tracked_bands(
     controller: Controller, row: Mapping[str, float], time: float | datetime | None
 ) -> dict[str, bool]:
-    """Whether each measured unknown whose disturbance is followed lies in its 95 % band."""
+    """Whether each reading of a meter whose disturbance is followed lies in its 95 % band."""
     description, within = controller.description, {}
-    for name in description.unknowns:
-        lacks_a_value = any(math.isnan(row.get(each, 0.0)) for each in (name, *description.unknowns[name].of))
-        if description.groups[description.place_of(name).group].disturbed and not lacks_a_value:
-            band = controller.predict(name, pd.DataFrame([row]), risk=(1 - LEVEL) / 2, time=time).iloc[0]
+    for name in description.measured:
+        group = description.group_of(name)
+        # In a tie, an argument that is an unknown is the reconciled one.
+        given = {each: row[each] for each in (description.point_names if group.tie else row)}
+        needed = [row[name], *(given.get(each, 0.0) for each in description.unknowns[name].of)]
+        if group.disturbed and not np.isnan(needed).any():
+            band = controller.predict(name, pd.DataFrame([given]), risk=(1 - LEVEL) / 2, time=time).iloc[0]
             within[name] = bool(band["lower"] <= row[name] <= band["upper"])
     return within

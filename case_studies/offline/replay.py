@@ -16,14 +16,25 @@ import pandas as pd
 from arteo.case_studies.closed_loop.risk import LimitRecord, MarginCost
 from arteo.case_studies.offline.benefit import Comparison, Z
 from arteo.case_studies.offline.doubts import screened
-from arteo.case_studies.offline.history import at_row, fewest_seeds, flagged, taught, times_of, times_to_tell
-from arteo.case_studies.offline.promises import Promises, within_tracked_bands
+from arteo.case_studies.offline.estimates import Estimates
+from arteo.case_studies.offline.history import (
+    at_row,
+    fewest_seeds,
+    flagged,
+    taught,
+    tied_meters,
+    times_of,
+    times_to_tell,
+)
+from arteo.case_studies.offline.promises import Promises, margins_as_measured, within_tracked_bands
 from arteo.rto import Controller, Decision, Problem, UsageError
 from arteo.rto.data import TableError
 from arteo.rto.data.selection import Rows
+from arteo.rto.learning.watch.redundancy import SET_ASIDE
 
 FORMAT_VERSION = 1
 WARM_UP = 5
+_BAND = ("mean", "std", "lower", "upper")
 _PARTS = {"mean": "benefit", "lower": "benefit_lower", "upper": "benefit_upper"}
 
 
@@ -40,7 +51,9 @@ class Replay:
     warnings: list[str]
     risks: Mapping[str, LimitRecord]  # for each limit with a stated risk
     retreats: int
-    within_band: pd.DataFrame  # for each row of advice, and each unknown whose disturbance is followed
+    within_band: pd.DataFrame  # for each row of advice, and each meter whose disturbance is followed
+    estimates: Estimates
+    unit_of: Mapping[str, str]
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -59,18 +72,22 @@ class Replay:
             "done_outside_limits": int((~table["done_within_limits"]).sum()),
             "predicted_benefit": _benefit(table),
             "predicted_benefit_where_done_within_limits": _benefit(table[table["done_within_limits"]]),
-            "forward": {name: self._forward(name) for name in self.problem.unknowns},
+            "forward": {name: self._forward(name) for name in self.problem.meters},
+            **self.estimates.summary,
+            "units": dict(self.unit_of),
         }
 
     def _forward(self, name: str) -> dict[str, float]:
         """How well each measurement was predicted before it was learned."""
         error = (self.table[name] - self.table[f"{name}_done_mean"]).dropna()
-        spread = np.hypot(self.table[f"{name}_done_std"], self.problem.declared.unknowns[name].prior.noise)[
+        if f"{name}_flag" in self.table:  # a failed meter says nothing against the model
+            error = error[self.table.loc[error.index, f"{name}_flag"] != SET_ASIDE]
+        spread = np.hypot(self.table[f"{name}_done_std"], self.problem.declared.meters[name].noise)[
             error.index
         ]
         rmse, coverage = math.sqrt((error**2).mean()), float((error.abs() <= Z * spread).mean())
         if name in self.within_band:
-            coverage = float(self.within_band[name].dropna().astype(bool).mean())
+            coverage = float(self.within_band.loc[error.index, name].dropna().astype(bool).mean())
         return {"rows": len(error), "rmse": rmse, "coverage": coverage, "flagged": self.flags[name]}
 
 
@@ -113,7 +130,7 @@ def replay(
     controller, shadow = taught(problem, frame.iloc[usable[:warm_up]], options), _Shadow(problem)
     # A move starts from where the plant was just before, also if that row was not fit to learn from.
     before = frame[list(problem.decisions)].ffill().to_numpy()
-    names = [*problem.decisions, *problem.inputs, *problem.unknowns]
+    names = [*problem.decisions, *problem.inputs, *problem.meters]
     values, told = frame[names].to_numpy(), times_to_tell(problem, frame)
     promises, records = Promises(problem), []
     for count, i in enumerate(usable[warm_up:].tolist()):
@@ -130,9 +147,12 @@ def replay(
                 if controller.description.switching:  # minimum times count from what the operators did
                     controller.observe(present, time=time, applied=False)
             promises.test(controller, row, time)
-            controller.observe(row, time=time)
+            flags = _learned(controller, row, time)
+            if count % every == 0:
+                records[-1] |= _reconciled(controller, flags)
         if tick:
             tick(1 / (len(usable) - warm_up))
+    estimates = Estimates.of(controller, frame.iloc[usable])
     return Replay(
         problem,
         rows,
@@ -140,13 +160,38 @@ def replay(
         warm_up,
         flagged(problem, controller),
         options.get("beta"),
-        warnings,
+        warnings + estimates.warnings,
         risks={
             name: LimitRecord(tally, shadow.margin_cost(name)) for name, tally in promises.tallies.items()
         },
         retreats=sum(decision.retreat is not None for decision in shadow.decisions),
         within_band=pd.DataFrame(shadow.within_band),
+        estimates=estimates,
+        unit_of=controller.description.unit_of,
     )
+
+
+def _learned(
+    controller: Controller, row: Mapping[str, float], time: float | datetime | None
+) -> Mapping[str, str]:
+    """Observes the row, and gives the flags that its readings drew."""
+    assessed = controller.assess(row, time=time)
+    if assessed is None:
+        return {}
+    controller.learn(assessed)
+    return assessed.learned.flags
+
+
+def _reconciled(controller: Controller, flags: Mapping[str, str]) -> dict[str, object]:
+    """The columns of the parameters and the tied meters, once the row has been learned."""
+    description = controller.description
+    if not description.tied_groups:
+        return {}
+    estimates = controller.estimates
+    record = {f"{name}_{part}": estimates.at[name, part] for name in description.parameters for part in _BAND}
+    for name in tied_meters(description):
+        record |= {f"{name}_reconciled": estimates.at[name, "mean"], f"{name}_flag": flags.get(name, "")}
+    return record
 
 
 class _Shadow:
@@ -161,11 +206,12 @@ class _Shadow:
         own += [f"{name}_advised" for name in problem.decisions]
         own += [
             f"{name}_{at}_{part}"
-            for name in problem.unknowns
+            for name in problem.meters
             for at in ("done", "advised")
             for part in ("mean", "std")
         ]
-        taken = Counter([*own, *problem.decisions, *problem.inputs, *problem.unknowns])
+        own += [f"{name}_reconciled" for name in tied_meters(problem.describe())]
+        taken = Counter([*own, *problem.decisions, *problem.inputs, *problem.meters])
         if clashes := [name for name, count in taken.items() if count > 1]:
             raise UsageError(f"{clashes[0]!r} is a column of the replay's own; rename it in the problem")
 
@@ -191,14 +237,13 @@ class _Shadow:
         record: dict[str, object] = {"status": decision.status, **inputs}
         for name in problem.decisions:
             record |= {name: row[name], f"{name}_advised": shown * decision.setpoints[name]}
-        for name, band in decision.predictions.items():
-            mean, std = benefit.predictions_done[name]
+        for name in problem.meters:
+            band, (mean, std) = decision.predictions[name], benefit.predictions_done[name]
             record |= {name: row[name], f"{name}_done_mean": mean, f"{name}_done_std": std}
             record |= {f"{name}_advised_mean": shown * band.mean, f"{name}_advised_std": shown * band.std}
-        known = {
-            n: benefit.predictions_done[n][0] if math.isnan(row[n]) else row[n] for n in problem.unknowns
-        }
-        margins = self._compare.scorer.score(done, known)[1]
+        at_ends = np.array(margins_as_measured(controller, row, time).margins)
+        limits = np.array([end.name for end in controller.description.limits])
+        margins = {name: float(at_ends[limits == name].min()) for name in problem.limits}
         for name, margin in margins.items():
             record |= {
                 f"margin_done[{name}]": margin,

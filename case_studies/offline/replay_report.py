@@ -12,27 +12,35 @@ from matplotlib.figure import Figure
 
 from arteo.case_studies.closed_loop.study import write_json
 from arteo.case_studies.offline.benefit import benefit_figures
+from arteo.case_studies.offline.estimates import in_unit, with_units
 from arteo.case_studies.offline.fit_report import thinned
-from arteo.case_studies.offline.forward import FEWEST_TEST_ROWS, LEAST_COVERAGE
+from arteo.case_studies.offline.forward import FEWEST_TEST_ROWS, LEAST_COVERAGE, by_chance
 from arteo.case_studies.offline.replay import Replay
 from arteo.case_studies.reports.page import BLUE, GREY, RED, Section, legend, panels, shown, write_page
 from arteo.case_studies.reports.risk import risk_table
 from arteo.rto.data import write_table
+from arteo.rto.problem.measures import OBJECTIVE
 
 _MOST_PANELS = 12
 
 
-def interval(mean: float, lower: float, upper: float) -> str:
-    return "{} (95 % interval {} to {})".format(*benefit_figures(mean, lower, upper))
+def _interval(replay: Replay, mean: float, lower: float, upper: float) -> str:
+    middle, low, high = benefit_figures(mean, lower, upper)
+    return f"{in_unit(middle, OBJECTIVE, replay.unit_of)} (95 % interval {low} to {high})"
+
+
+def _label(replay: Replay, text: str, name: str) -> str:
+    return f"{text} ({replay.unit_of[name]})" if name in replay.unit_of else text
 
 
 def _rows(count: int) -> str:
     return f"{count:,} row" + "s" * (count != 1)
 
 
-def _per_row(benefit: Mapping[str, float]) -> str:
-    mean = interval(benefit["mean"], benefit["lower"], benefit["upper"])
-    return f"{mean} a row, on an objective of {shown(benefit['mean_objective_done'])}"
+def _per_row(replay: Replay, benefit: Mapping[str, float]) -> str:
+    mean = _interval(replay, benefit["mean"], benefit["lower"], benefit["upper"])
+    objective = in_unit(shown(benefit["mean_objective_done"]), OBJECTIVE, replay.unit_of)
+    return f"{mean} a row, on an objective of {objective}"
 
 
 def headline(replay: Replay) -> list[tuple[str, str]]:
@@ -47,13 +55,21 @@ def headline(replay: Replay) -> list[tuple[str, str]]:
     for name, record in replay.risks.items():
         rows.append((f"Rows past the bound of {name}", str(record.tally)))
         rows.append((f"Cost of the margin of {name}", str(record.margin)))
+    for name, (mean, _, lower, upper) in replay.estimates.parameters.iterrows():
+        band = (
+            f"{in_unit(shown(mean), name, replay.unit_of)}, in a band from {shown(lower)} to {shown(upper)}"
+        )
+        rows.append((f"Estimate of {name}", band))
     if not (benefit := s["predicted_benefit"]):
         return [*rows, ("Predicted benefit", "none: no row had a safe point")]
-    total = interval(benefit["total"], benefit["total_lower"], benefit["total_upper"])
-    rows += [("Predicted benefit", _per_row(benefit)), (f"Summed over {_rows(benefit['rows'])}", total)]
-    rows.append(("In the median row", shown(benefit["median"])))
+    total = _interval(replay, benefit["total"], benefit["total_lower"], benefit["total_upper"])
+    rows += [
+        ("Predicted benefit", _per_row(replay, benefit)),
+        (f"Summed over {_rows(benefit['rows'])}", total),
+    ]
+    rows.append(("In the median row", in_unit(shown(benefit["median"]), OBJECTIVE, replay.unit_of)))
     if s["done_outside_limits"] and (within := s["predicted_benefit_where_done_within_limits"]):
-        rows.append(("Where done within the limits", _per_row(within)))
+        rows.append(("Where done within the limits", _per_row(replay, within)))
     return rows
 
 
@@ -65,6 +81,7 @@ def verdict(replay: Replay) -> list[str]:
             lines.append(
                 f"THE BAND OF {name} CANNOT BE TRUSTED, nor can advice or a benefit that rests on it: "
                 f"{100 * forward['coverage']:.1f} % of its measurements lay in the 95 % band."
+                + by_chance(forward["coverage"], forward["rows"])
             )
     if count := s["statuses"].get("no_safe_point"):
         lines.append(f"NO SAFE POINT was found at {_rows(count)}, so there is no advice or benefit for them.")
@@ -95,6 +112,8 @@ def write_replay(replay: Replay, plant: str, folder: Path) -> None:
         _benefit(replay),
         *_limits(replay),
         *_risks(replay),
+        *_parameters(replay),
+        *_meters(replay),
         _forward(replay),
     ]
     write_page(folder / "report.html", f"Replay of {plant} in shadow mode", sections)
@@ -115,7 +134,7 @@ def _over_time(replay: Replay, labels: Sequence[str]) -> tuple[Figure, list[Axes
 
 def _setpoints(replay: Replay) -> Section:
     names = replay.problem.decisions[:_MOST_PANELS]
-    figure, axes, table = _over_time(replay, names)
+    figure, axes, table = _over_time(replay, [_label(replay, name, name) for name in names])
     unsafe, table = thinned(table[table["status"] == "no_safe_point"]), thinned(table)
     for axis, name in zip(axes, names, strict=True):
         axis.plot(table[name], ".-", color=GREY, linewidth=0.6, markersize=2, label="done")
@@ -128,7 +147,8 @@ def _setpoints(replay: Replay) -> Section:
 
 
 def _benefit(replay: Replay) -> Section:
-    figure, axes, table = _over_time(replay, ["predicted benefit", "predicted benefit, summed"])
+    labels = [_label(replay, text, OBJECTIVE) for text in ("predicted benefit", "predicted benefit, summed")]
+    figure, axes, table = _over_time(replay, labels)
     each = table[["benefit", "benefit_lower", "benefit_upper"]]
     for axis, values in zip(axes, (thinned(each), thinned(each.fillna(0).cumsum())), strict=True):
         axis.plot(values["benefit"], color=BLUE, linewidth=1, label="prediction")
@@ -146,7 +166,7 @@ def _benefit(replay: Replay) -> Section:
 def _limits(replay: Replay) -> list[Section]:
     if not (names := replay.problem.limits[:_MOST_PANELS]):
         return []
-    figure, axes, table = _over_time(replay, [f"margin of {name}" for name in names])
+    figure, axes, table = _over_time(replay, [_label(replay, f"margin of {name}", name) for name in names])
     for axis, name in zip(axes, names, strict=True):
         done = table[f"margin_done[{name}]"]
         # Thinning must not hide the worst breach.
@@ -174,12 +194,49 @@ def _risks(replay: Replay) -> list[Section]:
     return [Section("Risk, and what it costs", text, table=risk_table(replay.risks, "Rows past the bound"))]
 
 
+def _parameters(replay: Replay) -> list[Section]:
+    if not (names := replay.problem.parameters[:_MOST_PANELS]):
+        return []
+    figure, axes, table = _over_time(replay, [_label(replay, name, name) for name in names])
+    table = thinned(table)
+    for axis, name in zip(axes, names, strict=True):
+        axis.plot(table[f"{name}_mean"], color=BLUE, linewidth=1, label="estimate")
+        low, high = table[f"{name}_lower"], table[f"{name}_upper"]
+        axis.fill_between(table.index, low, high, color=BLUE, alpha=0.2, linewidth=0, label="band")
+    legend(axes[0])
+    text = "Each as estimated from the rows so far. Limits hold over the band. The table is for the last row."
+    return [Section("Parameters", text, figure, replay.estimates.parameter_table(replay.unit_of))]
+
+
+def _meters(replay: Replay) -> list[Section]:
+    meters = replay.estimates.meters
+    if meters.empty:
+        return []
+    # Those in dispute come first, and then those that were read most.
+    counts = replay.table[meters.index].count()
+    names = sorted(counts.index, key=lambda name: (-meters.at[name, "not_believed"], -counts[name]))
+    figure, axes, table = _over_time(replay, [_label(replay, name, name) for name in names[:_MOST_PANELS]])
+    for axis, name in zip(axes, names, strict=False):
+        read = table[table[name].notna()]
+        is_flagged = read[f"{name}_flag"] != ""
+        axis.plot(thinned(table)[f"{name}_reconciled"], color=BLUE, linewidth=0.8, label="reconciled")
+        axis.plot(thinned(read[~is_flagged])[name], ".", color=GREY, markersize=4, label="read")
+        axis.plot(thinned(read[is_flagged])[name], "x", color=RED, markersize=4, label="flagged")
+    legend(axes[0])
+    text = (
+        "A reconciled value rests on all meters, up to and with that row. A value that disagrees with the "
+        f"others is left out. The table is for the last row ({replay.estimates.row})."
+    )
+    return [Section("Meters", text, figure, replay.estimates.meter_table(replay.unit_of))]
+
+
 def _forward(replay: Replay) -> Section:
     rows = [
         (name, f["rows"], f["rmse"], f"{100 * f['coverage']:.1f} %" if f["rows"] else None, f["flagged"])
         for name, f in replay.summary["forward"].items()
     ]
-    table = pd.DataFrame(rows, columns=["Unknown", "Measurements", "RMSE", "Within the 95 % band", "Flagged"])
+    table = pd.DataFrame(rows, columns=["Meter", "Measurements", "RMSE", "Within the 95 % band", "Flagged"])
+    table = with_units(table, replay.unit_of)
     return Section(
         "Can the model be trusted?", "Each measurement as predicted before it was learned.", table=table
     )

@@ -13,6 +13,7 @@ import pandas as pd
 
 from arteo.rto.data.conditions import named_in, rows_where
 from arteo.rto.data.names import find_column, fold, map_tags, unused_tags
+from arteo.rto.data.sparse import carried_forward, has_rested, in_the_row_before, sparse_among
 from arteo.rto.data.steady import settled_cells
 from arteo.rto.data.table import Table, TableError
 from arteo.rto.errors import listed
@@ -24,6 +25,7 @@ logger = logging.getLogger("arteo.rto.data")
 _LONGEST_STEP = timedelta(minutes=15)
 _FEWEST_ROWS = 100
 _LEAST_SHARE = 0.1
+_LONG_TEST = 40  # rows without a gap, from which a test can show by itself whether it has settled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +46,18 @@ class Selection:
     aliases: Mapping[str, str] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Meters:
+    """What a model knows of its measured names.
+
+    `causes` has the arguments on which each depends. Others may tell of one that is `tied`, so it needs no
+    column.
+    """
+
+    causes: Mapping[str, Collection[str]] = field(default_factory=dict)
+    tied: Collection[str] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """Every row of a table under the model's names. Only the `usable` ones teach."""
@@ -52,11 +66,21 @@ class Rows:
     usable: np.ndarray
     left_out: Mapping[str, int]  # by reason; each row counts under its first
     steady_test: str
+    notes: tuple[str, ...] = ()  # on single values that are not learned
 
     def without(self, rows: np.ndarray, reason: str) -> Rows:
         count = int((self.usable & rows).sum())
         left_out = {**self.left_out, reason: count} if count else self.left_out
         return replace(self, usable=self.usable & ~rows, left_out=left_out)
+
+    def without_values(self, cells: pd.DataFrame, why: str) -> Rows:
+        """`cells` is a mask of some of the frame's columns."""
+        counts = (cells & self.frame[cells.columns].notna()).sum()
+        if not counts.any():
+            return self
+        note = f"{counts.sum():,} value(s) of {listed(counts.index[counts > 0])} {why}, and are not learned"
+        frame = self.frame.assign(**{name: self.frame[name].mask(cells[name]) for name in cells})
+        return replace(self, frame=frame, notes=(*self.notes, note))
 
     @property
     def account(self) -> dict[str, Any]:
@@ -74,15 +98,54 @@ def select_rows(
     measured: Sequence[str],
     selection: Selection,
     optional: Sequence[str] = (),
+    meters: Meters | None = None,
 ) -> Rows:
     """A usable row meets the conditions, has every argument and a measurement, and has settled."""
-    names, aliases = [*arguments, *measured], selection.aliases
+    meters = meters or Meters()
+    frame, is_wanted = _under_own_names(table, arguments, measured, selection, optional, meters.tied)
+    rows = Rows(frame, np.ones(len(frame), dtype=bool), {}, "")
+    rows = rows.without_values(carried_forward(frame, measured, meters.tied), "only repeat an earlier test")
+    sparse = sparse_among(rows.frame, measured)
+    frame, has_left = in_the_row_before(rows.frame, sparse, arguments)
+    rows = replace(rows, frame=frame).without(has_left, "hold a sample that counts for the row before")
+    rows = rows.without(~is_wanted, "fail --where")
+    gaps = frame[list(arguments)].isna()
+    lacking = listed(gaps.columns[gaps[rows.usable].any()], 3)
+    rows = rows.without(gaps.any(axis=1).to_numpy(), f"lack a value of {lacking}")
+    if measured:
+        rows = rows.without(frame[list(measured)].isna().all(axis=1).to_numpy(), "have no measurement")
+
+    frequent = [name for name in measured if name not in sparse]
+    settled = _settled(table, rows, arguments, frequent, selection)
+    rows = replace(rows, steady_test=settled.verdict)
+    if settled.cells is not None:
+        own = {name: meters.causes.get(name, arguments) for name in sparse}
+        rows = _settled_values(rows, settled, arguments, frequent, own)
+    if not rows.usable.any():
+        hint = "; if tags have times of their own, --hold carries values forward" * bool(lacking)
+        if meters.tied and frame[list(measured)].isna().all(axis=None):
+            hint += f'; name a column of {listed(measured[::-1], 3)} with --tag "NAME=COLUMN"'
+        raise TableError(f"no row is left to learn from: {rows}{hint}")
+    return rows
+
+
+def _under_own_names(
+    table: Table,
+    arguments: Sequence[str],
+    measured: Sequence[str],
+    selection: Selection,
+    optional: Sequence[str],
+    may_lack: Collection[str],
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The model's columns as numbers, and whether each row meets the conditions."""
+    names, aliases = [name for name in (*arguments, *measured) if name not in may_lack], selection.aliases
+    optional = [*may_lack, *optional]
     tags, others = _sorted_tags(table, names, optional, selection)
     frame = map_tags(table.frame, names, tags, optional=optional, aliases=aliases)
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
             raise TableError(f"{name!r} holds text, not numbers")
-    frame = frame.astype(float)
+    frame = frame.astype(float).assign(**{name: np.nan for name in may_lack if name not in frame})
     frame = frame.where(frame.abs() <= LARGEST)
     if selection.hold is not None:
         frame = _held(frame, [name for name in frame if name not in measured], selection.hold)
@@ -93,19 +156,7 @@ def select_rows(
     for alias, name in aliases.items():
         if name in frame and alias not in named:
             named[alias] = frame[name]
-    wanted = rows_where(named, selection.where).to_numpy()
-    rows = Rows(frame, np.ones(len(frame), dtype=bool), {}, "").without(~wanted, "fail --where")
-    gaps = frame[list(arguments)].isna()
-    lacking = listed(gaps.columns[gaps[wanted].any()], 3)
-    rows = rows.without(gaps.any(axis=1).to_numpy(), f"lack a value of {lacking}")
-    if measured:
-        rows = rows.without(frame[list(measured)].isna().all(axis=1).to_numpy(), "have no measurement")
-    settled = _settled(table, frame[[*arguments, *measured]], arguments, rows.usable, selection)
-    rows = replace(rows, steady_test=settled.verdict).without(~settled.rows, "had not settled")
-    if not rows.usable.any():
-        hint = "; if tags have times of their own, --hold carries values forward" * bool(lacking)
-        raise TableError(f"no row is left to learn from: {rows}{hint}")
-    return rows
+    return frame, rows_where(named, selection.where).to_numpy()
 
 
 def _sorted_tags(
@@ -145,19 +196,20 @@ def _is_trend(column: pd.Series) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Settled:
-    rows: np.ndarray
-    verdict: str  # how that is known
+    verdict: str
+    cells: pd.DataFrame | None = None  # whether each tested tag has settled; None if all rows count as such
+    options: Mapping[str, Any] = field(default_factory=dict)  # of the test
 
 
 def _settled(
-    table: Table, frame: pd.DataFrame, arguments: Sequence[str], usable: np.ndarray, selection: Selection
+    table: Table, rows: Rows, arguments: Sequence[str], measured: Sequence[str], selection: Selection
 ) -> _Settled:
     """The test sees every row, so also a start-up."""
-    every_row = np.ones(len(frame), dtype=bool)
+    frame, usable = rows.frame[[*arguments, *measured]], rows.usable
     asked = selection.steady or selection.test
     trends = [name for name in frame if _is_trend(frame[name])]
     if selection.steady is False:
-        return _Settled(every_row, "not run, as --no-steady asks")
+        return _Settled("not run, as --no-steady asks")
     if not asked:
         reasons = {
             "a journal's rows have settled already": table.settled,
@@ -166,24 +218,61 @@ def _settled(
             f"rows over {_LONGEST_STEP.seconds // 60} minutes apart are taken as settled": not trends,
         }
         if reason := next((reason for reason, holds in reasons.items() if holds), None):
-            return _Settled(every_row, f"not run: {reason}; --steady runs it")
+            return _Settled(f"not run: {reason}; --steady runs it")
 
-    test = dict(selection.test)
-    tolerance = {find_column(name, frame.columns): size for name, size in test.pop("tolerance", {}).items()}
-    # A sample from the laboratory beside fast tags is too rare to test, and a gap says nothing either way.
-    tested = frame[trends or frame.columns]
-    test["tolerance"] = {name: size for name, size in tolerance.items() if name in tested}
-    passed = settled_cells(tested, arguments=[name for name in arguments if name in tested], **test)
-    passed |= tested.isna()
-    settled = passed.all(axis="columns").to_numpy()
-    kept, count = int((settled & usable).sum()), int(usable.sum())
+    stated = selection.test.get("tolerance", {})
+    tolerance = {find_column(name, rows.frame.columns): size for name, size in stated.items()}
+    options = {**selection.test, "tolerance": tolerance}
+    # A sample from the laboratory beside fast tags is too rare to test.
+    passed = _tested(frame[trends or frame.columns], arguments, options)
+    kept, count = int((passed.all(axis="columns") & usable).sum()), int(usable.sum())
     if asked or kept >= _LEAST_SHARE * count:
-        verdict = f"passed by {kept:,} of {count:,} rows; --no-steady skips it"
-        return _Settled(settled, verdict)
+        return _Settled(f"passed by {kept:,} of {count:,} rows; --no-steady skips it", passed, options)
     worst = min(passed, key=lambda name: passed[name][usable].sum())
     verdict = (
         f"set aside, since only {kept:,} of {count:,} rows pass ({worst!r} moves most), so all are taken as "
         "settled. If they hold transients, give --steady, and --steady-tolerance for slow tags"
     )
     logger.warning("the steady-state test is %s", verdict)
-    return _Settled(every_row, verdict)
+    return _Settled(verdict)
+
+
+def _tested(frame: pd.DataFrame, arguments: Collection[str], options: Mapping[str, Any]) -> pd.DataFrame:
+    """Whether each value has settled. A gap says nothing either way, and passes."""
+    tolerance = {name: size for name, size in options["tolerance"].items() if name in frame}
+    causes = [name for name in arguments if name in frame]
+    return settled_cells(frame, arguments=causes, **{**options, "tolerance": tolerance}) | frame.isna()
+
+
+def _settled_values(
+    rows: Rows,
+    settled: _Settled,
+    arguments: Sequence[str],
+    frequent: Sequence[str],
+    sparse: Mapping[str, Collection[str]],
+) -> Rows:
+    """The `frequent` meters settle together. Each `sparse` one is judged alone, by its own arguments."""
+    assert settled.cells is not None
+    frame, has_settled = rows.frame, settled.cells.all(axis="columns").to_numpy()
+    is_calm = settled.cells.filter(items=arguments)
+    is_shown = has_settled & frame[list(frequent)].notna().any(axis=1).to_numpy()
+    is_early = pd.DataFrame(False, frame.index, list(sparse))
+    for name, causes in sparse.items():
+        is_steady = is_shown | has_rested(is_calm, has_settled, causes)
+        if _is_long(frame[name]):
+            own = frame[[*is_calm.columns.intersection(causes), name]]
+            is_steady &= _tested(own, causes, settled.options)[name].to_numpy()
+        is_early[name] = rows.usable & ~is_steady
+    rows = rows.without_values(is_early, "were taken before the plant had settled")
+
+    has_a_sample = rows.frame[list(sparse)].notna().any(axis=1).to_numpy()
+    frame = rows.frame.copy()
+    frame.loc[has_a_sample & ~has_settled, list(frequent)] = np.nan
+    teaches = has_a_sample | (is_shown if frequent else has_settled)
+    return replace(rows, frame=frame).without(~teaches, "had not settled")
+
+
+def _is_long(column: pd.Series) -> bool:
+    """Whether a tag is a trend while it is read at all."""
+    steps = column.dropna().index.to_series().diff()
+    return _is_trend(column) and column.count() >= _LONG_TEST * (1 + (steps > _LONGEST_STEP).sum())

@@ -111,3 +111,13 @@ def test_auto_replaces_the_plants_own_rule(command):
     assert (pd.read_csv("out/williams-otto/steps.csv")["gain_left"] > 10).all()  # of about 200
     code, output = command("run motor --auto --zeta 5")
     assert code == 2 and "neither --zeta" in output
+
+
+def test_a_tag_file_may_hold_names_that_the_problem_lacks_but_a_tag_may_not(command, tmp_path):
+    (tmp_path / "in.csv").write_text("R,XS1\n120.5,1\n99.25,1\n")
+    (tmp_path / "tags").write_text("reference=R\nrunning=XS1\nsteam=FI 9\ntime=step\n")
+    code, output = command("run motor --inputs in.csv --tag-file tags")
+    assert code == 0, output
+    assert list(pd.read_csv("out/motor/steps.csv")["reference"]) == [120.5, 99.25]
+    code, output = command("run motor --inputs in.csv --tag-file tags --tag bogus=R")
+    assert code == 2 and "bogus" in output

@@ -22,28 +22,29 @@ class ParameterCheck:
         self._said: set[tuple[str, str]] = set()
 
     def __call__(self, bands: Bands) -> None:
-        for name, parameter in self._description.parameters.items():
-            low, high = parameter.low, parameter.high
-            band = bands[self._description.unknown_position[name]]
-            (mean,), (std,) = band.curve(np.empty((1, 0)))
-            lower, upper = mean - band.width.beta * std, mean + band.width.beta * std
-            if upper < low or lower > high:
-                self._say(
-                    name,
-                    "outside",
-                    f"the meters put {name} at {mean:.6g}, outside within=({low:g}, {high:g}); "
-                    "that range, the model or a meter is wrong",
-                )
-            elif min(upper, high) - max(lower, low) > _WIDE * (high - low):
-                self._say(
-                    name,
-                    "wide",
-                    f"the meters do not determine {name} so far: it may lie anywhere from "
-                    f"{max(lower, low):.6g} to {min(upper, high):.6g}, and the limits hold for all of that. "
-                    "Readings at other setpoints, or of another meter, may narrow it",
-                )
+        for doubt, warning in doubts_of_parameters(self._description, bands).items():
+            if doubt not in self._said:
+                self._said.add(doubt)
+                logger.warning("%s", warning)
 
-    def _say(self, name: str, kind: str, warning: str) -> None:
-        if (name, kind) not in self._said:
-            self._said.add((name, kind))
-            logger.warning("%s", warning)
+
+def doubts_of_parameters(description: Description, bands: Bands) -> dict[tuple[str, str], str]:
+    """In words, by a parameter's name and the kind of doubt."""
+    found = {}
+    for name, parameter in description.parameters.items():
+        low, high = parameter.low, parameter.high
+        band = bands[description.unknown_position[name]]
+        (mean,), (std,) = band.curve(np.empty((1, 0)))
+        lower, upper = mean - band.width.beta * std, mean + band.width.beta * std
+        if upper < low or lower > high:
+            found[name, "outside"] = (
+                f"the meters put {name} at {mean:.6g}, outside within=({low:g}, {high:g}); "
+                "that range, the model or a meter is wrong"
+            )
+        elif min(upper, high) - max(lower, low) > _WIDE * (high - low):
+            found[name, "wide"] = (
+                f"the meters do not determine {name} so far: it may lie anywhere from "
+                f"{max(lower, low):.6g} to {min(upper, high):.6g}, and the limits hold for all of that. "
+                "Readings at other setpoints, or of another meter, may narrow it"
+            )
+    return found
