@@ -38,7 +38,8 @@ def at_risk(bands: Sequence[Band], weights: Sequence[np.ndarray], risk: float) -
     for band, sides in zip(bands, np.sign(weights).T.tolist(), strict=True):
         guaranteed, for_drift = band.width.beta, band.curve.drift_width
         first = guaranteed - for_drift
-        beta = for_drift + max(band.moves.beta(side or 1.0, risk, first, band.errors) for side in sides)
+        calibrated = max(band.moves.beta(side or 1.0, risk, first, band.errors) for side in sides)
+        beta = min(calibrated + for_drift, band.errors.stretch * guaranteed)
         further = max(guaranteed**2 - beta**2, 0.0)
         spread = times * band.scatter
         widths.append(band.width._replace(beta=beta, spread=spread, further=further, reach=band.moves.reach))

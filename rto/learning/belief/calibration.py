@@ -83,6 +83,9 @@ class Errors:
         rank = count - 1 - count // 100
         return max(tolerance, float(np.partition(np.abs(self.scores), rank)[rank]) / _LARGE)
 
+    def unstretched(self) -> Errors:
+        return replace(self, stretch_weights=np.zeros(len(_STRETCHES)))
+
     def weighing(self, error: float, scatter: float, std: float) -> Errors:
         """Weighs the stretches by a reading after a move of this `std`, however short."""
         variances = 1 + (_STRETCHES * std / scatter) ** 2

@@ -131,7 +131,8 @@ class Retreat:
         """It aims for a back-off further inside, so that the plant can be shown safe once measured there."""
         full = self.solving.gate
         narrow = (band.width._replace(beta=band.width.beta / _BOLDNESS) for band in full.bands)
-        bands = tuple(replace(band, width=width) for band, width in zip(full.bands, narrow, strict=True))
+        pairs = zip(full.bands, narrow, strict=True)
+        bands = tuple(replace(band, width=width, errors=band.errors.unstretched()) for band, width in pairs)
         gate = full.on(bands)
         present = self._check(gate, self.present.x)
         situation = Situation.of(gate, present.x).facing(present)

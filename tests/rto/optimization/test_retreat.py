@@ -8,6 +8,7 @@ from plants.disturbed_pumps import bearing
 
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem, UsageError
+from arteo.rto.learning.belief import calibration
 
 LINE = GaussianProcess(SquaredExponential(20, 30), noise=0.05)
 SEEDS = pd.DataFrame({"x": [1, 9, 5], "cap": 20.0, "floor": 0.0, "y": [2, 18, 10]})
@@ -95,8 +96,10 @@ def test_a_measurement_after_a_retreat_that_does_not_say_where_draws_a_warning(c
     assert "if you applied the retreat" in caplog.text
 
 
-@pytest.mark.parametrize(("risk", "most_hours_over"), [(None, 0), (0.01, 1)])
-def test_a_fouling_plant_at_its_limit_backs_off_in_time(risk, most_hours_over):
+@pytest.mark.parametrize(("risk", "stretch", "most_hours_over"), [(None, 1, 0), (0.01, 1, 1), (0.01, 8, 1)])
+def test_a_fouling_plant_at_its_limit_backs_off_in_time(monkeypatch, risk, stretch, most_hours_over):
+    """With a `stretch`, moves are known to add that many times what the curve foresees."""
+    monkeypatch.setattr(calibration, "_STRETCHES", stretch * calibration._STRETCHES)
     m = pyo.ConcreteModel()
     m.flow = pyo.Var(bounds=(10, 100))
     problem = Problem(m, [m.flow])
