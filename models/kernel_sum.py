@@ -40,6 +40,10 @@ class KernelSum:
         """The beta for which mean ± beta std holds the unknown with probability 1 − delta."""
         return guaranteed_width(self.prior.rkhs_bound, self.gain, delta) + self.basis_width + self.drift_width
 
+    def covariance(self, points: np.ndarray) -> np.ndarray:
+        explained = self.prior.kernel(points, self.centres) @ self.factor.T
+        return self.prior.kernel(points, points) - explained @ explained.T
+
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if len(points) > CHUNK:
             parts = [self(points[start : start + CHUNK]) for start in range(0, len(points), CHUNK)]

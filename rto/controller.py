@@ -31,6 +31,7 @@ from arteo.rto.learning.readings.ledger import Budget
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.readings.seeds import read_seeds
 from arteo.rto.learning.readings.trail import Trail
+from arteo.rto.learning.watch.following import FollowingErrors
 from arteo.rto.optimization.exploration import Explorer, Trigger
 from arteo.rto.optimization.nlp.export import pyomo_model
 from arteo.rto.optimization.nlp.situation import Situation
@@ -41,6 +42,7 @@ from arteo.rto.problem.cautions import (
     UnseenChanges,
     warn_of_inequalities_behind_unknowns,
     warn_of_limits_on_nominals,
+    warn_of_states_behind_lags,
 )
 from arteo.rto.problem.fitted import check_fitted_priors
 from arteo.rto.problem.numbers import required
@@ -124,6 +126,7 @@ class Controller:
         self._model: pyo.ConcreteModel | None = None
         warn_of_limits_on_nominals(description)
         warn_of_inequalities_behind_unknowns(description)
+        warn_of_states_behind_lags(description)
 
         given = None if seeds is None and journal is not None else read_seeds(description, seeds)
         self._journal = None if journal is None else Journal(journal, description)
@@ -138,6 +141,7 @@ class Controller:
             self._history = History(description, history_limit, Trail(description, rows))
             self._risks = Risks(self.learning.model)
             self._intake = Intake(description, self._history.trail, rows.dated)
+            self._following = FollowingErrors(description, rows.values[-1])
             self._predictor = Predictor(self.learning, self._risks, self._history.trail)
             self.state = self._first_state()
             if description.externals:  # a mistake in a function shows now, and not as a held trigger
@@ -187,6 +191,8 @@ class Controller:
         state = self.state.after(jump)
         beliefs = aged(state.beliefs, now)
         allowed = Allowed.at(self._algebra, present, now, state.clocks, self.max_move, ranges)
+        if description.ways:
+            allowed = replace(allowed, past=self._history.trail.past(now))
         gate = Gate(self.learning.model, self._risks, bands_of(description, beliefs), allowed)
 
         # The optimizer proposes, and the gate alone says what is safe.
@@ -233,6 +239,8 @@ class Controller:
         seen = self._intake.observation(values, when, state.point)
         if seen is None:
             return None
+        if time is None and state.time is not None:
+            self._intake.require_a_time(seen)
         seen = seen if applied else replace(seen, applied=False)
         if state.decision and state.decision.retreat and not (state.seen or seen.late):
             self._intake.ask_about_the_retreat(values)
@@ -249,6 +257,8 @@ class Controller:
         self.state = after
         self._history.add_observation(state.step, seen, learned.flags)
         self.learning.report(learned)
+        if learned.residuals and not seen.late:
+            self._following.add(state.beliefs, seen, state.step, learned.residuals, learned.assessments)
         if learned.flags:  # a kernel may have changed, and the next trigger has no time to compile
             self.optimizer.prepare(bands_of(self.description, after.beliefs))
 
@@ -336,7 +346,9 @@ class Controller:
             gate = solved.request.gate if solved else self._gate_at(state.point.copy(), state.moment)
             verdict = solved.verdict if solved else gate.check(state.x)
             weight = solved.request.exploration_weight if solved else 0.0
-            situation = Situation(gate.allowed.present, gate.bands, verdict.widths, weight).facing(verdict)
+            situation = Situation(
+                gate.allowed.present, gate.bands, verdict.widths, weight, way=gate.way
+            ).facing(verdict)
             self._model = pyomo_model(gate.allowed, situation, verdict.x)
         return self._model
 

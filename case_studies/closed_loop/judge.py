@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.scoring import Scorer
-from arteo.case_studies.closed_loop.simulation import Simulation
+from arteo.case_studies.closed_loop.simulation import Sample, Simulation
 from arteo.rto import Decision, Problem
 
 Values = dict[str, float]
@@ -52,11 +53,26 @@ class Judge:
             row[f"shadow_price[{name}]"] = decision.shadow_prices[name]
         return row
 
+    def on_the_way(self, point: Values, samples: Sequence[Sample], at_rest: Values) -> Values:
+        """The columns that dynamics change or add. Each sample counts, and the steady state."""
+        true = [self._scorer.score(point, sample.true)[1] for sample in samples]
+        read = [
+            self._scorer.score(point, self._scorer.as_measured(point, *sample[1:]))[1] for sample in samples
+        ]
+        row: Values = {"samples": len(samples), "violation": at_rest["violation"]}
+        for name in self._problem.limits:
+            margins = np.array([at_rest[f"margin[{name}]"], *(each[name] for each in true)])
+            row["violation"] = max(row["violation"], float(np.nan_to_num(-margins, nan=math.inf).max()))
+            row[f"margin[{name}]"] = float(margins.min())
+            row[f"margin_measured[{name}]"] = read[-1][name]
+            row[f"readings_over[{name}]"] = sum(not each[name] >= 0 for each in read)
+        return row
+
     def _regret(
         self, objective: float, point: Values, true: Values, time: float, previous: np.ndarray | None
     ) -> float:
         """On the curves without the disturbance, so that luck does not count and a margin's cost shows."""
-        if any(self._simulation.offset.values()):
+        if any(self._simulation.offset.values()) and self._case.get("plant"):
             true = self._simulation.true_values(point, time)
             objective, _ = self._scorer.score(point, true, previous)
         if self._case.get("regret"):

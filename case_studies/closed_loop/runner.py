@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case
@@ -19,7 +20,7 @@ from arteo.case_studies.closed_loop.disturbance import Disturbance
 from arteo.case_studies.closed_loop.judge import Judge
 from arteo.case_studies.closed_loop.regression import Regression
 from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
-from arteo.case_studies.closed_loop.simulation import Simulation
+from arteo.case_studies.closed_loop.simulation import Sample, Simulation
 from arteo.rto import Controller, Decision, ExploreOnTarget, Problem, Trigger
 from arteo.rto.problem.settings import AUTO
 from arteo.solvers import Solver, SolverError
@@ -145,6 +146,11 @@ def run_once(
     counts_calls = isinstance(controller, Controller) and bool(controller.description.externals)
 
     steps, scores, drawn = [], [], {}
+    applied = _in_context(seeds, inputs).iloc[-1][[*problem.decisions, *problem.inputs]].to_dict()
+    simulation.start(applied, float(times[0]))
+    ends = np.append(
+        times[1:], times[-1] + (times[-1] - times[-2] if len(times) > 1 else case.get("HOLD", 1.0))
+    )
     for step, (row, time) in enumerate(zip(inputs.to_numpy().tolist(), times.tolist(), strict=True), 1):
         given = dict(zip(problem.inputs, row, strict=True))
         previous = None if isinstance(controller, Baseline) else controller.state.point
@@ -153,13 +159,16 @@ def run_once(
         point = given | dict(decision.setpoints) | retreat
         if retreat and not isinstance(controller, Baseline):
             decision = replace(decision, predictions=predictions_at(controller, point))
-        simulation.next_step()
-        true = simulation.output(point, time)
-        measured = simulation.measured(true, step)
-        controller.observe(measured | retreat)  # the controller sees this, and never `true`
+        moved, applied = simulation.after(applied, point), point
+        samples = simulation.hold(moved, step, time, float(ends[step - 1]))
+        _observe(controller, samples, retreat, is_timed=simulation.is_dynamic)
+        _, true, measured = samples[-1]
+        if simulation.is_dynamic and case.get("plant"):  # a decision is about the steady state
+            true = simulation.output(moved, time)
 
         steps.append({"seed": seed, "step": step, **_step_row(decision, point, measured, true, counts_calls)})
         scored = judge.scores(decision, point, true, measured, time, previous)
+        scored |= judge.on_the_way(point, samples, scored) if simulation.is_dynamic else {}
         scores.append({"seed": seed, "step": step, "time": time, **scored})
         if curves and step in (_EARLY, len(times)) and not isinstance(controller, Baseline):
             so_far = pd.concat([seeds, pd.DataFrame(steps)], ignore_index=True)
@@ -177,6 +186,20 @@ def run_once(
         solver=decision.solver,
         curves=drawn,
     )
+
+
+def _observe(
+    controller: Controller | Baseline, samples: list[Sample], retreat: dict[str, float], *, is_timed: bool
+) -> None:
+    """It sees what was measured, and never what is true. What has no lag is read at the hold's end alone."""
+    if isinstance(controller, Baseline) or not is_timed:
+        controller.observe(samples[-1].measured | retreat)
+        return
+    description = controller.description
+    slow = {name for name, i in description.unknown_position.items() if i in description.lags}
+    for time, _, measured in samples[:-1] if slow else ():
+        controller.observe({name: measured[name] for name in slow & measured.keys()} | retreat, time=time)
+    controller.observe(samples[-1].measured | retreat, time=samples[-1].time)
 
 
 def _safe_ucb(
@@ -219,9 +242,8 @@ def _with_flags(steps: pd.DataFrame, controller: Controller | Baseline, problem:
     columns = [f"{name}_flag" for name in problem.declared.unknowns]
     if isinstance(controller, Baseline):  # it has no watch
         return steps.assign(**dict.fromkeys(columns, ""))
-    flags = controller.history[columns]
-    kept = steps.index[len(steps) - len(flags) :]  # a history_limit keeps only the last rows
-    return steps.join(flags.set_axis(kept))
+    history = controller.history  # it has a row for each sample, and a history_limit keeps only the last
+    return steps.join(history.groupby("step")[columns].max(), on="step")
 
 
 def _uncertainty(controller: Controller | Baseline, problem: Problem, point: dict[str, float]) -> float:

@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.closed_loop.disturbance import Disturbance
+from arteo.case_studies.closed_loop.dynamics import DynamicPlant, Lagging, responses_of
 from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.rto import Problem
 from arteo.rto.errors import listed, not_one_of
 from arteo.rto.problem.declaration import METER
 from arteo.rto.problem.evaluation import evaluate
 from arteo.rto.problem.numbers import column, number, numbers
+
+_SAMPLES = 4  # in each step of a plant with dynamics
+
+
+class Sample(NamedTuple):
+    time: float
+    true: dict[str, float]
+    measured: dict[str, float]
 
 
 class Simulation:
@@ -26,8 +36,8 @@ class Simulation:
     ) -> None:
         self._case, self._problem = case, problem
         self._spellings = problem.declared.spellings
-        streams = np.random.default_rng(seed).spawn(5)
-        self._seed_rng, self._input_rng, self._seed_noise, self._noise_rng, offset_rng = streams
+        streams = np.random.default_rng(seed).spawn(6)
+        self._seed_rng, self._input_rng, self._seed_noise, self._noise_rng, offset_rng, plant_rng = streams
         declared = problem.declared
         self.noise = {name: declared.meters[name].noise for name in problem.meters}
         # A disturbance's size counts in the stated noise, which is in each unknown's units and never zero.
@@ -40,10 +50,68 @@ class Simulation:
             raise PlantError(f"{case.name}: NOISE of {wrong[0]} must be zero or positive")
         self._shared = declared.named(METER)
         self._scorer = Scorer(problem) if self._shared or problem.parameters else None
+        self._moves = declared.previous_names
+        self._of_moves = {name for name, use in declared.unknowns.items() if self._moves.keys() & use.of}
+        self._responses = responses_of(case, problem)
+        self._dynamic: DynamicPlant | None = None
+        if case.get("dynamic_plant"):
+            self._dynamic = case.call("dynamic_plant", plant_rng)
+        elif self._responses:
+            self._dynamic = Lagging(self.true_values, self._responses)
+        self._ran_until = -math.inf
+
+    @property
+    def is_dynamic(self) -> bool:
+        return self._dynamic is not None
+
+    def after(self, before: Mapping[str, float], point: Mapping[str, float]) -> dict[str, float]:
+        """The point with the previous setpoints that an unknown of a move takes."""
+        return {
+            **point,
+            **{name: before[decision] for name, decision in self._moves.items() if self._of_moves},
+        }
+
+    def hold(self, point: Mapping[str, float], step: int, start: float, end: float) -> list[Sample]:
+        """The samples of one step. A plant without dynamics has one, at rest, and takes no time."""
+        self.next_step()
+        if self._dynamic is None:
+            true = self.output(point, start)
+            return [Sample(start, true, self.measured(true, step))]
+        count = self._case.get("SAMPLES", _SAMPLES)
+        if not (isinstance(count, int) and count > 0 and end > start):
+            raise PlantError(f"{self._case.name}: dynamics need rising times, and a whole number of SAMPLES")
+        samples = []
+        for time in np.linspace(start, end, count + 1)[1:].tolist():
+            true = self.running(point, time)
+            measured = self.measured(true, step)
+            if time < end:  # a test, and what is of the whole move, is read once
+                regular = set(self.metered(step + 1)) - self._of_moves
+                measured = {name: value for name, value in measured.items() if name in regular}
+            samples.append(Sample(time, true, measured))
+        return samples
+
+    def running(self, point: Mapping[str, float], until: float) -> dict[str, float]:
+        """The true values after the plant has run at this point until then."""
+        assert self._dynamic
+        found = dict(self._dynamic.run(self._spellings.aliased(point), until))
+        if isinstance(self._dynamic, Lagging) and self._responses.keys() & self._problem.unknowns:
+            found |= dict.fromkeys(
+                set(self._shared) - self._responses.keys(), math.nan
+            )  # they follow their parts
+        self._ran_until = until
+        return self.disturbed(point, self._completed(found, point))
+
+    def start(self, point: Mapping[str, float], time: float) -> None:
+        """The plant stays at this point until the first trigger."""
+        if self._dynamic and time > self._ran_until:
+            self.running(self.after(point, point), time)
 
     def true_values(self, point: Mapping[str, float], time: float) -> dict[str, float]:
         """The unknowns, parameters and meters at these decisions and inputs, without noise or disturbance."""
-        found = self._case.call("plant", self._spellings.aliased(point), time)
+        point = self.after(point, point) | dict(point)
+        return self._completed(self._case.call("plant", self._spellings.aliased(point), time), point)
+
+    def _completed(self, found: object, point: Mapping[str, float]) -> dict[str, float]:
         if not isinstance(found, Mapping):
             raise PlantError(f"{self._case.name}: plant() must return a dict of {listed(self.noise)}")
         names = self._problem.declared.unknowns
@@ -107,17 +175,27 @@ class Simulation:
         names = [*self._problem.decisions, *(name for name in self._problem.inputs if name in frame)]
         points = pd.DataFrame({name: column(frame, name, "the seeds") for name in names})
         rows = zip(points.to_dict("records"), column(frame, "time", "the seeds").tolist(), strict=True)
-        measured = []
+        measured, before = [], points.iloc[0].to_dict()
+        is_a_history = self.is_dynamic and bool((np.diff(frame["time"]) > 0).all())
         for step, (point, time) in enumerate(rows, start=1 - len(frame)):
             self.next_step()
-            measured.append(self.measured(self._seed_output(point, time), step, self._seed_noise))
+            true = self._seed_output(
+                self.after(before, point), time, self.running if is_a_history else self.output
+            )
+            measured.append(self.measured(true, step, self._seed_noise))
+            before = point
         return pd.concat([frame, pd.DataFrame(measured, index=frame.index)], axis=1)
 
-    def _seed_output(self, point: Mapping[str, float], time: float) -> dict[str, float]:
+    def _seed_output(
+        self,
+        point: Mapping[str, float],
+        time: float,
+        output: Callable[[Mapping[str, float], float], dict[str, float]],
+    ) -> dict[str, float]:
         """Seeds may leave out an input, such as a price, but not one that plant() reads."""
         stand_ins = {name: evaluate(item) for name, item in self._problem.declared.inputs.items()}
         try:
-            return self.output({**stand_ins, **point} if self._scorer else point, time)
+            return output({**stand_ins, **point} if self._scorer else point, time)
         except PlantError as error:
             absent = [name for name in self._problem.inputs if name not in point]
             if absent and isinstance(error.__cause__, KeyError):
@@ -125,7 +203,7 @@ class Simulation:
             raise
 
     def inputs(self, steps: int | None, given: pd.DataFrame | None = None) -> tuple[pd.DataFrame, np.ndarray]:
-        """A row of inputs for each trigger, and its time: 0, 1, 2, … unless the rows have times."""
+        """A row of inputs for each trigger, and its time: `HOLD` apart, unless the rows have times."""
         frame = given
         if frame is None:
             steps = steps or self._case.get("STEPS", 50)
@@ -138,7 +216,7 @@ class Simulation:
         if len(frame) < (steps or 1):
             raise PlantError(f"the inputs have {len(frame)} rows, too few for {steps or 1} step(s)")
         frame = frame.iloc[:steps]
-        times = np.arange(len(frame), dtype=float)
+        times = np.arange(len(frame)) * number("HOLD", self._case.get("HOLD", 1.0))
         if isinstance(frame.index, pd.DatetimeIndex):
             times = ((frame.index - frame.index[0]) / pd.Timedelta(hours=1)).to_numpy()
         else:

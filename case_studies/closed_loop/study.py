@@ -48,9 +48,10 @@ class Study:
         scores, records = self.scores, {}
         calm = scores[~self.steps["explored"]]  # the exploration term would enter the prices
         for name, risk in stated_risks(self.problem).items():
-            broken = ~(scores[f"margin_measured[{name}]"] >= 0)
+            broken = scores.get(f"readings_over[{name}]", ~(scores[f"margin_measured[{name}]"] >= 0))
+            readings = int(scores["samples"].sum()) if "samples" in scores else len(scores)
             cost = MarginCost.of(calm[f"backoff[{name}]"], calm[f"shadow_price[{name}]"])
-            records[name] = LimitRecord(Tally(risk, int(broken.sum()), len(broken)), cost)
+            records[name] = LimitRecord(Tally(risk, int(broken.sum()), readings), cost)
         return records
 
     @cached_property

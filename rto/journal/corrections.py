@@ -11,11 +11,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from arteo.rto.errors import UsageError, not_one_of
-from arteo.rto.journal.amendments import Amendments, Body, Renaming, names_in, with_new_names
+from arteo.rto.journal.amendments import Amendments, Body, Renaming, every_name_in, names_in, with_new_names
 from arteo.rto.journal.amendments import renamed as under_new_names
 from arteo.rto.journal.database import Database, Record, read
 from arteo.rto.journal.files import look_at
 from arteo.rto.journal.tally import without
+from arteo.rto.problem.declaration import previous_name
 from arteo.rto.problem.numbers import number
 from arteo.rto.problem.times import SECONDS_AN_HOUR, Dated, hours
 
@@ -82,7 +83,10 @@ def carry_over(
     if not renaming and not values:
         raise UsageError("nothing is renamed, dropped or assumed; a name that is only added needs no step")
     with _locked(path) as (database, records):
-        problem = with_new_names(Amendments.among(records).problem, renaming)
+        stored = Amendments.among(records).problem
+        moved = (old for old, new in renaming.items() if new and previous_name(old) in every_name_in(stored))
+        renaming |= {previous_name(old): previous_name(str(renaming[old])) for old in list(moved)}
+        problem = with_new_names(stored, renaming)
         for name, value in values.items():
             lacking = name in problem["assumed"] or problem["unrecorded"].pop(name, None)
             if math.isnan(value):

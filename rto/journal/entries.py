@@ -140,7 +140,7 @@ class Entries:
             isinstance(seen[-1].time, Dated),
             {
                 name: np.array([s.states.get(name, math.nan) for s in seen])
-                for name in self._description.argument_states
+                for name in self._description.given_arguments
             },
         )
 

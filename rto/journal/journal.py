@@ -159,7 +159,7 @@ class Journal:
                 before = dict(zip(self._description.point_names, state.point.tolist(), strict=True))
                 void |= {name: (body["point"][name], before[name]) for name in body.get("void", ())}
                 seen = entries.observation(_without_retracted(body, void) if "void" in body else body)
-                seen = history.trail.without_repeats(seen, step)
+                seen = history.trail.with_past(history.trail.without_repeats(seen, step), step)
                 history.add_observation(step, seen, body["flags"])
                 if number >= replay_from:
                     state = self._observed(state, learning, seen, number)

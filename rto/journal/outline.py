@@ -37,6 +37,8 @@ def outline(description: Description) -> dict[str, str]:
     parts |= {f"input {name}": "given" for name in description.inputs}
     for name, unknown in description.unknowns.items():
         parts[f"unknown {name}"] = f"of {', '.join(unknown.of)}; nominal {text(unknown.nominal)}"
+        if (meter := description.meters[name]).lag or meter.delay:
+            parts[f"unknown {name}"] += f"; lag {meter.lag:g}, delay {meter.delay:g}"
         parts[f"prior of {name}"] = repr(unknown.prior)
     for limit in description.limits:
         end = f"{text(limit.excess)} at most 0, risk {limit.risk or 'none'}, rank {limit.rank}"

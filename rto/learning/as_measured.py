@@ -29,7 +29,11 @@ def as_measured(model: Model, bands: Bands, seen: Observation, x: np.ndarray) ->
     for group in description.tied_groups:
         bands, own = _reconciled(model, group, bands, seen, x)
         untold |= own
-    solution = model.solve(bands, Given(seen.point, np.where(description.is_tied, np.nan, seen.values)), x)
+    measured, previous = (
+        np.where(description.is_tied, np.nan, seen.values),
+        model.given(seen.point, seen.states).previous,
+    )
+    solution = model.solve(bands, Given(seen.point, measured, previous=previous), x)
     return AsMeasured(model.algebra.margins(solution.values.tolist()), untold)
 
 
@@ -37,7 +41,7 @@ def _reconciled(
     model: Model, group: Group, bands: Bands, seen: Observation, x: np.ndarray
 ) -> tuple[Bands, set[int]]:
     """Bands whose means meet the readings by weighted least squares, and the ends that those leave untold."""
-    joint, given = joint_band(bands, group), Given(seen.point, is_whole=False)
+    joint, given = joint_band(bands, group), model.given(seen.point, seen.states, is_whole=False)
     tie, values = joint.tie, seen.values[group.unknowns]
     (read,) = np.nonzero(~np.isnan(values) & ~joint.metering.standing.set_aside)
     shifted, untold = list(bands), set(tie.ends)

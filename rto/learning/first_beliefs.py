@@ -20,7 +20,7 @@ from arteo.rto.learning.belief.metering import Metering
 from arteo.rto.learning.belief.tracker import Tracker
 from arteo.rto.learning.belief.undisturbed import Undisturbed
 from arteo.rto.learning.model import Model
-from arteo.rto.learning.readings.linearized import Linearizer
+from arteo.rto.learning.readings.reader import Reader
 from arteo.rto.learning.readings.residuals import Residuals, residuals_of, warn_of_unplaced, warn_of_unsolved
 from arteo.rto.learning.readings.seeds import Seeds
 from arteo.rto.learning.watch.online import Circumstances
@@ -31,6 +31,9 @@ from arteo.rto.problem.groups import Group
 from arteo.rto.problem.times import Moment
 
 logger = logging.getLogger(__name__)
+
+_ROUGHLY = 300  # seed rows from which a curve is roughly known
+_HORIZON = 2.0  # lags after a dead time, for which a disturbance must be foreseen: no move shows much sooner
 
 
 class FirstBeliefs:
@@ -48,8 +51,11 @@ class FirstBeliefs:
     def seeded(self, group: Group, *, disturbed: bool) -> Belief:
         """If `disturbed`, it has followed the seeds' disturbance in order of time, a row a step."""
         belief = self._blank(group, disturbed)
-        if group.tie:
-            belief, rows, readings = self._tied_readings(belief)
+        if group.tie or group in self._description.slow_groups:
+            rows, readings = self._own_readings(group)
+            belief, rows, readings = (
+                self._screened(belief, rows, readings) if group.tie else (belief, rows, readings)
+            )
         else:
             rows, readings = self._readings(group.unknowns, group.arguments)
         if not len(rows):  # a unit that has never run
@@ -97,7 +103,7 @@ class FirstBeliefs:
         bounds = [variable.bounds for variable in self._description.decisions.values()]
         box = [bounds[i] if i < len(bounds) else (None, None) for i in group.arguments[0]]
         prior = self._prior_in_effect(group.name, group.unknowns, group.arguments)
-        estimator = _estimator(Posterior.start(prior, len(box), box), group.noises, disturbed)
+        estimator = self._estimator(group, Posterior.start(prior, len(box), box), group.noises, disturbed)
         return Belief(group.name, prior, estimator, self._delta, self._beta)
 
     def _blank_tie(self, group: Group, disturbed: bool) -> Belief:
@@ -108,7 +114,7 @@ class FirstBeliefs:
         names = dict.fromkeys(uses[i].curve.name for i in tie.latents)
         prior = group.prior.with_kernels([self._prior_in_effect(n, *of_curves[n]).kernel for n in names])
         sites, width = len(group.unknowns), len(tie.latents) + len(tie.columns)
-        estimator = _estimator(Posterior.start(prior, width), np.ones(sites), disturbed)
+        estimator = self._estimator(group, Posterior.start(prior, width), np.ones(sites), disturbed)
         belief = Belief(group.name, prior, estimator, self._delta, self._beta)
         return replace(belief, runs=(Run(),) * sites, group=group, metering=Metering.blank(sites, width))
 
@@ -120,6 +126,7 @@ class FirstBeliefs:
             return prior
         bounds = [variable.bounds for variable in description.decisions.values()]
         bounds += [(None, None)] * len(description.inputs)
+        bounds += [bounds[i] for i in description.argument_previous.values()]
         bounds += [description.variables[i].bounds for i in description.argument_states.values()]
         bounds += [(None, None)] * len(description.unknowns)
         low, high = np.array(bounds, dtype=float)[arguments].T
@@ -139,18 +146,35 @@ class FirstBeliefs:
         readings = Readings.at(self._last_of(rows), points, values, sites)
         return rows, readings._replace(times=np.nan_to_num(self._seeds.times[rows]))
 
-    def _tied_readings(self, blank: Belief) -> tuple[Belief, np.ndarray, Readings]:
-        """The same of a tie, without those that other meters contradict. The belief has them on record."""
-        assert blank.group
-        seeds, bands = self._seeds, bands_of(self._description, self.blank)
-        new = replace(seeds, values=np.where(self._is_new, seeds.values, math.nan))
-        linearized = Linearizer(self._model, self._blank(blank.group, False), bands, self._model.initial)
-        last = self._last_of(self._in_time)
-        readings, rows, unsolved = linearized([new.row(row) for row in self._in_time.tolist()], last)
+    def _own_readings(self, group: Group) -> tuple[np.ndarray, Readings]:
+        """The same of a group with a tie or a lag."""
+        description, seeds, in_time = self._description, self._seeds, self._in_time
+        is_new = self._is_new | ~np.isin(np.arange(len(description.unknowns)), group.unknowns)
+        new = replace(seeds, values=np.where(is_new, seeds.values, math.nan))
+        seen = [new.row(row) for row in in_time.tolist()]
+        if group in description.slow_groups:
+            seen = [
+                replace(one, past=new.past(row, description.memory))
+                for one, row in zip(seen, in_time, strict=True)
+            ]
+        blank, beliefs = self._blank(group, disturbed=False), list(self.blank)
+        # How far a reading is from rest shows only once the curve is roughly known.
+        for is_last in (False, True) if group in description.slow_groups else (True,):
+            reader = Reader(self._model, bands_of(description, tuple(beliefs)), self._model.initial)
+            step = 1 if is_last else math.ceil(len(seen) / _ROUGHLY)
+            readings, rows, unsolved = reader.read(group, blank, seen[::step], self._last_of(in_time))
+            if len(rows) and not is_last:
+                beliefs[description.groups.index(group)] = blank.absorbing(readings)
         is_unsolved = np.zeros(new.values.shape, dtype=bool)
-        is_unsolved[np.ix_(self._in_time[unsolved], blank.group.unknowns)] = True
+        is_unsolved[np.ix_(in_time[unsolved], group.unknowns)] = True
         self._heed(is_unsolved & ~np.isnan(new.values))
-        rows, belief, believed = self._in_time[rows], blank, [np.empty(0, dtype=bool)]
+        return in_time[rows], readings
+
+    def _screened(
+        self, blank: Belief, rows: np.ndarray, readings: Readings
+    ) -> tuple[Belief, np.ndarray, Readings]:
+        """Without the readings that other meters contradict. The belief has them on record."""
+        belief, believed = blank, [np.empty(0, dtype=bool)]
         for _, own in self._row_by_row(rows, readings):
             belief, kept = screened(belief, own)
             believed.append(kept)
@@ -177,6 +201,9 @@ class FirstBeliefs:
     def _last_of(self, rows: np.ndarray) -> Moment:
         return Moment(float(np.fmax.reduce(self._seeds.times[rows], initial=math.nan)), self._seeds.dated)
 
-
-def _estimator(blank: Posterior, noises: np.ndarray, disturbed: bool) -> Estimator:
-    return Tracker.start(blank.prior, blank.box, noises) if disturbed else Undisturbed(blank, noises)
+    def _estimator(self, group: Group, blank: Posterior, noises: np.ndarray, disturbed: bool) -> Estimator:
+        if not disturbed:
+            return Undisturbed(blank, noises)
+        lags = [self._description.lags.get(i) for i in group.unknowns.tolist()]
+        horizons = np.array([lag.stated.delay + _HORIZON * lag.stated.lag if lag else 0.0 for lag in lags])
+        return replace(Tracker.start(blank.prior, blank.box, noises), horizons=horizons)

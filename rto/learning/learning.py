@@ -18,8 +18,8 @@ from arteo.rto.learning.belief.assessment import Assessment
 from arteo.rto.learning.belief.belief import Beliefs, bands_of
 from arteo.rto.learning.first_beliefs import FirstBeliefs
 from arteo.rto.learning.model import Model
-from arteo.rto.learning.readings.linearized import Linearizer
 from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.learning.readings.reader import Reader
 from arteo.rto.learning.readings.residuals import Residuals, residuals_of, warn_of_unplaced, warn_of_unsolved
 from arteo.rto.learning.readings.seeds import Seeds
 from arteo.rto.learning.watch.lasting import LastingErrors
@@ -89,7 +89,9 @@ class Learning:
         moment = seen.moment(asked.step)
         whole_so_far = whole.with_earlier(earlier)
         residuals = self.residuals(whole_so_far, x)
-        residuals = self.with_ties(residuals, beliefs, replace(seen, states=whole_so_far.states), x, moment)
+        # A tie takes no reading as an argument, and must not take an earlier one for new.
+        values = np.where(self.description.is_tied, seen.values, whole_so_far.values)
+        residuals = self.completed(residuals, beliefs, replace(whole_so_far, values=values), x, moment)
         if residuals.unsolved[0, is_measured].any() and not self.description.externals:
             raise UsageError("the nominal model has no solution at the observed decisions and inputs")
         circumstances = Circumstances(asked, partial(self._breaks_a_limit, beliefs, whole, x), at_a_limit)
@@ -115,17 +117,23 @@ class Learning:
     def residuals(self, seen: Observation, x: np.ndarray) -> Residuals:
         return residuals_of(self.model, seen.point[None], seen.values[None], seen.states, x)
 
-    def with_ties(
+    def completed(
         self, residuals: Residuals, beliefs: Beliefs, seen: Observation, x: np.ndarray, moment: Moment
     ) -> Residuals:
-        """With the readings of each tie, which are weighted sums only about what is believed."""
-        tied, unsolved = {}, residuals.unsolved.copy()
-        for group, belief in zip(self.description.groups, beliefs, strict=True):
-            if group.tie:
-                found = Linearizer(self.model, belief, bands_of(self.description, beliefs), x)([seen], moment)
-                tied[group.name] = found.readings
-                unsolved[0, group.unknowns] = bool(found.unsolved) & ~np.isnan(seen.values[group.unknowns])
-        return residuals._replace(tied=tied, unsolved=unsolved) if tied else residuals
+        """With the readings of the groups that have a tie or a lag."""
+        description = self.description
+        if not (description.tied_groups or description.lags):
+            return residuals
+        reader, own = Reader(self.model, bands_of(description, beliefs), x), {}
+        values, unsolved = residuals.values.copy(), residuals.unsolved.copy()
+        for group, belief in zip(description.groups, beliefs, strict=True):
+            if group.tie or group in description.slow_groups:
+                own[group.name], _, failed = reader.read(group, belief, [seen], moment)
+                unsolved[0, group.unknowns] |= bool(failed) & ~np.isnan(seen.values[group.unknowns])
+            if group in description.slow_groups and not group.tie:
+                values[0, group.unknowns] = math.nan
+                values[0, group.unknowns[own[group.name].sites]] = own[group.name].values
+        return residuals._replace(values=values, unsolved=unsolved, own=own)
 
     def margins_as_measured(self, beliefs: Beliefs, seen: Observation, x: np.ndarray) -> list[float]:
         """What the measured values leave of each limit's end. One that is missing is its mean.

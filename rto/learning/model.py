@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from arteo.rto.problem.declaration import CURVE
 from arteo.rto.problem.equations import Examination
 from arteo.rto.problem.steady_state import SteadyState
 
-Known = Mapping[str, np.ndarray | float]  # arguments that are states or unknowns, at each point; NaN if not
+Known = Mapping[str, np.ndarray | float]  # arguments that are no part of a point, at each point; NaN if not
 
 # As shares of an unknown's value, in the search for the means around a recycle.
 _DIFFERENCE = 1e-5  # for slopes; above a kernel sum's rounding
@@ -69,6 +69,18 @@ class Model:
         if len(description.states.columns) or sum(row.equality for row in description.rows) > 1:
             Examination(description, self._equations, typical_point, typical_values).conclude()
 
+    def given(self, point: np.ndarray, arguments: Mapping[str, float], *, is_whole: bool = True) -> Given:
+        """With those of the `arguments` that are states or previous setpoints."""
+        description, previous = self.description, point.copy()
+        for name, position in description.argument_previous.items():
+            previous[position] = arguments.get(name, point[position])
+        states = {
+            column: arguments[name]
+            for name, column in description.argument_states.items()
+            if name in arguments
+        }
+        return Given(point, states=states, previous=previous, is_whole=is_whole)
+
     def solve(self, bands: Bands, given: Given, start: np.ndarray) -> Solution:
         """The steady state, which is left loaded in the algebra. Where there is none, some row is not met."""
         x = self.description.x_at(given.point, states_from=start)
@@ -95,7 +107,7 @@ class Model:
             running[units.switched] = ~units.off(given.point)
         values = mean
         for uses, positions in description.curve_uses:
-            arguments = description.full_point(given.point, x, values)[positions]
+            arguments = description.full_point(given.point, x, values, given.previous)[positions]
             curve, own_std = bands[uses[0]].curve(arguments)
             mean[uses] += curve
             std[uses] = move_std[uses] = own_std
@@ -167,7 +179,12 @@ class Model:
                 x[columns] = states[row] = np.where(np.isnan(states[row]), x[columns], states[row])
             self.algebra.load(x, point)
             nominals[row] = self.algebra.nominals()
-        return Located(np.hstack([points, states, values]), nominals)
+        previous = points[:, description.previous_positions]
+        for i, name in enumerate(description.argument_previous):
+            previous[:, i] = np.where(
+                np.isnan(known.get(name, math.nan)), previous[:, i], known.get(name, 0.0)
+            )
+        return Located(np.hstack([points, previous, states, values]), nominals)
 
     def expected(self, bands: Bands, points: np.ndarray, known: Known, start: np.ndarray) -> Located:
         """As `located`, with each unknown that is not `known` at its mean."""
@@ -176,9 +193,7 @@ class Model:
         for row, point in enumerate(points if len(description.feeding) else ()):
             own = {name: np.broadcast_to(given, len(points))[row] for name, given in known.items()}
             measured = np.array([own.get(name, math.nan) for name in description.unknowns])
-            column_of = description.argument_states
-            states = {column_of[name]: value for name, value in own.items() if name in column_of}
-            values[row] = self.solve(bands, Given(point, measured, states), start).values
+            values[row] = self.solve(bands, replace(self.given(point, own), measured=measured), start).values
         return self.located(points, values, known, start)
 
     def _solved_at(self, bands: Bands, given: Given, at: Solution, *, whole: bool) -> Solution:

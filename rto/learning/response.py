@@ -23,7 +23,7 @@ class Response:
         assert group.tie and given.measured is None
         self._model, self._group, self._tie = model, group, group.tie
         self._bands, self._given, self.steady = bands, given, steady
-        self.full_point = model.description.full_point(given.point, steady.x, steady.values)
+        self.full_point = model.description.full_point(given.point, steady.x, steady.values, given.previous)
         self.centre = self.at(np.zeros(len(self._tie.latents)))
 
     def at(self, shifts: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from arteo.rto.learning.belief.band import Bands
 from arteo.rto.optimization.auto.plan import plan
 from arteo.rto.optimization.auto.probe import Probe
 from arteo.rto.optimization.external.refinement import Refinement
+from arteo.rto.optimization.governor import governed
 from arteo.rto.optimization.integer.search import Search
 from arteo.rto.optimization.integer.space import Space
 from arteo.rto.optimization.nlp.compiled import Nlp
@@ -81,7 +82,11 @@ class Optimizer:
         has_integers = len(self._description.units.integers) > 0
         search = _among_combinations if has_integers else _among_setpoints
         trials, optimum, unfinished = search(solving, state)
-        if optimum and unfinished:
+        heading, further = governed(solving, optimum, state.x) if optimum else (None, [])
+        trials = trials + further
+        if optimum and heading is not None:
+            proposal = replace(_of(solving, optimum), x=heading)
+        elif optimum and unfinished:
             proposal = _of(solving, optimum, f"the search among combinations ended at the {unfinished}")
         elif optimum and self._explores:
             proposal, further = _explored(solving, request, optimum)

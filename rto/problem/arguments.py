@@ -35,6 +35,7 @@ def arguments_of(declared: Declaration, of: Leaf | Iterable[Leaf], unknown: str)
     known = ChainMap(
         {id(other.symbol): name for name, other in declared.unknowns.items()},
         {id(parameter.component): name for name, parameter in declared.parameters.items()},
+        {id(declared.symbols.previous[decision]): name for name, decision in declared.previous_names.items()},
         declared.point_name_of,
     )
     states = {id(state): name for other in declared.unknowns.values() for name, state in other.states.items()}

@@ -46,6 +46,7 @@ from arteo.rto.problem.dimensions import check_limit_units
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.external.declaring import expressions_of
 from arteo.rto.problem.fitted import in_order_of
+from arteo.rto.problem.lags import checked_meter
 from arteo.rto.problem.measures import checked_units
 from arteo.rto.problem.meters import check_meter
 from arteo.rto.problem.names import name_among
@@ -158,11 +159,20 @@ class Problem:
         return describe(self._declared)
 
     def unknown(
-        self, name: str, of: Any, prior: GaussianProcess, nominal: Any = None, *, when: Any = None
+        self,
+        name: str,
+        of: Any,
+        prior: GaussianProcess,
+        nominal: Any = None,
+        *,
+        when: Any = None,
+        lag: float = 0.0,
+        delay: float = 0.0,
     ) -> Any:
         """Declare a measured quantity that depends on `of`, for use in expressions.
 
-        `of` holds decisions, inputs, the model's states and other unknowns.
+        `of` holds decisions, their `previous` values, inputs, parameters, states and other unknowns.
+        It follows them after a dead time `delay`, with the time constant `lag`, in the unit of `time`.
         With `nominal`, the Gaussian process learns the plant's difference from that expression.
         While the binary decision or input `when` is 0, the unknown is exactly zero, and is not learned.
         Where `of` maps keys to argument lists, one process serves them all: the result maps each key to
@@ -171,8 +181,9 @@ class Problem:
         self._check_name(name, "an unknown")
         if not isinstance(prior, GaussianProcess):
             raise UsageError(f"the prior of {name} must be a GaussianProcess, not {type(prior).__name__}")
+        meter = checked_meter(name, prior.noise, lag, delay)
         if not isinstance(of, Mapping):
-            self._add_unknowns(Curve(name, prior), [_Stated(name, of, nominal, when)])
+            self._add_unknowns(Curve(name, prior), [_Stated(name, of, nominal, when)], meter)
             return self[name]
         nominals: Mapping[Hashable, Expression | None] = dict.fromkeys(of) if nominal is None else nominal
         if not isinstance(nominals, Mapping) or nominals.keys() != of.keys():
@@ -181,7 +192,7 @@ class Problem:
         if not hasattr(whens, "keys") or not all(key in whens for key in of):
             raise UsageError(f"when of {name} must map the keys of `of`")
         uses = [_Stated(f"{name}[{key}]", of[key], nominals[key], whens[key]) for key in of]
-        self._add_unknowns(Curve(name, prior), uses)
+        self._add_unknowns(Curve(name, prior), uses, meter)
         return {key: self[f"{name}[{key}]"] for key in of}
 
     def external(
@@ -200,16 +211,20 @@ class Problem:
         """
         return expressions_of(self._declared, name, function, of, outputs, version)
 
-    def meter(self, name: str, expression: Expression, *, noise: float) -> Expression:
+    def meter(
+        self, name: str, expression: Expression, *, noise: float, lag: float = 0.0, delay: float = 0.0
+    ) -> Expression:
         """Declare a reading of any expression of unknowns, parameters, states, decisions and inputs.
 
         `noise` is its standard deviation. Each reading teaches all that it touches. Returns the expression.
+        `lag` and `delay` are as for an unknown. Without them, it has those of the unknowns that it reads.
         """
         self._check_name(name, "a meter")
         check_meter(self._declared, name, expression, noise)
+        meter = checked_meter(name, float(noise), lag, delay)
         self._claim([name + suffix for suffix in _SUFFIXES])
         curve = Curve(name, GaussianProcess(Constant(noise), noise))  # it is never learned, and gives a scale
-        self._add(self._declared, Use(name, curve, (), expression, *self._symbols(name), kind=METER))
+        self._add(self._declared, meter, Use(name, curve, (), expression, *self._symbols(name), kind=METER))
         return expression
 
     def parameter(
@@ -226,7 +241,9 @@ class Problem:
         self._claim([name + suffix for suffix in _SUFFIXES])
         parameters, curves = {**declared.parameters, name: parameter}, {**declared.curves, name: curve}
         use = Use(name, curve, (), None, *self._symbols(name), kind=PARAMETER)
-        self._add(replace(declared, parameters=parameters, curves=curves), use)
+        self._add(
+            replace(declared, parameters=parameters, curves=curves), Meter(name, curve.prior.noise), use
+        )
         return use.symbol
 
     def std(self, unknown: VarData) -> VarData:
@@ -237,7 +254,7 @@ class Problem:
         return found.std_symbol
 
     def previous(self, decision: VarData) -> ParamData:
-        """A decision's setpoint as a trigger begins, for start costs and move penalties."""
+        """A decision's setpoint as a trigger begins, for costs of starts and moves, and in `of`."""
         declared = self._declared
         name = name_among(declared.decisions, decision)
         if name is None:
@@ -340,7 +357,7 @@ class Problem:
             stated |= dict.fromkeys(names, _SIDES[side])
         return stated
 
-    def _add_unknowns(self, curve: Curve, uses: list[_Stated]) -> None:
+    def _add_unknowns(self, curve: Curve, uses: list[_Stated], meter: Meter) -> None:
         """A curve, its uses, and a meter on each."""
         declared = self._declared
         arguments = [self._checked_arguments(use) for use in uses]
@@ -352,6 +369,10 @@ class Problem:
         except ValueError as error:
             raise UsageError(f"{curve.name}: {error}") from None
         curve = Curve(curve.name, in_order_of(curve.prior, arguments, declared))
+        if (meter.lag or meter.delay) and any(
+            a.name in declared.previous_names for of in arguments for a in of
+        ):
+            raise UsageError(f"{curve.name} is of a move, and has no steady value; leave out lag and delay")
         whens = [self._checked_when(use) for use in uses]
         states = [{a.name: a.item for a in of if a.is_state} for of in arguments]
         claimed = {name for unknown in declared.unknowns.values() for name in unknown.states}
@@ -362,14 +383,15 @@ class Problem:
         for use, own, when, own_states in zip(uses, arguments, whens, states, strict=True):
             of = tuple(argument.name for argument in own)
             added.append(Use(use.name, curve, of, use.nominal, *self._symbols(use.name), when, own_states))
-        self._add(replace(declared, curves={**declared.curves, curve.name: curve}), *added)
+        self._add(replace(declared, curves={**declared.curves, curve.name: curve}), meter, *added)
 
     def _symbols(self, name: str) -> tuple[VarData, VarData]:
         return self._declared.symbols.unknown[name], self._declared.symbols.std[name]
 
-    def _add(self, declared: Declaration, *added: Use) -> None:
+    def _add(self, declared: Declaration, meter: Meter, *added: Use) -> None:
+        """Each gets a meter like this one."""
         uses = sorted([*declared.unknowns.values(), *added], key=lambda use: KINDS.index(use.kind))
-        meters = {use.name: Meter(use.name, use.prior.noise) for use in uses}
+        meters = {use.name: declared.meters.get(use.name) or replace(meter, name=use.name) for use in uses}
         self._declared = replace(declared, unknowns={use.name: use for use in uses}, meters=meters)
 
     def _check_name(self, name: object, what: str) -> None:

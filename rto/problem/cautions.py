@@ -88,6 +88,21 @@ def warn_of_inequalities_behind_unknowns(description: Description) -> None:
         )
 
 
+def warn_of_states_behind_lags(description: Description) -> None:
+    states = description.states
+    for limit in {limit.name: limit for limit in description.limits}.values():
+        before = np.flatnonzero(states.behind[:, states.within(limit.excess)].any(axis=1))
+        if slow := [
+            name for i, name in enumerate(description.unknowns) if i in before and i in description.lags
+        ]:
+            logger.warning(
+                "limit %s lies behind equations from %s, which has a lag, so it holds at the steady state "
+                "alone; to hold on the way there too, state it on unknowns",
+                limit.name,
+                listed(slow),
+            )
+
+
 @contextmanager
 def quiet(name: str) -> Iterator[None]:
     """Holds back a logger's warnings, for a caller that reports the same in its own way."""

@@ -22,6 +22,10 @@ MINIMIZE, MAXIMIZE = 1, -1
 CURVE, PARAMETER, METER = KINDS = "curve", "parameter", "meter"  # of unknowns, which stand in this order
 
 
+def previous_name(decision: str) -> str:
+    return f"previous({decision})"
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """A function that nobody knows exactly."""
@@ -70,6 +74,8 @@ class Meter:
 
     name: str
     noise: float
+    lag: float = 0.0  # the time constant with which it follows the setpoints and inputs
+    delay: float = 0.0  # the dead time before that
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +125,11 @@ class Declaration:
         """Those of unknowns and of their standard deviations. A symbol's index is the unknown's name."""
         return [variable for variable in identify_variables(expression) if variable.model() is self.symbols]
 
+    @property
+    def previous_names(self) -> dict[str, str]:
+        """The name of each previous setpoint as an argument, with that of its decision."""
+        return {previous_name(decision): decision for decision in self.symbols.previous}
+
     def looks_back(self, expression: Expression) -> bool:
         """Whether it holds a previous setpoint."""
         return any(leaf.parent_component() is self.symbols.previous for leaf in leaves(expression))
@@ -139,7 +150,9 @@ class Declaration:
         return {names[id(leaf)] for each in expressions for leaf in leaves(each) if id(leaf) in names}
 
     def argument(self, unknown: Use, name: str) -> Leaf:
-        """One of its `of`: a decision, an input, a state, or another unknown's symbol."""
+        """One of its `of`: a decision, an input, a state, a previous setpoint, or an unknown's symbol."""
+        if name in self.previous_names:
+            return self.symbols.previous[self.previous_names[name]]
         if name in self.unknowns:
             return self.unknowns[name].symbol
         return next(by[name] for by in (self.decisions, self.inputs, unknown.states) if name in by)

@@ -20,6 +20,7 @@ from arteo.rto.problem.directions import linear_slopes, with_worse_sides
 from arteo.rto.problem.dynamics import check_discretized
 from arteo.rto.problem.external.externals import Externals, with_externals
 from arteo.rto.problem.groups import Group, groups_of, tied_together
+from arteo.rto.problem.lags import Lag, Way, lags_of, ways_of
 from arteo.rto.problem.measures import units_by_name
 from arteo.rto.problem.parameters import with_symbols_for_parameters
 from arteo.rto.problem.scenarios import ScenarioColumns, add_scenario_variables
@@ -40,7 +41,8 @@ class Description(Declaration):
     """Two kinds of array recur. A `point` is the decisions, then the inputs: all that the plant is given.
 
     `x` is the model's free `variables`, decisions and states: all that a solver may move. The states of
-    the `scenarios` follow them. A full point is a point, the `argument_states`, and the unknowns.
+    the `scenarios` follow them. A full point is a point, the `argument_previous`, the `argument_states`, and
+    the unknowns.
     """
 
     source: Declaration  # the user's own objects, of which the fields above are copies
@@ -52,11 +54,16 @@ class Description(Declaration):
     decision_columns: np.ndarray  # in x
     rows: tuple[Row, ...]  # the model's own constraints
     states: States
+    argument_previous: Mapping[
+        str, int
+    ]  # the previous setpoints in some `of`, with their decisions' positions
     argument_states: Mapping[str, int]  # those in some `of`, with their columns
     scenarios: Mapping[int, ScenarioColumns]  # for the limits' ends that have a route
     units: Units  # those that switch on and off
     unit_of: Mapping[str, str]  # units of measure, by name and for "objective", where they are known
     drifts: bool
+    lags: Mapping[int, Lag]  # by position, of the unknowns whose readings have one
+    ways: tuple[Way, ...]
     externals: Externals
 
     @property
@@ -79,14 +86,48 @@ class Description(Declaration):
         repeated = sum(
             s.states.size + len(s.states) * (s.excess is not None) for s in self.scenarios.values()
         )
-        return len(self.rows) - len(self.states.redundant) + len(self.limits) + repeated
+        return len(self.rows) - len(self.states.redundant) + len(self.limits) + len(self.ways) + repeated
 
     @cached_property
     def argument_columns(self) -> np.ndarray:
         return np.array(list(self.argument_states.values()), dtype=int)
 
-    def full_point(self, point: np.ndarray, x: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
-        return np.concatenate([point, x[self.argument_columns], unknowns])
+    @cached_property
+    def previous_positions(self) -> np.ndarray:
+        return np.array(list(self.argument_previous.values()), dtype=int)
+
+    @property
+    def given_arguments(self) -> tuple[str, ...]:
+        """Those that an observation may state beside its point and its readings."""
+        return (*self.argument_previous, *self.argument_states)
+
+    @cached_property
+    def reading_moves(self) -> set[str]:
+        """The unknowns that have a previous setpoint as an argument."""
+        return {name for name, use in self.unknowns.items() if self.argument_previous.keys() & use.of}
+
+    @cached_property
+    def discrete(self) -> np.ndarray:
+        """A mask over a point, of what takes whole values alone."""
+        items = (*self.decisions.values(), *self.inputs.values())
+        domains = (
+            item.domain if item.is_variable_type() else item.parent_component().domain for item in items
+        )
+        whole = np.array([domain.isdiscrete() for domain in domains], dtype=bool)
+        whole[self.units.switches] = True
+        return whole
+
+    @cached_property
+    def causes(self) -> np.ndarray:
+        """For each unknown, a mask over a point of what it depends on."""
+        return np.array([np.isin(self.point_names, list(self.causes_of(name))) for name in self.unknowns])
+
+    def full_point(
+        self, point: np.ndarray, x: np.ndarray, unknowns: np.ndarray, previous: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`previous` is the point from which the plant came. By default it has been at `point` all along."""
+        before = (point if previous is None else previous)[self.previous_positions]
+        return np.concatenate([point, before, x[self.argument_columns], unknowns])
 
     def padded(self, points: np.ndarray) -> np.ndarray:
         """As full points, with NaN for what they lack."""
@@ -138,6 +179,16 @@ class Description(Declaration):
         return [group for group in self.groups if group.tie]
 
     @cached_property
+    def slow_groups(self) -> list[Group]:
+        """Those in which some reading has a lag."""
+        return [group for group in self.groups if self.lags.keys() & set(group.unknowns.tolist())]
+
+    @cached_property
+    def memory(self) -> float:
+        """No reading shows what is older."""
+        return max((lag.memory for lag in self.lags.values()), default=0.0)
+
+    @cached_property
     def is_tied(self) -> np.ndarray:
         """A mask of the unknowns."""
         return np.array([self.groups[group].tie is not None for group, _ in self.places], dtype=bool)
@@ -167,7 +218,7 @@ class Description(Declaration):
         return self.padded(points)[:, self.argument_positions[self.unknown_position[unknown]]]
 
     def inner_arguments(self, unknown: str) -> list[str]:
-        """Those that are states or unknowns."""
+        """Those that are states, previous setpoints or unknowns."""
         return [name for name in self.unknowns[unknown].of if name not in self.position]
 
     def states_of(self, unknown: str, given: Collection[str] = ()) -> list[int]:
@@ -198,7 +249,7 @@ class Description(Declaration):
 
     @cached_property
     def has_inner_arguments(self) -> bool:
-        return bool(self.argument_states) or bool(len(self.feeding))
+        return bool(self.given_arguments) or bool(len(self.feeding))
 
     def causes_of(self, *unknowns: str, given: Collection[str] = ()) -> set[str]:
         """The decisions and inputs on which these unknowns depend, if the arguments `given` are known."""
@@ -238,12 +289,19 @@ def describe(source: Declaration) -> Description:
     states = checked_states(own, variables, rows)
     own = replace(own, limits=limits_with_routes(own, states.routes))
     argument_states = _argument_states(own, states)
-    full_position = {name: i for i, name in enumerate((*position, *argument_states, *own.unknowns))}
+    arguments = {name for use in own.unknowns.values() for name in use.of}
+    previous = {
+        name: position[decision] for name, decision in own.previous_names.items() if name in arguments
+    }
+    full_position = {
+        name: i for i, name in enumerate((*position, *previous, *argument_states, *own.unknowns))
+    }
     ties = tied_together(own, states.upstream)
     groups = groups_of(own, ties, full_position, _acting_indirectly(own, states))
     joint = {end: group.tie for group in groups if group.tie for end in group.tie.ends}
     states = replace(states, routes={**_routes_of_bent_limits(own, joint), **states.routes})
     scenarios = add_scenario_variables(own, variables, states.routes, joint)
+    lags = lags_of(own, states.upstream, np.isin(range(len(own.unknowns)), [i for tie in ties for i in tie]))
     return Description(
         **{field.name: getattr(own, field.name) for field in fields(own)},
         source=source,
@@ -255,7 +313,10 @@ def describe(source: Declaration) -> Description:
         decision_columns=np.array([column[id(variable)] for variable in own.decisions.values()]),
         rows=rows,
         states=states,
+        argument_previous=previous,
         argument_states=argument_states,
+        lags=lags,
+        ways=ways_of(own, states, lags),
         scenarios=scenarios,
         units=units_of(own, rows),
         unit_of=unit_of,

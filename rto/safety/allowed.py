@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arteo.rto.learning.readings.clocks import Clocks
+from arteo.rto.learning.readings.past import Past
 from arteo.rto.problem.algebra import Algebra
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
@@ -45,6 +46,7 @@ class Allowed:
     max_move: np.ndarray
     held: Mapping[int, SwitchFault] = field(default_factory=dict)  # the fault that a change would be
     caps: tuple[Cap, ...] = ()
+    past: Past | None = None  # from which the plant must find a safe way, if some limit has one
 
     @classmethod
     def without_a_past(cls, algebra: Algebra, present: np.ndarray) -> Allowed:

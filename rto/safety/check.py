@@ -7,13 +7,14 @@ Pyomo's own arithmetic. Comparisons are written so that NaN fails them.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import InitVar, dataclass
 
 import numpy as np
 
 from arteo.rto.learning.belief.band import Bands, Interval, intervals
 from arteo.rto.learning.model import Given, Model, Solution
+from arteo.rto.learning.readings.past import Past
 from arteo.rto.problem.names import FrozenDict
 from arteo.rto.safety.allowed import Allowed
 from arteo.rto.safety.faults import (
@@ -24,11 +25,13 @@ from arteo.rto.safety.faults import (
     LimitFault,
     OpenStateFault,
     SteadyStateFault,
+    WayFault,
 )
 from arteo.rto.safety.joint_limits import TieAt, with_ties
 from arteo.rto.safety.joint_sums import JointSum
 from arteo.rto.safety.plants_within import PlantsWithin
 from arteo.rto.safety.risk import Risks, Widths, with_widths
+from arteo.rto.safety.way import WayNumbers, excesses_on_the_way, excusing, starts_of
 from arteo.rto.safety.worst_plant import worst_plant
 
 # How far the model's own constraints may be missed, as a share of their size. Limits get no tolerance.
@@ -51,6 +54,7 @@ class Verdict:
     band: Interval  # its fields follow the unknowns
     margins: tuple[float, ...]  # what is left of each limit's end, on the confidence bounds
     margins_at_mean: tuple[float, ...]
+    on_the_way: tuple[float, ...]  # the excess at each of the description's ways, at a trigger
     objective: float
     uncertainty: float  # what exploration rewards
     widths: Widths  # that the limits with a risk need there
@@ -80,6 +84,9 @@ class Gate:
         present = self._description.x_at(allowed.present, states_from=model.initial)
         self._fixed_widths = risks.widths(risks.fixed, bands, self._given(present), present)
         self._verdicts: dict[bytes, Verdict] = {}
+        self.way: WayNumbers | None = None
+        if allowed.past:
+            self.way = self._way_from(allowed.past, present)
         for numbers in (allowed.present, allowed.max_move, *allowed.bounds):
             numbers.setflags(write=False)
 
@@ -112,6 +119,22 @@ class Gate:
         followed = self._model.solve(self.bands, self._given(start, deadline), start)
         is_another = np.abs(followed.x - verdict.x)[columns] > _SAME_STATE * self._model.sizes[columns]
         return self.check(followed.x, deadline) if followed.solved and is_another.any() else verdict
+
+    def _way_from(self, past: Past, present: np.ndarray) -> WayNumbers:
+        starts = starts_of(self._model, self.bands, self.widths_at(present), past, present)
+        self.way = WayNumbers(starts, dict.fromkeys(starts, math.inf), {})
+        held = self._verdict(present, math.inf)
+        backoffs = np.subtract(held.margins_at_mean, held.margins).tolist()
+        return excusing(self._description, starts, held.on_the_way, held.margins, backoffs)
+
+    def _way_faults(self, excesses: Sequence[float]) -> list[LimitFault]:
+        """One for each end at most."""
+        faults: dict[int, LimitFault] = {}
+        for (end, _), excess in zip(self._description.ways, excesses, strict=False):
+            limit, beyond = self._description.limits[end], math.inf if math.isnan(excess) else excess
+            if self.way and beyond > max(self.way.excused[end], faults[end].excess if end in faults else 0.0):
+                faults[end] = WayFault(limit.name, limit.side, beyond)
+        return list(faults.values())
 
     def _given(self, x: np.ndarray, deadline: float = math.inf) -> Given:
         present = self.allowed.present
@@ -149,6 +172,13 @@ class Gate:
             margins.append(margin)
             limit_faults += [fault] if fault else []
 
+        on_the_way: list[float] = []
+        if self.way:
+            algebra.load_unknowns(steady.values.tolist())
+            at_the_end = [interval._replace(mean=steady.forecast.mean) for interval in by_end]
+            on_the_way = excesses_on_the_way(self._model, self.way.starts, at_the_end, margins)
+            limit_faults = limit_faults or self._way_faults(on_the_way)
+
         return Verdict(
             setpoints=FrozenDict(self._description.setpoints(steady.x)),
             x=steady.x,
@@ -160,6 +190,7 @@ class Gate:
             uncertainty=uncertainty,
             widths=widths,
             worst=worst,
+            on_the_way=tuple(on_the_way),
             limit_sums=sums,
             meter_sums={i: found for tie in ties.values() for i, found in tie.meter_sums().items()},
             seal=_SEAL,

@@ -32,6 +32,12 @@ class DirectionFault(LimitFault):
 
 
 @dataclass(frozen=True)
+class WayFault(LimitFault):
+    def __str__(self) -> str:
+        return f"limit {self.name} would be exceeded by {self.excess:.6g} on the way"
+
+
+@dataclass(frozen=True)
 class BoundFault:
     """The model's bounds count here, and the range that the caller allowed at this trigger."""
 

@@ -42,7 +42,9 @@ class PlantsWithin:
         self._expressions = algebra.along_route(end)
         self._expressions.load()
         self._centre = np.concatenate([x[route.columns], forecast.mean[route.unknowns]])
-        self._curves = self._running_curves(bands, description.full_point(given.point, x, forecast.mean))
+        self._curves = self._running_curves(
+            bands, description.full_point(given.point, x, forecast.mean, given.previous)
+        )
 
         rows, columns = self._expressions.entries
         self._of_equations = rows < len(self._centre)  # the last expression is the limit's

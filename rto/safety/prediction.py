@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from arteo.rto.learning.belief.belief import Belief
 from arteo.rto.learning.belief.estimator import Readings
 from arteo.rto.learning.belief.joint import joint_band
 from arteo.rto.learning.learning import Learning
-from arteo.rto.learning.model import Given, Known, Located
+from arteo.rto.learning.model import Given, Located
 from arteo.rto.learning.readings.seeds import points_of
 from arteo.rto.learning.readings.trail import Trail
 from arteo.rto.learning.watch.seed_sequence import follow_quietly
@@ -65,7 +66,11 @@ class Predictor:
         if name not in description.unknowns:
             raise not_one_of(name, description.unknowns, "an unknown")
         given = [inner for inner in description.inner_arguments(name) if inner in frame]
-        known = {inner: column(frame, inner, _ROWS) for inner in given}
+        # A move starts from the present setpoints, as at a trigger.
+        known = {
+            inner: np.full(len(frame), present.point[i]) for inner, i in description.argument_previous.items()
+        }
+        known |= {inner: column(frame, inner, _ROWS) for inner in given}
         points = points_of(description, frame, description.causes_of(name, given=known), _ROWS, present.point)
         position = description.unknown_position[name]
         band, (number, site) = bands[position], description.places[position]
@@ -84,7 +89,12 @@ class Predictor:
         return interval_at_risk(band, forecast_at(description, name, band, located), checked_risk(risk))
 
     def _tied(
-        self, name: str, points: np.ndarray, known: Known, present: Present, risk: float | None
+        self,
+        name: str,
+        points: np.ndarray,
+        known: Mapping[str, np.ndarray],
+        present: Present,
+        risk: float | None,
     ) -> Interval:
         model, description, bands = self._learning.model, self._learning.description, present.bands
         group, site = description.group_of(name), description.place_of(name).site
@@ -102,10 +112,7 @@ class Predictor:
             )
         found = np.empty((len(points), len(Interval._fields)))
         for row, point in enumerate(points):
-            states = {
-                description.argument_states[inner]: float(np.ravel(own)[row]) for inner, own in known.items()
-            }
-            given = Given(point, states=states, is_whole=False)
+            given = model.given(point, {inner: own[row] for inner, own in known.items()}, is_whole=False)
             tie = TieAt(model, group, bands, given, model.solve(bands, given, present.x))
             found[row] = tie.interval(site, risk or least_risk(model, group))
         return Interval(*found.T)

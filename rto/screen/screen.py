@@ -154,7 +154,7 @@ class Screen:
         group, site = self._description.group_of(name), self._description.place_of(name).site
         if not (group.tie and assessed.learned.residuals):
             return group.prior.drift
-        readings = assessed.learned.residuals.tied[group.name]
+        readings = assessed.learned.residuals.own[group.name]
         return float(
             np.sum(group.prior.drift_at(readings.points[readings.sites == site])) * group.noises[site]
         )

@@ -51,6 +51,7 @@ class Tracker:
     kept: Kept
     count: int = 0  # of all readings
     now: Moment = field(default_factory=Moment)
+    horizons: np.ndarray = field(default_factory=lambda: np.empty(0))  # how far each site's band looks ahead
 
     @classmethod
     def start(cls, prior: Prior, box: np.ndarray, noises: np.ndarray) -> Tracker:
@@ -82,9 +83,18 @@ class Tracker:
     def band(self, site: int, width: Width) -> Band:
         """A limit without a risk is on the plant itself, so its spread leaves the white noise out."""
         own, at_rest = self.sites[site], self._at_rest(site, self.now)
-        drifted = self._drifted(site, self.now)
+        drifted, fading = self._drifted(site, self.now), 0.0
+        if len(self.horizons) and (horizon := float(self.horizons[site])):  # and it holds until then too
+            then = Moment(self.now.time + horizon, self.now.dated, self.now.step + math.ceil(horizon))
+            at_rest, soon = self._at_rest(site, then), at_rest
+            drifted, fading = self._drifted(site, then), at_rest.offset - soon.offset
         spread = width.beta * at_rest.level_std
-        width = Width(width.beta, spread, width.below + drifted, width.above + drifted)
+        width = Width(
+            width.beta,
+            spread,
+            width.below + drifted + max(fading, 0.0),
+            width.above + drifted + max(-fading, 0.0),
+        )
         anchor = Anchor.at(self.kernel_sum, own.anchor.point, share=float(own.anchor.clock.started))
         band = Band(self.kernel_sum, width, at_rest.scatter, at_rest.noise, at_rest.offset, anchor)
         return replace(band, errors=own.errors, moves=own.moves)

@@ -40,6 +40,12 @@ class Intake:
                 raise UsageError(f"time must be a {kind}, as the seeds' times are")
         return now
 
+    def require_a_time(self, seen: Observation) -> None:
+        """For an observation without one, after a trigger that had one."""
+        names = list(self._description.unknowns)
+        if slow := [names[i] for i in self._description.lags if not math.isnan(seen.values[i])]:
+            raise UsageError(f"{slow[0]} has a lag, so observe needs the time= of its reading")
+
     def jump(self, now: Moment) -> Jump | None:
         """Names a clock that has jumped, in either direction, at a trigger."""
         jump, latest = self._trail.jump(now), self._trail.latest
@@ -79,11 +85,13 @@ class Intake:
         assumed = np.array([name not in given for name in description.position])
         new = self._trail.without_repeats(seen, latest.step, assumed)
         if new is seen:
-            return seen
+            return self._trail.with_past(seen, latest.step)
         names = listed(compress(description.meters, np.isnan(new.values) & ~np.isnan(seen.values)))
         self._say_once(f"a reading of {names} has come again, and counts once; give each its own time")
         has_moved = not (seen.late or np.array_equal(seen.point, present))
-        return new if has_moved or not np.isnan(new.values).all() else None
+        return (
+            self._trail.with_past(new, latest.step) if has_moved or not np.isnan(new.values).all() else None
+        )
 
     def ask_about_the_retreat(self, values: Mapping[str, float]) -> None:
         """For the first observation after one was offered."""

@@ -17,7 +17,7 @@ from arteo.rto.learning.belief.band import Bands
 from arteo.rto.learning.belief.belief import Belief
 from arteo.rto.learning.belief.estimator import Readings
 from arteo.rto.learning.belief.joint import JointBand
-from arteo.rto.learning.model import Given, Model
+from arteo.rto.learning.model import Model
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.learning.response import Response
 from arteo.rto.problem.times import Moment
@@ -85,8 +85,7 @@ class Linearizer:
         for row, one in enumerate(seen):
             if np.isnan(one.values[self._group.unknowns]).all():
                 continue
-            states = {self._model.description.argument_states[n]: value for n, value in one.states.items()}
-            given = Given(one.point, states=states, is_whole=False)
+            given = self._model.given(one.point, one.states, is_whole=False)
             steady = self._model.solve(bands, given, x)
             response = Response(self._model, self._group, bands, given, steady)
             readings = self._readings(joint, response, pulls, one) if steady.solved else None

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from arteo.rto.errors import UsageError, listed
+from arteo.rto.learning.readings.past import Past
 from arteo.rto.learning.readings.running import as_run, implied_by_loads
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.times import Moment
@@ -23,8 +24,13 @@ class Observation:
     time: float | None
     late_step: int | None = None  # the trigger that it belongs to, if a later time has been seen since
     applied: bool = True  # false if the last decision is known never to have reached the plant
-    states: Mapping[str, float] = field(default_factory=dict)  # the measured ones of those in some `of`
+    states: Mapping[str, float] = field(
+        default_factory=dict
+    )  # the states and previous setpoints in some `of`
     repeats: np.ndarray | None = None  # readings that came before: not learned again, yet arguments still
+    past: Past | None = (
+        None  # what led up to it, if some reading has a lag. The trail knows, so it is not stored
+    )
 
     def with_repeats(self) -> Observation:
         if self.repeats is None:
@@ -58,7 +64,7 @@ def observation_of(
             point[description.position[name]] = value
     values = np.array([given.get(name, math.nan) for name in description.unknowns])
     points, values = as_run(description, point[None], values[None], assumed)
-    stated = {name: given.get(name, math.nan) for name in description.argument_states}
+    stated = {name: given.get(name, math.nan) for name in description.given_arguments}
     states = {name: value for name, value in stated.items() if not math.isnan(value)}
     return Observation(points[0], values[0], time, states=states)
 

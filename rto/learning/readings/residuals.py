@@ -27,18 +27,18 @@ class Residuals(NamedTuple):
     values: np.ndarray  # NaN for one that cannot be learned
     unplaced: np.ndarray  # measured, but not all that it depends on was
     unsolved: np.ndarray  # measured, and the model has no solution there
-    tied: Mapping[str, Readings] = MappingProxyType({})  # of the first point, by the name of each tie
+    own: Mapping[str, Readings] = MappingProxyType({})  # of the first point, for groups with a tie or a lag
 
     def of(self, chosen: np.ndarray, misplaced: np.ndarray | bool = False) -> Residuals:
         values = np.where(chosen & ~np.asarray(misplaced), self.values, np.nan)
         unplaced = (self.unplaced | misplaced) & chosen
-        return Residuals(self.full_points, values, unplaced, self.unsolved & chosen, self.tied)
+        return Residuals(self.full_points, values, unplaced, self.unsolved & chosen, self.own)
 
     def readings(self, group: Group, row: int, moment: Moment) -> Readings:
-        if group.tie:
-            tied = self.tied.get(group.name) or Readings.joined([], 0, moment)
-            return tied._replace(moment=moment)
         values = self.values[row, group.unknowns]
+        if group.tie or group.name in self.own:
+            own = (self.own.get(group.name) or Readings.joined([], 0, moment))._replace(moment=moment)
+            return own if group.tie else own.rows(np.flatnonzero(~np.isnan(values[own.sites])))
         (sites,) = (~np.isnan(values)).nonzero()
         return Readings.at(moment, self.full_points[row, group.arguments[sites]], values[sites], sites)
 

@@ -7,12 +7,14 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from arteo.rto.errors import UsageError, listed
 from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.learning.readings.past import Past
 from arteo.rto.learning.readings.running import Rows, as_run, implied_by_loads
 from arteo.rto.problem.declaration import METER
 from arteo.rto.problem.description import Description
@@ -59,6 +61,25 @@ class Seeds:
             )
         return repeated
 
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        """For each row, the first of its history. A row that is no later than the one before was at rest."""
+        follows = np.diff(self.times, prepend=math.nan) > 0
+        return np.maximum.accumulate(np.where(follows, 0, np.arange(len(follows))))
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        read_at = pd.DataFrame(np.where(np.isnan(self.values), math.nan, self.times[:, None]))
+        gaps = self.times[:, None] - read_at.ffill().shift().to_numpy()
+        return np.where(gaps > 0, gaps, math.inf)
+
+    def past(self, row: int, memory: float) -> Past:
+        """A row's decisions and inputs have held since the row before."""
+        start = int(self._starts[row])
+        start += max(int(np.searchsorted(self.times[start:row], self.times[row] - memory)) - 1, 0)
+        rows = np.arange(row, start - 1, -1)
+        return Past(self.points[rows], np.nan_to_num(self.times[row] - self.times[rows]), self._gaps[row])
+
     def row(self, i: int) -> Observation:
         time = float(self.times[i])
         given = None if math.isnan(time) else Dated(time) if self.dated else time
@@ -96,7 +117,10 @@ def read_seeds(description: Description, seeds: object) -> Seeds:
     dated = isinstance(times[-1], Dated)
     if times[-1] is not None and times[0] is not None and times[-1] < times[0]:
         logger.warning("the last seed row is older than the first, yet the first move counts from it")
-    states = columns_among(frame, description.argument_states, "the seeds")
+    states = columns_among(frame, description.given_arguments, "the seeds")
+    for name, i in description.argument_previous.items():  # by default, each row follows the one before it
+        before = np.append(points[0, i], points[:-1, i])
+        states[name] = np.where(np.isnan(states.get(name, math.nan)), before, states.get(name, before))
     return Seeds(_with_stand_ins(description, points), values, np.array(times, dtype=float), dated, states)
 
 
@@ -144,7 +168,7 @@ def _times(description: Description, frame: pd.DataFrame) -> list[float | None]:
         try:
             times = [hours(time) for time in frame.get("time", frame.index)]
         except UsageError as error:
-            if description.drifts:
+            if description.drifts or description.lags:
                 raise UsageError(f"the seeds' {error}") from None
     if description.drifts and None in times:
         raise UsageError("an unknown drifts, so the seeds need a column 'time' or a DatetimeIndex")

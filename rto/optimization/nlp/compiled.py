@@ -59,6 +59,7 @@ class Nlp:
 
         row_of = {id(row.constraint): i for i, row in enumerate(self.program.rows)}
         self.limit_rows = np.array([row_of[id(limit)] for limit in formulation.limits], dtype=int)
+        self.way_rows = np.array([row_of[id(row)] for row in formulation.ways.rows], dtype=int)
         self.is_limit = np.isin(np.arange(len(self.program.rows)), self.limit_rows)
         rows, columns = description.states.determined
         self._determined = Part(description.states.among_needed(rows), columns)  # the model's rows come first

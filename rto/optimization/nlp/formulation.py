@@ -20,8 +20,10 @@ from arteo.rto.optimization.nlp.curves import Curve, MatrixCurve
 from arteo.rto.optimization.nlp.scenario_terms import RouteCopies, ShareTerms
 from arteo.rto.optimization.nlp.situation import Situation
 from arteo.rto.optimization.nlp.tie_terms import TieTerms
+from arteo.rto.optimization.nlp.way_terms import WayTerms
 from arteo.rto.problem.declaration import CURVE, LOWER, MINIMIZE, UPPER, Limit, Use
 from arteo.rto.problem.description import Description
+from arteo.rto.safety.way import is_on_bounds
 from arteo.solvers.components import Expression, Leaf, free_variables, leaves
 
 
@@ -79,6 +81,7 @@ class Formulation:
         self.scenarios: dict[int, RouteCopies] = {}
         self._shares: dict[int, ShareTerms] = {}
         block.limit = pyo.Constraint(pyo.Any)
+        self.ways = WayTerms(description, own, block)
         self.limits = [self._add_limit(end, limit) for end, limit in enumerate(own.limits)]
         self._add_objective()
         for component in users_expressions:
@@ -93,7 +96,7 @@ class Formulation:
         parameters += [parameter for _, terms in self._bands for parameter in terms.parameters]
         parameters += [parameter for width in self._widths.values() for parameter in width.values()]
         parameters += [parameter for terms in self._shares.values() for parameter in terms.parameters]
-        parameters += self._ties.parameters
+        parameters += [*self._ties.parameters, *self.ways.parameters]
         return parameters + [
             parameter for terms in self._estimates.values() for parameter in terms.parameters
         ]
@@ -117,7 +120,7 @@ class Formulation:
             )
         for end, shares in self._shares.items():
             numbers += shares.numbers(situation.scenarios.get(end)).tolist()
-        numbers += self._ties.numbers(situation)
+        numbers += [*self._ties.numbers(situation), *self.ways.numbers(situation.way, situation.goal)]
         for i, estimate in self._estimates.items():
             numbers += estimate.numbers(bands[i].curve)
         return np.array(numbers)
@@ -136,7 +139,7 @@ class Formulation:
         nominal = 0.0 if unknown.nominal is None else unknown.nominal
         if any(id(leaf) in stand_ins for leaf in leaves(nominal)):
             nominal = replace_expressions(nominal, stand_ins)
-        of = [stand_ins.get(id(argument), argument) for argument in arguments]
+        of = [stand_ins.get(id(each), self._means.get(id(each), each)) for each in arguments]
         form = None if all(name in self._own.inputs for name in unknown.of) else self._form
         position = self._description.unknown_position[unknown.name]
         first = self._ties.as_needed(position, self._first[position])
@@ -195,17 +198,27 @@ class Formulation:
             return self._ties.on_joint_band(end, self._means, stepped)
         if end in self.scenarios:
             return self.scenarios[end].worst + self._shares[end].backoff
-        worse_bounds = {}
+        return replace_expressions(limit.excess, self._worse_bounds(end, limit))
+
+    def _worse_bounds(self, end: int, limit: Limit) -> dict[int, Expression]:
+        """What each symbol stands for in a limit that holds on separate bands."""
+        own, worse_bounds = self._own, {}
         for name, side in limit.worse.items():
             bound = self._bound(end, name, self.block.unknown[name], side)
             worse_bounds[id(own.unknowns[name].symbol)] = self._running(name, bound)
-        return replace_expressions(limit.excess, self._means | worse_bounds)
+        return self._means | worse_bounds
 
     def _add_limit(self, end: int, limit: Limit) -> ConstraintData:
         block = self.block
         excess = self._at_worse_bounds(end, limit)
+        values = self._worse_bounds(end, limit) if is_on_bounds(self._description, end) else self._means
+        excesses = [excess, *self.ways.excesses(end, excess, values)]
         if self.aims:
-            excess = self.aims.excess(end, excess, replace_expressions(limit.excess, self._means))
+            at_means = replace_expressions(limit.excess, self._means)
+            excesses = [self.aims.excess(end, each, at_means) for each in excesses]
+        excess, *on_the_way = excesses
+        for each in on_the_way:
+            self.ways.add(each)
         key = f"{limit.name} (lower end)" if limit.name in block.limit else limit.name
         block.limit[key] = (None, as_numeric(excess), 0.0)
         return block.limit[key]
@@ -218,7 +231,7 @@ class Formulation:
             reward = own.sense * block.exploration_weight * replace_expressions(own.uncertainty, self._means)
             objective = replace_expressions(own.objective, self._means) - reward
         block.objective = pyo.Objective(
-            expr=objective, sense=pyo.minimize if own.sense == MINIMIZE else pyo.maximize
+            expr=self.ways.objective(objective), sense=pyo.minimize if own.sense == MINIMIZE else pyo.maximize
         )
 
     def _aimed_objective(self, aims: AimTerms) -> Expression:

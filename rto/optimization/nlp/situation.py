@@ -12,6 +12,7 @@ from arteo.rto.safety.check import Gate, Verdict
 from arteo.rto.safety.faults import LimitFault
 from arteo.rto.safety.joint_sums import JointSum
 from arteo.rto.safety.risk import Widths
+from arteo.rto.safety.way import WayNumbers
 
 _SAME_PLACE = 0.5  # in shares: a worst plant this near to a scenario is that one, moved a little
 # A limit that weighs its unknowns by where the plant runs gets this much more spread, to hold nearby as well.
@@ -44,6 +45,10 @@ class Situation:
     scenarios: Mapping[int, Scenarios] = field(default_factory=dict)  # by limit's end
     limit_sums: Mapping[int, JointSum] = field(default_factory=dict)  # for the ends on a joint band
     meter_sums: Mapping[int, JointSum] = field(default_factory=dict)  # by position among the unknowns
+    way: WayNumbers | None = None
+    goal: np.ndarray | None = (
+        None  # setpoints to come as near to as the way allows, in place of the objective
+    )
 
     @classmethod
     def of(cls, gate: Gate, x: np.ndarray, exploration_weight: float = 0.0) -> Situation:
@@ -52,7 +57,7 @@ class Situation:
             end: {i: _spared(width) for i, width in own.items()} if end in gate.risks.varying else own
             for end, own in gate.widths_at(x).items()
         }
-        return cls(gate.allowed.present, gate.bands, widths, exploration_weight)
+        return cls(gate.allowed.present, gate.bands, widths, exploration_weight, way=gate.way)
 
     def facing(self, verdict: Verdict) -> Situation:
         """With the worst plants of this verdict as its scenarios, and its sums on joint bands."""
