@@ -16,7 +16,7 @@ from plants.control_room import ControlRoom
 from arteo.case_studies.plants import starter
 
 HOUR = 3600
-DESKTOP = {"width": 1140, "height": 800}
+DESKTOP = {"width": 1140, "height": 792}
 GAP = 16  # pixels
 
 
@@ -36,7 +36,7 @@ def draw(path: Path) -> None:
                 return ImageOps.expand(Image.open(io.BytesIO(page.screenshot())), 2, "#50565c")
 
             desktop = shot(DESKTOP)
-            room.nodes["flow[2] remote"] = False
+            room.nodes["flow[1] remote"] = False
             room.run(0.2 * HOUR)
             phone = shot(PHONE)
         room.stop()

@@ -14,7 +14,7 @@ from typing import Any
 from arteo.rto.journal.amendments import KINDS, Amendments
 from arteo.rto.journal.database import checked_body, digest_in, events_in
 from arteo.rto.journal.files import look_at
-from arteo.rto.journal.outline import UNIT_OF
+from arteo.rto.journal.outline import PARAMETER, UNIT_OF
 from arteo.rto.problem.times import SECONDS_AN_HOUR
 
 Body = dict[str, Any]
@@ -41,6 +41,7 @@ class Excerpt:
     events: list[tuple[str, Body]]
     digest: Body
     units: dict[str, str]
+    parameters: list[str]  # among the problem's unknowns
 
 
 def read_excerpt(path: Path) -> Excerpt:
@@ -73,7 +74,8 @@ def excerpt_in(connection: sqlite3.Connection, start: float = -math.inf) -> Exce
     decision = next((amendments.current(i, body) for i, _, body in last), None)
     stated = dict(events_in(connection, _LAST, "problem")).get("problem", {}).get("new", {})
     units = {key.removeprefix(UNIT_OF): unit for key, unit in stated.items() if key.startswith(UNIT_OF)}
-    return Excerpt(amendments.problem, triggers, trend, decision, state, events, digest, units)
+    parameters = [name for name in amendments.problem["unknowns"] if f"{PARAMETER}{name}" in stated]
+    return Excerpt(amendments.problem, triggers, trend, decision, state, events, digest, units, parameters)
 
 
 def _numbers(connection: sqlite3.Connection) -> range:

@@ -11,7 +11,7 @@ from arteo.rto.problem.description import Description
 from arteo.rto.problem.evaluation import evaluate
 from arteo.solvers.components import Expression, leaves
 
-UNIT_OF = "unit of "
+UNIT_OF, PARAMETER = "unit of ", "parameter "  # with which the keys of those begin
 _LONGEST = 240  # characters; a longer text ends in a hash of the whole
 
 
@@ -40,6 +40,7 @@ def outline(description: Description) -> dict[str, str]:
         if (meter := description.meters[name]).lag or meter.delay:
             parts[f"unknown {name}"] += f"; lag {meter.lag:g}, delay {meter.delay:g}"
         parts[f"prior of {name}"] = repr(unknown.prior)
+    parts |= {f"{PARAMETER}{n}": f"{p.low:g} to {p.high:g}" for n, p in description.parameters.items()}
     for limit in description.limits:
         end = f"{text(limit.excess)} at most 0, risk {limit.risk or 'none'}, rank {limit.rank}"
         key = f"limit {limit.name}"

@@ -7,6 +7,8 @@ from math import nan
 from typing import Any
 
 CONTROLLING = "controlling"
+DISAGREES = "disagrees with the other meters"
+SUSPECTED = "disagrees with another meter, and nothing tells which is wrong"
 PATIENCE = 10.0  # seconds without a sign of life before the service counts as dead, at the least
 
 
@@ -44,6 +46,7 @@ class Input(Quantity):
 class Estimate(Quantity):
     """A meter with the band that the model expects of it, or a parameter with its confidence bounds."""
 
+    expected: float = nan
     lower: float = nan
     upper: float = nan
     doubt: str = ""
@@ -63,6 +66,7 @@ class Limit(Quantity):
     backoff: float = nan
     shadow_price: float = nan
     binds: bool = False
+    estimated: bool = False  # its value is the model's, since no meter tells of it
     doubted: str = ""  # the meters behind its value that are in doubt
 
 

@@ -64,7 +64,7 @@ _TRENDED = {
     "setpoints": ("value", "advised", "low", "high"),
     "inputs": ("value",),
     "limits": ("value", "low", "high"),
-    "meters": ("value", "lower", "upper", "set_aside"),
+    "meters": ("value", "expected", "lower", "upper", "set_aside"),
     "parameters": ("value", "lower", "upper"),
 }
 

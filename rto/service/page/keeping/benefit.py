@@ -12,15 +12,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from arteo.rto.controller import Controller
-from arteo.rto.learning.model import Given
-from arteo.rto.safety.check import Verdict
 from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.page.account import Sums
 from arteo.rto.service.page.keeping.baseline import Baseline, Pair
 from arteo.rto.service.page.keeping.books import Books
+from arteo.rto.service.page.keeping.error import objective_std
 from arteo.rto.service.page.keeping.gauges import Advised, Poll, verdict_at
 from arteo.rto.service.page.keeping.pace import Pace
 from arteo.rto.service.page.snapshot import CONTROLLING
@@ -132,16 +129,7 @@ class Benefit:
         if gain < 0 and not all(margin >= 0 for margin in as_found.margins_at_mean):
             return Sums()  # a baseline that does better by breaking a limit is no alternative
         # Errors at the two points are mostly alike and cancel, so this overstates what is left of them.
-        error = math.hypot(self._error(as_run, pair.run), self._error(as_found, pair.baseline))
+        error = math.hypot(
+            *(objective_std(self._controller, *each) for each in zip(pair, (as_run, as_found), strict=True))
+        )
         return Sums(compared=1.0, gain=gain, error=error)
-
-    def _error(self, verdict: Verdict, values: Values) -> float:
-        """The objective's standard deviation: the root of the squares of what each unknown's does to it."""
-        controller, model = self._controller, self._controller.learning.model
-        point = np.array([values[name] for name in controller.description.point_names])
-        bands, band = controller.bands(controller.state.moment), verdict.band
-        effects = []
-        for shift in np.diag(band.std):
-            model.solve(bands, Given(point, measured=band.mean + shift), verdict.x)
-            effects.append(model.algebra.objective() - verdict.objective)
-        return math.sqrt(np.nansum(np.square(effects)))

@@ -100,8 +100,12 @@ class Digest:
             self._has_new_curves = False
             with self._sparing_the_service(), self._curves.working():
                 parts["curves"] = curves_of(self._controller)
-        with self._sparing_the_service(), self._looks.working():
-            self._store(self._look(poll), parts)
+        snapshot = self._state(poll)
+        with self._looks.working():
+            with self._sparing_the_service():  # the state is shown even if the values cannot be
+                snapshot = self._with_values(snapshot, poll)
+            with self._sparing_the_service():
+                self._store(snapshot, parts)
 
     def stop(self, poll: Poll, *, unconfirmed: bool) -> None:
         """The last values stay, and so does an alarm: stopping the service has not mended its cause."""
@@ -120,8 +124,8 @@ class Digest:
                 {"stretches": self._benefit.waiting()},
             )
 
-    def _look(self, poll: Poll) -> Snapshot:
-        gauges, status = self._gauges, poll.status
+    def _state(self, poll: Poll) -> Snapshot:
+        status = poll.status
         return Snapshot(
             time=self._date(),
             stored=time.time(),
@@ -133,11 +137,11 @@ class Digest:
             alarm=status.state if status.alarm else "",
             advised_at=self._advised_at,
             gain=Quantity("benefit", self._books.account.unit, value=self._benefit.gain(poll)),
-            setpoints=gauges.setpoints(poll, self._written),
-            inputs=gauges.inputs(poll),
-            limits=gauges.limits(poll),
-            meters=gauges.meters(poll),
         )
+
+    def _with_values(self, snapshot: Snapshot, poll: Poll) -> Snapshot:
+        setpoints, inputs = self._gauges.setpoints(poll, self._written), self._gauges.inputs(poll)
+        return replace(snapshot, setpoints=setpoints, inputs=inputs, **self._gauges.readings(poll)._asdict())
 
     def _store(self, snapshot: Snapshot, parts: dict[str, Any]) -> None:
         """In one transaction, so that all of a page is of one moment."""
@@ -174,9 +178,9 @@ class Digest:
         """A fault in the page is no reason to stop controlling."""
         try:
             yield
-        except (ValueError, ArithmeticError) as error:
+        except Exception as error:
             if str(error) != self._failure:
-                logger.warning("the page is not brought up to date: %s", error)
+                logger.warning("the page is not brought up to date: %r", error)
             self._failure = str(error)
 
 

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from arteo.rto.controller import Controller
-from arteo.rto.errors import listed
-from arteo.rto.learning.readings.observation import Observation
+from arteo.rto.errors import UsageError
 from arteo.rto.safety.check import Verdict
 from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.page.keeping.limits import Limits
+from arteo.rto.service.page.keeping.meters import Meters
 from arteo.rto.service.page.snapshot import Estimate, Input, Limit, Setpoint
 from arteo.rto.service.reading.quality import Sample
 from arteo.rto.service.settings import Tags
 from arteo.rto.service.status import Status
-
-logger = logging.getLogger(__name__)
 
 Values = Mapping[str, float]
 NO_SAFE_POINT = "no point is safe"
@@ -53,6 +51,12 @@ class Advised:
 class Written(NamedTuple):
     value: float = math.nan
     result: str = ""
+
+
+class Readings(NamedTuple):
+    limits: list[Limit]
+    meters: list[Estimate]
+    parameters: list[Estimate]
 
 
 def verdict_at(controller: Controller, values: Values, now: PlantTime) -> Verdict:
@@ -127,54 +131,24 @@ class Gauges:
             for name in self._description.inputs
         ]
 
-    def limits(self, poll: Poll) -> list[Limit]:
-        """One with a bad measurement has no value: the model's would pass for the plant's own."""
-        controller, description, values = self._controller, self._description, poll.standing
-        if not self._has_a_point(values):
-            return self._limits.at(None, ())
-        readings = np.array([values.get(name, math.nan) for name in description.unknowns])
-        seen = Observation(self._point(values), readings, None)
-        try:
-            margins = controller.learning.margins_as_measured(
-                controller.state.beliefs, seen, controller.state.x
-            )
-        except (ValueError, ArithmeticError):  # such as an input outside its domain, which the state names
-            return self._limits.at(None, ())
-        are_read = [all(name in values for name in limit.worse) for limit in description.limits]
-        limits = self._limits.at(seen.point, np.where(are_read, margins, math.nan).tolist())
-        doubted = {
-            end.name: listed(n for n in end.worse if n in poll.set_aside) for end in description.limits
-        }
-        return [replace(limit, doubted=doubted[limit.name]) for limit in limits]
-
-    def meters(self, poll: Poll) -> list[Estimate]:
+    def readings(self, poll: Poll) -> Readings:
         description, values = self._description, poll.standing
-        lower = upper = [math.nan] * len(description.unknowns)
-        try:
-            if self._has_a_point(values):
-                band = verdict_at(self._controller, values, self._now).band
-                lower, upper = band.lower.tolist(), band.upper.tolist()
-        except (ValueError, ArithmeticError) as error:
-            logger.debug("the page shows no bands: %s", error)
-        return [
-            Estimate(
-                name,
-                self._unit(name),
-                self._sizes[name],
-                values.get(name, math.nan),
-                lower=lower[i],
-                upper=upper[i],
-                doubt=poll.set_aside.get(name, ""),
-                set_aside=name in poll.set_aside,
-            )
-            for i, name in enumerate(description.unknowns)
-        ]
+        meters = Meters(self._controller, values, self._tags.unknowns, poll.set_aside)
+        point, verdict, margins = None, None, []
+        if all(name in values for name in description.point_names):
+            with suppress(UsageError):  # such as an input outside its domain, which the state names
+                verdict = verdict_at(self._controller, values, self._now)
+                point = self._point(values)
+                margins = meters.margins(point, verdict)
+        estimates = meters.estimates(verdict, self._sizes)
+        return Readings(
+            self._limits.at(point, margins),
+            meters=[estimates[name] for name in description.measured],
+            parameters=[estimates[name] for name in description.parameters],
+        )
 
     def _unit(self, name: str) -> str:
         return self._description.unit_of.get(name, "")
-
-    def _has_a_point(self, values: Values) -> bool:
-        return all(name in values for name in self._description.point_names)
 
     def _point(self, values: Values) -> np.ndarray:
         return np.array([values[name] for name in self._description.point_names])

@@ -13,9 +13,11 @@ import numpy as np
 
 from arteo.rto.controller import Controller
 from arteo.rto.decision import Decision
+from arteo.rto.errors import listed
 from arteo.rto.problem.declaration import LOWER, UPPER
 from arteo.rto.problem.evaluation import evaluate
 from arteo.rto.service.page.keeping.bounds import bound_of
+from arteo.rto.service.page.keeping.meters import Margin
 from arteo.rto.service.page.snapshot import Limit
 
 _RECENT = 10  # looks at the plant
@@ -58,18 +60,28 @@ class Limits:
                 binds=name in decision.active,
             )
 
-    def at(self, point: np.ndarray | None, margins: Sequence[float]) -> list[Limit]:
+    def at(self, point: np.ndarray | None, margins: Sequence[Margin]) -> list[Limit]:
         """With the plant at `point`, or out of sight, and with the `margins` that its measurements leave."""
-        levels = dict.fromkeys(self._rooms, Level()) if point is None else self._levels(point, margins)
+        rooms = [margin.room for margin in margins]
+        levels = dict.fromkeys(self._rooms, Level()) if point is None else self._levels(point, rooms)
+        by_name = {name: margin for (name, _), margin in zip(self._ends, margins, strict=False)}
         units = self._controller.description.unit_of
         limits = []
         for name, level in levels.items():
             bounds = [abs(end) for end in (level.low, level.high) if not math.isnan(end)]
             self._largest[name] = max(self._largest[name], abs(level.value))
             size = min(max(bounds, default=0.0) or self._largest[name], 10 * (level.high - level.low))
-            past = self._is_past(name, level.room)
+            margin = by_name.get(name, Margin())
             limits.append(
-                replace(self._advised[name], unit=units.get(name, ""), size=size, past=past, **vars(level))
+                replace(
+                    self._advised[name],
+                    **vars(level),
+                    unit=units.get(name, ""),
+                    size=size,
+                    past=self._is_past(name, level.room),
+                    estimated=margin.is_estimated,
+                    doubted=listed(margin.doubted),
+                )
             )
         return limits
 

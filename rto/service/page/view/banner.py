@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 
 from arteo.rto.errors import listed
-from arteo.rto.service.page.snapshot import CONTROLLING, Limit, Snapshot
+from arteo.rto.service.page.snapshot import CONTROLLING, DISAGREES, SUSPECTED, Limit, Snapshot
 from arteo.rto.service.page.view.numbers import duration, measure, moment, sentence, tidy
 from arteo.rto.service.page.view.source import Source
 from arteo.rto.service.page.view.states import ALARM, CALM, WARNING, words_of
@@ -50,6 +50,13 @@ def banner_of(source: Source) -> Banner:
     if held := [f"{each.name} {each.held}" for each in snapshot.setpoints if each.held]:
         words = words_of("loop_held")
         notices.append(Notice(words.level, words.title, sentence("; ".join(held)), words.action))
+    doubted = [
+        f"{each.name} {each.doubt}" for each in snapshot.meters if each.doubt in (DISAGREES, SUSPECTED)
+    ]
+    if doubted:  # the service's own doubts are in its alarm
+        notices.append(
+            Notice(WARNING, "A meter is set aside", sentence("; ".join(doubted)), "Have it checked.")
+        )
     if source.has_a_service and not source.is_alive:
         notices = [Notice(n.level, f"When last seen: {n.title}", n.detail, n.action) for n in notices]
     return Banner(_head(source), sorted(notices, key=lambda notice: notice.level != ALARM))
@@ -105,7 +112,8 @@ def _advice(snapshot: Snapshot) -> str:
 
 def _past(limit: Limit, snapshot: Snapshot) -> Notice:
     bound = limit.low if limit.value < limit.low else limit.high
-    detail = f"{limit.name} is {measure(limit.value, limit)} against {measure(bound, limit)}."
+    estimated = "estimated at " if limit.estimated else ""
+    detail = f"{limit.name} is {estimated}{measure(limit.value, limit)} against {measure(bound, limit)}."
     action = "Bring the plant back within it."
     if snapshot.control == CONTROLLING:
         action = "Take over unless the service brings it back at once."

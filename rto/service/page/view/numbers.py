@@ -15,6 +15,9 @@ _DIGITS = 4  # of a quantity's size
 _MOST_DIGITS = 7  # of a value that is far above that
 _PLAIN = (1e-5, 1e12)  # the sizes that are written without an exponent
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
+_BY = re.compile(rf"(?:(?<=exceeded by )|(?<=missed by )){_NUMBER}")
+# A decision without a safe point names its faults, and then in brackets what the solver said.
+_SOLVERS_WORDS = re.compile(r"(?<=\d) \([\w+-]+: (?:[^()]|\([^()]*\))*\)")
 
 
 def number(value: float, size: float = 0.0) -> str:
@@ -75,7 +78,8 @@ def moment(seconds: float, today: float | None = None) -> str:
 
 
 def tidy(message: str, quantities: Mapping[str, Quantity]) -> str:
-    """With the digits and the unit of each "name = value" as in the tables."""
+    """With the digits and the unit of each "name = value" as in the tables, and without a solver's words."""
+    message = _BY.sub(lambda found: number(float(found[0])), _SOLVERS_WORDS.sub("", message))
     if not quantities or " = " not in message:
         return message
     pattern = rf"(?<!\w)({'|'.join(map(re.escape, quantities))}) = ({_NUMBER})"

@@ -6,11 +6,13 @@ import math
 from collections.abc import Iterator
 
 from arteo.rto.journal.excerpt import Body, Excerpt, date_of
-from arteo.rto.service.page.snapshot import Estimate, Input, Limit, Setpoint, Snapshot
+from arteo.rto.learning.watch.redundancy import SET_ASIDE, SUSPECT
+from arteo.rto.service.page.snapshot import DISAGREES, SUSPECTED, Estimate, Input, Limit, Setpoint, Snapshot
 from arteo.rto.service.page.trend import signal
 from arteo.rto.service.page.view.states import CALM, words_of
 
-_LOWER, _UPPER = 2, 3  # in a stored prediction
+MEAN, LOWER, UPPER = 0, 2, 3  # in a stored prediction
+_DOUBTS = {SET_ASIDE: DISAGREES, SUSPECT: SUSPECTED}
 _GROUPS = {"setpoints": "decisions", "inputs": "inputs"}
 
 
@@ -21,13 +23,14 @@ def last_known(excerpt: Excerpt, last_date: float) -> Snapshot:
     is_safe = decision.get("status") != "no_safe_point"
     measured: Body = {}
     sizes: dict[str, float] = {}
+    doubts: dict[str, str] = {}
     for kind, record in excerpt.trend:
         values = record["point"] | record.get("values", {})
-        measured |= (
-            values
-            if kind == "observation"
-            else {n: values.get(n, math.nan) for n in excerpt.problem["inputs"]}
-        )
+        # A decision's point holds the advice, and of the plant only its inputs.
+        measured |= {
+            n: v for n, v in values.items() if kind == "observation" or n in excerpt.problem["inputs"]
+        }
+        doubts |= {name: _DOUBTS.get(record["flags"].get(name), "") for name in record.get("values", ())}
         sizes |= {name: max(sizes.get(name, 0.0), abs(value)) for name, value in values.items()}
 
     def of(name: str) -> Body:
@@ -55,8 +58,18 @@ def last_known(excerpt: Excerpt, last_date: float) -> Snapshot:
         ],
         inputs=[Input(**of(name)) for name in excerpt.problem["inputs"]],
         limits=[_limit(name, decision, excerpt.units.get(name, "")) for name in decision.get("margins", ())],
-        meters=[Estimate(**of(name)) for name in excerpt.problem["unknowns"]],
+        meters=[
+            Estimate(**of(name), doubt=doubts.get(name, ""), set_aside=bool(doubts.get(name)))
+            for name in excerpt.problem["unknowns"]
+            if name not in excerpt.parameters
+        ],
+        parameters=[_parameter(name, body, excerpt.units.get(name, "")) for name in excerpt.parameters],
     )
+
+
+def _parameter(name: str, decision: Body, unit: str) -> Estimate:
+    band = decision.get("predictions", {}).get(name, [math.nan] * 4)
+    return Estimate(name, unit, abs(band[MEAN]), band[MEAN], lower=band[LOWER], upper=band[UPPER])
 
 
 def _limit(name: str, decision: Body, unit: str) -> Limit:
@@ -72,15 +85,18 @@ def _limit(name: str, decision: Body, unit: str) -> Limit:
     )
 
 
-def signals_in(kind: str, body: Body, problem: Body) -> Iterator[tuple[str, float]]:
+def signals_in(kind: str, body: Body, excerpt: Excerpt) -> Iterator[tuple[str, float]]:
     """Of one record, under the names that a trend has for them."""
     for group, key in _GROUPS.items():
         field = "advised" if kind == "decision" and group == "setpoints" else "value"
-        yield from ((signal(field, group, n), body["point"][n]) for n in problem[key] if n in body["point"])
+        yield from (
+            (signal(field, group, n), body["point"][n]) for n in excerpt.problem[key] if n in body["point"]
+        )
     yield from ((signal("value", "meters", name), value) for name, value in body.get("values", {}).items())
     for name, band in body.get("predictions", {}).items():
-        yield signal("lower", "meters", name), band[_LOWER]
-        yield signal("upper", "meters", name), band[_UPPER]
+        group = "parameters" if name in excerpt.parameters else "meters"
+        for field, place in (("expected", MEAN), ("lower", LOWER), ("upper", UPPER)):
+            yield signal(field, group, name), band[place]
     decision = body.get("decision", {})
     for name, margin in decision.get("margins", {}).items():
         yield signal("advised_room", "limits", name), margin + decision["backoffs"][name]

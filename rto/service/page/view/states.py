@@ -30,7 +30,7 @@ _WORDS = {
     "not_steady": Words(
         "The plant does not settle", ALARM, "Look in the trends for a loop that cycles, or a noisy signal."
     ),
-    "no_safe_point": Words("No safe setpoints", ALARM, "Take over, and move the plant away from the limit."),
+    "no_safe_point": Words("No safe setpoints", ALARM, "Take over, and put that right by hand."),
     "write_rejected": Words(
         "The control system refuses the setpoints", ALARM, "Check the loops' modes and the service's rights."
     ),

@@ -11,13 +11,12 @@ from arteo.rto.journal.excerpt import date_of
 from arteo.rto.service.page.snapshot import Estimate, Limit, Quantity, Setpoint
 from arteo.rto.service.page.trend import BUCKETS, PERIODS, Bucket, signal, signals_of
 from arteo.rto.service.page.view.chart import Chart, Point, Range, Series, Slice, chart
-from arteo.rto.service.page.view.past import signals_in
+from arteo.rto.service.page.view.past import LOWER, MEAN, UPPER, signals_in
 from arteo.rto.service.page.view.source import Source
 
 _MOST_CHARTS = 40  # of each kind
 _FAR = 20.0  # a bound that is this many times a setpoint's size is only a large number
 _BREAK = (math.nan, math.nan)
-_MEAN, _LOWER, _UPPER = 0, 2, 3  # in a stored prediction
 
 
 class Trends:
@@ -41,7 +40,7 @@ class Trends:
         for kind, body in records:
             if date_of(body) < until:
                 time = body["time"] if self._is_undated else date_of(body)
-                for key, value in signals_in(kind, body, self._excerpt.problem):
+                for key, value in signals_in(kind, body, self._excerpt):
                     self._past[key].append((time, value))
         self._gaps = self._silences()
         self._shades = {"gap": self._gaps, "idle": self._where(signal("control"), is_on=False)}
@@ -66,7 +65,10 @@ class Trends:
         return {heading: [chart(series) for series in group] for heading, group in groups.items() if group}
 
     def curves(self) -> list[Chart]:
-        return [chart(self._curve(name)) for name in list(self._excerpt.problem["unknowns"])[:_MOST_CHARTS]]
+        """Of the unknowns that move with something."""
+        stored = self._excerpt.digest.get("curves", {})
+        names = [name for name, of in self._excerpt.problem["unknowns"].items() if of or name in stored]
+        return [chart(self._curve(name)) for name in names[:_MOST_CHARTS]]
 
     def _of_a_limit(self, limit: Limit) -> Series:
         if not self._source.is_kept:
@@ -96,6 +98,7 @@ class Trends:
         return self._over_time(
             estimate,
             signal("value", group, estimate.name),
+            {"model": self._line(signal("expected", group, estimate.name))},
             band=[(x, low, high) for (x, low), (_, high) in zip(lower, upper, strict=False)],
             aside=self._where(signal("set_aside", group, estimate.name), is_on=True),
             levels=self._levels(estimate.name),
@@ -176,7 +179,7 @@ class Trends:
                 (x, body["predictions"][name]) for x, body in records if name in body.get("predictions", ())
             )
             past = past if len(arguments) == 1 else []
-            line, band = [(x, p[_MEAN]) for x, p in past], [(x, p[_LOWER], p[_UPPER]) for x, p in past]
+            line, band = [(x, p[MEAN]) for x, p in past], [(x, p[LOWER], p[UPPER]) for x, p in past]
         unit = f" ({excerpt.units[argument]})" if argument in excerpt.units else ""
         label = argument + unit + (", the others as they are now" if is_a_slice else "")
         return Series(

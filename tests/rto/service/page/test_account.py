@@ -78,6 +78,14 @@ def test_a_stretch_is_judged_again_with_what_is_learned_later_also_over_a_restar
     assert later.mean_rate == pytest.approx(82**2, rel=0.04)
 
 
+def test_a_fault_in_the_pages_values_stops_neither_control_nor_the_state(motors, monkeypatch, caplog):
+    monkeypatch.setattr("arteo.rto.service.page.keeping.gauges.Gauges.readings", lambda *_: {}["a bug"])
+    room = motors(150)
+    room.until("controlling")
+    source = read_source(room.journal, time.time())
+    assert source.is_alive and source.snapshot.state == "controlling" and caplog.text.count("a bug") == 1
+
+
 def test_a_long_solve_gives_signs_of_life(motors):
     room = motors(150, lag=0.05)
     room.until("controlling")

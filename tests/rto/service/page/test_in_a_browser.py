@@ -254,7 +254,7 @@ def test_a_selection_and_a_scrolled_table_stay_while_the_page_is_renewed(show, m
         screen.page.wait_for_selector(".notice.warning")  # by its own timer
         assert screen.page.evaluate(place) == kept and screen.text("#setpoints") != setpoints
         assert screen.page.evaluate("scrollY") >= 300
-        renewed = screen.text("main")
+        renewed = screen.renew().text("main")
         screen.page.reload()
         assert screen.text("main") == renewed
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from arteo.models import GaussianProcess, SquaredExponential
 from arteo.rto import Controller, Problem
 from arteo.rto.service.page.keeping.limits import Limits
+from arteo.rto.service.page.keeping.meters import Margin
 from arteo.rto.service.page.snapshot import Quantity
 from arteo.rto.service.page.view.events import line_of
 from arteo.rto.service.page.view.numbers import number, percent
@@ -76,6 +77,15 @@ def test_every_state_has_words_and_every_alarm_a_colour(state):
             {"old": {}, "new": dict.fromkeys("abcde", 1)},
             "The server's namespaces went on record. ",
         ),
+        (
+            "state",
+            {
+                "old": "settling",
+                "new": "no_safe_point",
+                "detail": "x is missed by 5.33333 (ipopt: no (x)); y",
+            },
+            "No safe setpoints. x is missed by 5.333; y.",
+        ),
         ("config", {"old": {"x": 1, "y": 1}, "new": {"x": 2, "y": 1}}, "The service's settings changed. x."),
         (
             "write",
@@ -122,7 +132,7 @@ def limits_of(inequality):
 )
 def test_a_limit_shows_its_quantity_and_its_bounds_as_they_were_written(inequality, shown):
     limits, margins = limits_of(inequality)
-    [limit] = limits.at(np.array([2.0, 30.0]), margins)
+    [limit] = limits.at(np.array([2.0, 30.0]), list(map(Margin, margins)))
     assert (limit.value, limit.low, limit.high, limit.room) == pytest.approx(shown, abs=0.01, nan_ok=True)
 
 
@@ -130,7 +140,9 @@ def test_noise_near_a_limit_raises_no_alarm_but_a_jump_does_at_once_and_a_small_
     (limits, _), rng = limits_of(lambda x, y, cap: y <= cap), np.random.default_rng(0)
 
     def alarms(room, looks):
-        return [limits.at(np.array([2.0, 30.0]), [each])[0].past for each in rng.normal(room, 1, looks)]
+        return [
+            limits.at(np.array([2.0, 30.0]), [Margin(each)])[0].past for each in rng.normal(room, 1, looks)
+        ]
 
     alarms(5, 10)
     assert sum(alarms(1.5, 2000)) <= 2
