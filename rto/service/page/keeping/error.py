@@ -17,7 +17,7 @@ from arteo.rto.safety.check import Verdict
 def objective_std(controller: Controller, values: Mapping[str, float], verdict: Verdict) -> float:
     """To first order, at the setpoints and inputs in `values`. The `verdict` is on those."""
     description, model = controller.description, controller.learning.model
-    given = Given(np.array([values[name] for name in description.point_names]), is_whole=False)
+    given = Given(np.array([values[name] for name in description.point_names]))
     bands = controller.bands(controller.state.moment)
     steady = model.solve(bands, given, verdict.x)
     objective = model.algebra.objective()

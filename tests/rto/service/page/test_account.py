@@ -2,8 +2,12 @@ import json
 import time
 from datetime import UTC, datetime
 
+import pandas as pd
 import pytest
+from plants.control_room import ControlRoom
 
+from arteo.case_studies.plants.chillers_plant import LOADS, RATED
+from arteo.rto.journal.excerpt import read_excerpt
 from arteo.rto.service.page.account import amount_unit, total, weeks
 from arteo.rto.service.page.app import application
 from arteo.rto.service.page.statement import read_days
@@ -122,3 +126,14 @@ def test_what_the_page_of_a_year_reads_does_not_grow_with_its_triggers(tmp_path,
     monkeypatch.setattr(json, "loads", lambda text: counts.append(1) or loads(text))
     text = application(tmp_path / "j", "localhost").test_client().get("/?period=year").text
     assert len(counts) < 2000 < len(read_days(tmp_path / "j")) * 10 and "no data in this period" not in text
+
+
+def test_a_baseline_with_units_that_switch_keeps_them_running_and_shares_the_demand(tmp_path):
+    inputs = pd.DataFrame({"demand": [3400.0], "condenser_temperature": [23.0]})
+    room = ControlRoom("staging", tmp_path / "j", lag=300, inputs=inputs)
+    room.serve()
+    room.until("controlling")
+    room.stop()
+    [[run, baseline, *_]] = read_excerpt(room.journal).digest["stretches"]["all"]
+    shares = [baseline[name] / rated for name, rated in zip(LOADS, RATED, strict=True)]
+    assert shares == pytest.approx([sum(run[name] for name in LOADS) / RATED.sum()] * 5, rel=1e-3)

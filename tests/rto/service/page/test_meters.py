@@ -117,3 +117,14 @@ def test_an_objective_behind_one_shared_meter_is_known_as_well_as_that_meter():
     verdict = controller.verdict(point, {}, None)
     assert verdict.band.std[0] > 10 * plant.NOISE
     assert objective_std(controller, point, verdict) == pytest.approx(plant.NOISE / 4, rel=0.1)
+
+
+def test_an_objective_behind_equations_has_the_error_that_they_pass_on():
+    plant = metered.Cooler()
+    problem = plant.problem()
+    problem.maximize(problem.model.duty)  # which is 2 × flow × (120 − T)
+    controller, point = Controller(problem, plant.seeds(plant.SEEDS)), plant.SEEDS[-1]
+    expected = 2 * point["flow"] * controller.estimates.loc["T", "std"]
+    assert objective_std(controller, point, controller.verdict(point, {}, None)) == pytest.approx(
+        expected, rel=0.02
+    )
