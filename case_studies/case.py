@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import traceback
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from hashlib import sha256
@@ -19,8 +19,9 @@ from typing import Any
 from arteo.rto import Controller, Problem, UsageError
 
 PUBLISHED = ("photo4", "g04", "wells6", "photo10", "wells20", "dispatch6", "impact7", "g19")
-BUILT_IN = ("motor", "williams-otto", "chillers", "staging", "concave", "flowsheet", *PUBLISHED)
+BUILT_IN = ("motor", "williams-otto", "chillers", "staging", "concave", "flowsheet", "wells", *PUBLISHED)
 _MAX_SOURCE_BYTES = 10_000_000
+_MOST_WELLS = 1000
 
 _HINTS = {
     "loop of ufunc does not support": "NumPy was given a Pyomo expression; use pyo.exp and the like",
@@ -88,6 +89,12 @@ class Case:
                 raise
             raise self._blame(error, f", {name}()") from error
 
+    def for_run(self, seed: int) -> Case:
+        """The file run afresh, as a worker does. If its problem() takes `run_seed`, each seed has a plant."""
+        function = self.get("problem")
+        is_drawn = callable(function) and "run_seed" in signature(function).parameters
+        return replace(self, variant={**self.variant, "run_seed": seed} if is_drawn else self.variant)
+
     def problem(self) -> Problem:
         problem = self.call("problem")
         if self.variant.get("ranges") and "ranges" not in signature(self.get("problem")).parameters:
@@ -124,6 +131,11 @@ def load_case(plant: str | Path, *, risk: float | None = None, **variant: object
     """A built-in case by name, or a `.py` file that defines `problem()`."""
     if plant in BUILT_IN:
         return Case(str(plant), variant=variant, risk=risk)
+    if str(plant).startswith("wells:"):
+        count = str(plant).removeprefix("wells:")
+        if not count.isdecimal() or not 1 <= int(count) <= _MOST_WELLS:
+            raise PlantError(f"wells:N needs a whole number of wells from 1 to {_MOST_WELLS}, not {count!r}")
+        return Case("wells", variant={**variant, "wells": int(count)}, risk=risk)
     if plant == "bids":
         raise PlantError("bids is a market, not a simulated plant, and works with `arteo run` only")
     path = Path(plant)

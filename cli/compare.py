@@ -23,7 +23,7 @@ def compare(
     solvers: Annotated[str | None, typer.Option("--solvers", metavar="A,B", help=_SOLVERS)] = None,
     algorithms: Annotated[
         str | None,
-        typer.Option("--algorithms", metavar="A,B", help="Or algorithms, of arteo, safe-ucb and regression."),
+        typer.Option("--algorithms", metavar="A,B", help="Or of arteo, safe-ucb, regression and two-step."),
     ] = None,
     inputs: study.Inputs = None,
     seed: study.Seed = 0,

@@ -41,7 +41,7 @@ def run(
     disturbance: study.DisturbanceText = None,
     out: study.Out = None,
     algorithm: Annotated[
-        str, typer.Option("--algorithm", metavar="NAME", help="arteo, safe-ucb or regression.")
+        str, typer.Option("--algorithm", metavar="NAME", help="arteo, safe-ucb, regression or two-step.")
     ] = "arteo",
     jobs: study.Jobs = 1,
     dask: study.Dask = None,

@@ -21,6 +21,7 @@ from arteo.case_studies.closed_loop.judge import Judge
 from arteo.case_studies.closed_loop.regression import Regression
 from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
 from arteo.case_studies.closed_loop.simulation import Sample, Simulation
+from arteo.case_studies.closed_loop.two_step import TwoStep
 from arteo.rto import Controller, Decision, ExploreOnTarget, Problem, Trigger
 from arteo.rto.problem.settings import AUTO
 from arteo.solvers import Solver, SolverError
@@ -28,8 +29,8 @@ from arteo.solvers.registry import resolve
 
 logger = logging.getLogger(__name__)
 
-ALGORITHMS = ("arteo", "safe-ucb", "regression")
-Baseline = SafeUcb | Regression
+ALGORITHMS = ("arteo", "safe-ucb", "regression", "two-step")
+Baseline = SafeUcb | Regression | TwoStep
 _EARLY = 3  # the step after which the early curves are drawn
 
 
@@ -129,7 +130,7 @@ def run_once(
     make: Callable[..., Controller] = Controller,
 ) -> Run:
     """`tick` is told each step's share of the run. `make` stands in for the class Controller."""
-    case = replace(case)  # runs the file afresh, as a worker does, so that no state passes between runs
+    case = case.for_run(seed)  # so that no state passes between runs
     problem = case.problem()
     simulation = Simulation(case, problem, seed, settings.disturbance)
     inputs, times = simulation.inputs(settings.steps, settings.inputs)
@@ -140,6 +141,8 @@ def run_once(
         controller = _safe_ucb(case, problem, seeds, inputs, options)
     elif settings.algorithm == "regression":
         controller = Regression(problem, _in_context(seeds, inputs), seed, options.get("max_move"))
+    elif settings.algorithm == "two-step":
+        controller = TwoStep(case, problem, _in_context(seeds, inputs), options.get("max_move"))
     else:
         controller = make(problem, seeds, **options)
     judge = Judge(case, problem, simulation)

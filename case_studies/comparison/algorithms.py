@@ -15,6 +15,7 @@ from arteo.case_studies.closed_loop.regression import refuse_what_a_regression_c
 from arteo.case_studies.closed_loop.runner import Settings
 from arteo.case_studies.closed_loop.safe_ucb import priors_of
 from arteo.case_studies.closed_loop.study import Study, run_study, write_json
+from arteo.case_studies.closed_loop.two_step import two_step_description
 from arteo.rto.data import write_table
 
 FORMAT_VERSION = 1
@@ -68,6 +69,8 @@ def compare_algorithms(
         priors_of(case, case.problem())  # refuses now, not after ARTEO's runs
     if "regression" in chosen:
         refuse_what_a_regression_cannot_run(case.problem())
+    if "two-step" in chosen:
+        two_step_description(case, case.problem())
     studies, failures = {}, {}
     for name, own in chosen.items():
         try:

@@ -55,19 +55,35 @@ def _profit(feed_b: Quantity, x_p: Quantity, x_e: Quantity) -> Quantity:
     return (FEED_A + feed_b) * (1043.38 * x_p + 20.92 * x_e) - 79.23 * FEED_A - 118.34 * feed_b
 
 
-def problem(ranges: bool = False) -> Problem:
+def _model() -> pyo.ConcreteModel:
     m = pyo.ConcreteModel()
     m.feed_b = pyo.Var(bounds=(4, 7))
     m.temperature = pyo.Var(bounds=(70, 100))
     m.x = x = pyo.Var(list("ABEGP"), bounds=(0, 1), initialize=0.15)
+    m.log_rate = pyo.Param([1, 2], mutable=True, initialize={1: -3.0, 2: -4.0})  # at 110 °C
+    m.activation = pyo.Param([1, 2], mutable=True, initialize={1: 17.0, 2: 29.0})
     flow, coldness = FEED_A + m.feed_b, 383.15 / (m.temperature + 273.15) - 1
-    r1 = HOLDUP * pyo.exp(-3 - 17 * coldness) * x["A"] * x["B"] ** 2
-    r2 = HOLDUP * pyo.exp(-4 - 29 * coldness) * x["A"] * x["B"] * x["P"]
+    k1, k2 = (HOLDUP * pyo.exp(m.log_rate[i] - m.activation[i] * coldness) for i in (1, 2))
+    r1, r2 = k1 * x["A"] * x["B"] ** 2, k2 * x["A"] * x["B"] * x["P"]
     net = {"A": FEED_A - r1 - r2, "B": m.feed_b - 2 * r1 - r2, "E": 2 * r1, "G": 3 * r2, "P": r1 - r2}
     m.balance = pyo.Constraint(list(net), rule=lambda _, species: flow * x[species] == net[species])
+    return m
 
+
+def _modelled(m: pyo.ConcreteModel) -> dict[str, Quantity]:
+    return {"profit": _profit(m.feed_b, m.x["P"], m.x["E"]), "x_a": m.x["A"], "x_g": m.x["G"]}
+
+
+def _state_the_goal(problem: Problem) -> None:
+    problem.maximize(problem["profit"])
+    problem.limit("max_a", problem["x_a"] <= MAX_A)
+    problem.limit("max_g", problem["x_g"] <= MAX_G)
+
+
+def problem(ranges: bool = False) -> Problem:
+    m = _model()
     problem = Problem(m, decisions=[m.feed_b, m.temperature], units=UNITS)
-    nominal = {"profit": _profit(m.feed_b, x["P"], x["E"]), "x_a": x["A"], "x_g": x["G"]}
+    nominal = _modelled(m)
     for name, tuned in PRIORS.items():
         prior = (
             prior_around([m.feed_b.bounds, m.temperature.bounds], TRUE_RANGES[name], tuned.noise)
@@ -75,10 +91,24 @@ def problem(ranges: bool = False) -> Problem:
             else tuned
         )
         problem.unknown(name, of=[m.feed_b, m.temperature], prior=prior, nominal=nominal[name])
-    problem.maximize(problem["profit"])
-    problem.limit("max_a", problem["x_a"] <= MAX_A)
-    problem.limit("max_g", problem["x_g"] <= MAX_G)
+    _state_the_goal(problem)
     problem.explore(problem.std(problem["x_a"]) + problem.std(problem["x_g"]))
+    return problem
+
+
+def two_step_problem(biases: bool = True) -> Problem:
+    """The same model with its four kinetic constants estimated, and with `biases` one for each reading."""
+    m = _model()
+    problem = Problem(m, decisions=[m.feed_b, m.temperature])
+    for i in (1, 2):
+        problem.parameter(f"log_rate_{i}", m.log_rate[i], within=(-7, 1))
+        problem.parameter(f"activation_{i}", m.activation[i], within=(5, 50))
+    for name, modelled in _modelled(m).items():
+        if biases:
+            problem.unknown(name, of=[m.feed_b, m.temperature], prior=PRIORS[name], nominal=modelled)
+        else:
+            problem.meter(name, modelled, noise=PRIORS[name].noise)
+    _state_the_goal(problem)
     return problem
 
 
