@@ -1,6 +1,7 @@
 """`arteo fit`: a prior from a history, tested forward in time."""
 
 import json
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,6 +38,15 @@ def fit(
             "--risk", metavar="R", callback=valid_risk, help="A risk to test, besides the usual ones."
         ),
     ] = None,
+    lag: Annotated[
+        float | None,
+        typer.Option(
+            "--lag", metavar="HOURS", help="The output's lag, in place of the estimate. 0 uses none."
+        ),
+    ] = None,
+    delay: Annotated[
+        float | None, typer.Option("--delay", metavar="HOURS", help="Its dead time, likewise.")
+    ] = None,
     out: Out = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print summary.json instead of text.")] = False,
     tag: Tags = None,
@@ -53,14 +63,27 @@ def fit(
     """Fit a prior, test it on later data, and write prior.json, forward.csv, summary.json and report.html."""
     from arteo.case_studies.closed_loop.study import plain
     from arteo.case_studies.offline.fit_report import headline, verdict, write_fit
-    from arteo.case_studies.offline.forward import fit_forward, fit_rows
+    from arteo.case_studies.offline.lagged_fit import fit_history
     from arteo.rto.data import parse_tags, read_table
     from arteo.rto.problem.cautions import quiet
+    from arteo.rto.problem.lags import Dynamics
 
     tags, folder = parse_tags(tag or (), tag_file), output_folder(out, "fit")
     selection = rows.selection(tags, where, steady, steady_threshold, steady_window, steady_tolerance, hold)
-    chosen = fit_rows(read_table(file, options), output, of, selection)
-    result = fit_forward(chosen, kernel=kernel, test_share=test_share, test_from=test_from, risk=risk)
+    stated = None if lag is None and delay is None else Dynamics(lag or 0.0, delay or 0.0)
+    if not all(0 <= time < math.inf for time in stated or ()):
+        raise ValueError("--lag and --delay must be zero or a positive time")
+    result = fit_history(
+        read_table(file, options),
+        output,
+        of,
+        selection,
+        stated=stated,
+        kernel=kernel,
+        test_share=test_share,
+        test_from=test_from,
+        risk=risk,
+    )
     with quiet("arteo.rto"):  # the watch would speak of single rows, which the report shows
         write_fit(result, folder)
     if as_json:

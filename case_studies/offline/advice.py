@@ -17,8 +17,10 @@ from arteo.case_studies.offline.doubts import far_inputs, off_the_ground, screen
 from arteo.case_studies.offline.estimates import Estimates
 from arteo.case_studies.offline.history import (
     at_row,
+    columns_of,
     fewest_seeds,
     flagged,
+    has_minimum_times,
     row_name,
     taught,
     time_counts,
@@ -29,6 +31,7 @@ from arteo.case_studies.offline.promises import Promises
 from arteo.rto import Controller, Decision, Problem, UsageError
 from arteo.rto.data.selection import Rows
 from arteo.rto.learning.watch.redundancy import SET_ASIDE, SUSPECT
+from arteo.rto.problem.declaration import previous_name
 from arteo.rto.problem.numbers import required
 from arteo.rto.problem.times import hours
 
@@ -129,7 +132,8 @@ def advise(
         advised = {**decision.setpoints, **inputs}
         benefit = Comparison(problem)(controller, advised, {**present, **inputs})
         predicted = {name: band.mean for name, band in decision.predictions.items()}
-        off_ground = off_the_ground(problem, rows, advised | predicted)
+        previous = {previous_name(name): value for name, value in present.items()}
+        off_ground = off_the_ground(problem, rows, advised | previous | predicted)
     if decision.cautious or any(belief.doubted for belief in controller.state.beliefs):
         warnings.append(
             "the history contradicts a prior, so its band was widened and is not guaranteed; "
@@ -155,11 +159,10 @@ def _up_to_date(
     most = _LATEST_ROWS_AT_A_RISK if promises.tallies else _LATEST_ROWS
     split = max(len(frame) - min(most, len(frame) // 4), fewest_seeds(problem, frame))
     controller, times = taught(problem, frame.iloc[:split], options), times_to_tell(problem, frame)
-    latest = frame.iloc[split:][[*problem.decisions, *problem.inputs, *problem.meters]]
+    latest = frame.iloc[split:][columns_of(controller.description)]
     for i, row in enumerate(latest.to_dict("records"), split):
         with at_row(frame, i):
-            promises.test(controller, row, times[i])
-            controller.observe(row, time=times[i])
+            promises.test_and_learn(controller, row, times[i])
     return controller
 
 
@@ -209,7 +212,7 @@ def _staleness(problem: Problem, times: pd.DatetimeIndex) -> list[str]:
                 "that came next; for the plant as it is now, give --time now"
             ]
     elif not problem.describe().drifts:
-        if age > _STALE_INTERVALS * times.diff().median():
+        if has_minimum_times(problem) and age > _STALE_INTERVALS * times.diff().median():
             return [
                 "minimum times count up to the history's end; for the plant as it is now, give --time now"
             ]

@@ -52,8 +52,8 @@ class Comparison:
         self, controller: Controller, advised: Mapping[str, float], done: Mapping[str, float]
     ) -> Benefit:
         """The points hold decisions and inputs. Call this after `decide`, whose time it takes."""
-        means, directions = _joint_posterior(controller, advised, done)
         previous = controller.last_solved.request.gate.allowed.present if controller.last_solved else None
+        means, directions = _joint_posterior(controller, previous, advised, done)
 
         low, high = _ranges(controller.description, means)
 
@@ -84,7 +84,9 @@ class Comparison:
         )
 
 
-def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+def _joint_posterior(
+    controller: Controller, previous: np.ndarray | None, *points: Mapping[str, float]
+) -> tuple[np.ndarray, np.ndarray]:
     """The unknowns' means at each point, and independent errors of one standard deviation in that shape.
 
     Errors at nearby points are alike and cancel in a difference, so the covariance is needed.
@@ -92,11 +94,14 @@ def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tu
     description, state = controller.description, controller.state
     at = np.array([[point[name] for name in description.point_names] for point in points])
     bands = controller.bands(state.moment)
-    full_points, means = controller.learning.model.expected(bands, at, {}, state.x)
+    known = (
+        {} if previous is None else {name: previous[i] for name, i in description.argument_previous.items()}
+    )
+    full_points, means = controller.learning.model.expected(bands, at, known, state.x)
     directions = []
     for group in description.groups:
         if group.tie:
-            means[:, group.unknowns], errors = _of_a_tie(controller, group, bands, at)
+            means[:, group.unknowns], errors = _of_a_tie(controller, group, bands, at, previous)
         else:
             for i in group.unknowns:
                 means[:, i] += bands[i].at(full_points[:, description.argument_positions[i]], 0.0).mean
@@ -111,14 +116,14 @@ def _joint_posterior(controller: Controller, *points: Mapping[str, float]) -> tu
 
 
 def _of_a_tie(
-    controller: Controller, group: Group, bands: Bands, points: np.ndarray
+    controller: Controller, group: Group, bands: Bands, points: np.ndarray, previous: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The means of its sites at each point, and their errors, which cancel in a total that is read."""
     model, joint = controller.learning.model, joint_band(bands, group)
     tie, sites = joint.tie, len(group.unknowns)
     means, slopes, rows = [], [], []
     for point in points:
-        given = Given(point, is_whole=False)
+        given = Given(point, previous=previous, is_whole=False)
         response = Response(model, group, bands, given, model.solve(bands, given, controller.state.x))
         means.append(response.centre[:sites])
         slopes.append(response.slopes[:sites] * tie.sizes)

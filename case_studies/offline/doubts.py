@@ -11,6 +11,7 @@ import pandas as pd
 from pyomo.core.expr import is_constant
 
 from arteo.case_studies.closed_loop.scoring import Scorer
+from arteo.case_studies.offline.felt import clock_of, felt
 from arteo.case_studies.offline.ground import Ground
 from arteo.case_studies.offline.history import DELTA, row_name
 from arteo.rto import Problem
@@ -107,7 +108,7 @@ def _measured_at(description: Description, used: pd.DataFrame) -> Iterator[tuple
     uses = [description.unknowns[name] for name in description.named(CURVE)]
     for use in uses:
         alike = [other for other in uses if other.curve is use.curve]
-        measured = [used[_is_read(description, each, used)].reindex(columns=list(each.of)) for each in alike]
+        measured = [_arguments(description, each, used)[_is_read(description, each, used)] for each in alike]
         points = pd.DataFrame(np.vstack(measured), columns=list(use.of))
         is_recorded = points.columns.isin(used.columns)  # a state is not
         points = points.loc[:, is_recorded & ~points.columns.duplicated()].dropna()
@@ -116,13 +117,28 @@ def _measured_at(description: Description, used: pd.DataFrame) -> Iterator[tuple
             yield use, points[sorted(points, key=lambda name: name in description.decisions)]
 
 
+def _arguments(description: Description, use: Use, used: pd.DataFrame) -> pd.DataFrame:
+    """Behind a lag, a short move shows nothing of where it went."""
+    arguments = used.reindex(columns=list(use.of))
+    readers = (description.unknown_position[name] for name in _readers(description, use))
+    if lags := [description.lags[i].stated for i in readers if i in description.lags]:
+        is_slow = np.isin(use.of, np.array(description.point_names)[~description.discrete])
+        times = clock_of(used)
+        arguments.loc[:, is_slow] = felt(times, arguments.to_numpy()[:, is_slow], max(lags), times)
+    return arguments
+
+
+def _readers(description: Description, use: Use) -> list[str]:
+    """The meters that tell of this use: its own, or in a tie all that depend on it."""
+    if not description.group_of(use.name).tie:
+        return [use.name]
+    position = description.unknown_position
+    depends_on_it = description.states.upstream[:, position[use.name]]
+    return [name for name in description.measured if depends_on_it[position[name]]]
+
+
 def _is_read(description: Description, use: Use, used: pd.DataFrame) -> pd.Series:
-    """Whether each row tells of this use: by its own meter, or in a tie by any that depends on it."""
-    position, meters = description.unknown_position, [use.name]
-    if description.group_of(use.name).tie:
-        depends_on_it = description.states.upstream[:, position[use.name]]
-        meters = [name for name in description.measured if depends_on_it[position[name]]]
-    is_read = used[meters].notna().any(axis=1)
+    is_read = used[_readers(description, use)].notna().any(axis=1)
     return is_read if use.when is None else is_read & (used[use.when] != 0)
 
 

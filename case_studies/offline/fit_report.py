@@ -13,6 +13,7 @@ from arteo.case_studies.closed_loop.study import plain, write_json
 from arteo.case_studies.offline.ahead_report import risk_rows, risk_section, risk_verdict
 from arteo.case_studies.offline.forward import Fit
 from arteo.case_studies.offline.history import row_name
+from arteo.case_studies.offline.lag_report import lag_rows, lag_verdict
 from arteo.case_studies.reports.page import (
     BLUE,
     GREY,
@@ -36,7 +37,7 @@ def verdict(fit: Fit) -> list[str]:
     on_the_curve = ["THE BAND CANNOT BE TRUSTED.", *fit.reasons] if fit.reasons else [passed]
     ties = [f"Warning: {tie}." for tie in fit.ties]
     on_the_risk = risk_verdict(fit.ahead, fit.risk, curve_failed=bool(fit.reasons))
-    return [*on_the_curve, *ties, *on_the_risk, *fit.notes]
+    return [*on_the_curve, *lag_verdict(fit), *ties, *on_the_risk, *fit.notes]
 
 
 def headline(fit: Fit) -> list[tuple[str, str]]:
@@ -45,6 +46,7 @@ def headline(fit: Fit) -> list[tuple[str, str]]:
     return [
         ("Rows", str(fit.rows)),
         ("Steady-state test", fit.rows.steady_test),
+        *lag_rows(fit),
         (
             "Split",
             f"{fit.split:,} rows learned, {len(fit.errors):,} tested from {row_name(fit.data, fit.split)}",
@@ -110,7 +112,7 @@ def _curves(fit: Fit) -> Section:
         axis.fill_between(
             grid, mean - half_width, mean + half_width, color=BLUE, alpha=0.25, zorder=3, label="band"
         )
-        axis.set(xlabel=name, ylabel=fit.output)
+        axis.set(xlabel=f"{name}, through the lag" if fit.dynamics else name, ylabel=fit.output)
     legend(axes[0])
     text = (
         "The band is the one that a controller's limits would use. It bounds the curve, not a measurement. "

@@ -15,11 +15,13 @@ from scipy.stats import binom
 from arteo.case_studies.offline.ahead import RISKS, Ahead, one_step_ahead
 from arteo.case_studies.offline.benefit import LEVEL, Z
 from arteo.case_studies.offline.ground import Ground, Tie
+from arteo.case_studies.offline.lags import LagFinding
 from arteo.models import GaussianProcess, Posterior
 from arteo.models.fitting import FEWEST_ROWS, LENGTH_BOUNDS
 from arteo.rto.data import Table, TableError, find_column, rows_where
 from arteo.rto.data.names import fold
-from arteo.rto.data.selection import Rows, Selection, select_rows
+from arteo.rto.data.selection import Meters, Rows, Selection, select_rows
+from arteo.rto.problem.lags import Dynamics
 
 FORMAT_VERSION = 1
 LEAST_COVERAGE = 0.9
@@ -29,7 +31,10 @@ _STRETCHES = 10
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`data` holds the rows used, in order of time. The first `split` were learned, and the rest tested."""
+    """`data` holds the rows used, in order of time. The first `split` were learned, and the rest tested.
+
+    With `dynamics`, its arguments are as the output feels them through that lag.
+    """
 
     output: str
     of: list[str]
@@ -39,6 +44,8 @@ class Fit:
     prior: GaussianProcess
     posterior: Posterior
     risk: float | None = None  # which the user means to state
+    finding: LagFinding | None = None
+    dynamics: Dynamics | None = None
 
     @cached_property
     def ahead(self) -> Ahead:
@@ -59,7 +66,8 @@ class Fit:
     def table(self) -> pd.DataFrame:
         part = np.where(np.arange(len(self.data)) < self.split, "train", "test")
         own = self.predicted.drop(columns="measured").add_prefix(f"{self.output}_")
-        table = pd.concat([self.data[[*self.of, self.output]], own], axis=1)
+        lagged = [self.data[self.of].add_suffix("_lagged")] if self.dynamics else []
+        table = pd.concat([self.rows.frame[self.rows.usable], *lagged, own], axis=1)
         table.insert(0, "part", part, allow_duplicates=True)
         dated = isinstance(table.index, pd.DatetimeIndex)
         return table if dated else table.set_axis(pd.Index(table.index + 1, name="row"))
@@ -165,6 +173,8 @@ class Fit:
             "test_from": first,
             **self.scores,
             "risk": {"stated": self.risk, **self.ahead.summary},
+            "lag": self.finding
+            and {**self.finding.summary, "used": self.dynamics and self.dynamics._asdict()},
             "trusted": not self.reasons,
             "reasons": self.reasons,
             "move_together": [list(tie.names) for tie in self.ties],
@@ -180,7 +190,9 @@ def by_chance(coverage: float, count: int) -> str:
     )
 
 
-def fit_rows(table: Table, output: str, of: Sequence[str], selection: Selection) -> Rows:
+def fit_rows(
+    table: Table, output: str, of: Sequence[str], selection: Selection, meters: Meters | None = None
+) -> Rows:
     """The arguments' columns, then the output's. Tags may name more, as a whole plant's tag file does."""
     tagged = {fold(name): name for name in selection.tags}
     *of, output = names = [
@@ -191,7 +203,21 @@ def fit_rows(table: Table, output: str, of: Sequence[str], selection: Selection)
     if repeated := [column for column in columns if columns.count(column) > 1]:
         raise TableError(f"--output and --of name {repeated[0]!r} more than once")
     tags = {**selection.tags, **dict(zip(names, columns, strict=True))}
-    return select_rows(table, of, [output], replace(selection, tags=tags, spare=tags.keys()))
+    return select_rows(table, of, [output], replace(selection, tags=tags, spare=tags.keys()), (), meters)
+
+
+def first_test_row(data: pd.DataFrame, test_share: float, test_from: str | None) -> int:
+    """The last `test_share` of the rows is the test, or all from the ISO time `test_from`."""
+    if not 0 < test_share < 1:
+        raise ValueError(f"--test-share must lie between 0 and 1, not {test_share}")
+    if test_from is None:
+        return int(round(len(data) * (1 - test_share), 6))
+    if not isinstance(data.index, pd.DatetimeIndex):
+        raise TableError("--test-from needs a table with dates; use --test-share")
+    try:
+        return int(rows_where(data[[]], f"time < {test_from}").sum())
+    except TableError as error:
+        raise TableError("--test-from: " + str(error).partition("': ")[2]) from None
 
 
 def fit_forward(
@@ -201,19 +227,13 @@ def fit_forward(
     test_share: float = 0.3,
     test_from: str | None = None,
     risk: float | None = None,
+    felt: np.ndarray | None = None,
 ) -> Fit:
-    """The last `test_share` of the usable rows is the test, or all from the ISO time `test_from`."""
-    data, (*of, output) = rows.frame[rows.usable], rows.frame.columns
-    if not 0 < test_share < 1:
-        raise ValueError(f"--test-share must lie between 0 and 1, not {test_share}")
-    split = int(round(len(data) * (1 - test_share), 6))
-    if test_from is not None:
-        if not isinstance(data.index, pd.DatetimeIndex):
-            raise TableError("--test-from needs a table with dates; use --test-share")
-        try:
-            split = int(rows_where(data[[]], f"time < {test_from}").sum())
-        except TableError as error:
-            raise TableError("--test-from: " + str(error).partition("': ")[2]) from None
+    """`felt` stands in for the usable rows' arguments."""
+    data, (*of, output) = rows.frame[rows.usable].copy(), rows.frame.columns
+    if felt is not None:
+        data[of] = felt
+    split = first_test_row(data, test_share, test_from)
     if split < FEWEST_ROWS or split == len(data):
         raise TableError(
             f"there are {split} rows to learn and {len(data) - split} to test, but a fit needs "

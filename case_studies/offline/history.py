@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arteo.case_studies.offline.felt import after_a_gap, clock_of
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.data import Table, TableError
 from arteo.rto.data.selection import Meters, Rows, Selection, select_rows
@@ -35,6 +36,7 @@ def history_rows(
     asked = [name for name in description.point_names if name not in constants]
     arguments = [name for name in asked if name in needed - implied]
     optional = [name for name in asked if name in description.inputs or name in implied]
+    optional += description.argument_previous
     dated = isinstance(table.frame.index, pd.DatetimeIndex)
     spellings = description.spellings
     known = {*constants, *["time"] * (dated and "time" not in description.position)}  # without a column
@@ -43,7 +45,9 @@ def history_rows(
     test = {key: spellings.respelt(v) if key == "tolerance" else v for key, v in selection.test.items()}
     selection = replace(selection, tags=tags, spare=spare, test=test, aliases=spellings.aliases)
     meters = Meters(
-        causes={name: description.causes_of(name) for name in problem.meters}, tied=tied_meters(description)
+        causes={name: description.causes_of(name) for name in problem.meters},
+        tied=tied_meters(description),
+        lagging=bool(description.lags),
     )
     rows = select_rows(
         table, arguments, problem.meters, selection, [*optional, *["time"] * (not dated)], meters
@@ -51,10 +55,12 @@ def history_rows(
     rows = _as_run(description, replace(rows, frame=rows.frame.assign(**constants)))
     if "time" in rows.frame and not dated:
         rows = _in_order(rows)
-    if description.drifts and not dated:
+    rows = _with_previous(description, rows)
+    if (description.drifts or description.lags) and not dated:
         if "time" not in rows.frame:
+            why = "an unknown drifts" if description.drifts else "a reading has a lag"
             raise TableError(
-                "an unknown drifts, so the history needs times: dates, or numbers in a column that "
+                f"{why}, so the history needs times: dates, or numbers in a column that "
                 "--tag time=COLUMN names"
             )
         rows = rows.without(rows.frame["time"].isna().to_numpy(), "have no time")
@@ -68,7 +74,47 @@ def history_rows(
             rows = rows.without(outside, f"have {name} outside its domain")
     if not rows.usable.any():
         raise TableError(f"no row is left to learn from: {rows}")
-    return rows
+    return _behind_lags(description, rows) if description.lags else rows
+
+
+def _with_previous(description: Description, rows: Rows) -> Rows:
+    """A move begins at the row before, usable or not, unless a column says otherwise."""
+    frame = rows.frame.copy()
+    for name, position in description.argument_previous.items():
+        setpoints = frame[description.point_names[position]]
+        before = setpoints.ffill().shift().fillna(setpoints)
+        frame[name] = frame[name].fillna(before) if name in frame else before
+    return replace(rows, frame=frame)
+
+
+def _behind_lags(description: Description, rows: Rows) -> Rows:
+    """With times that rise, and without the readings that show what the rows do not tell."""
+    frame, (usable,) = rows.frame.copy(), np.nonzero(rows.usable)
+    causes, meters = sorted(description.causes_of(*description.unknowns)), list(description.measured)
+    is_repeated = np.zeros(len(frame), dtype=bool)
+    for i in np.flatnonzero(np.diff(clock_of(frame)[usable]) == 0)[::-1]:
+        first, second = frame.iloc[usable[i]], frame.iloc[usable[i + 1]]
+        if not first[causes].equals(second[causes]):
+            raise TableError(
+                f"{row_name(frame, usable[i + 1])} has the time of another row, and other arguments. "
+                "A reading has a lag, so the rows must be one run of the plant; choose it with --where"
+            )
+        frame.iloc[usable[i], frame.columns.get_indexer(meters)] = first[meters].fillna(second[meters])
+        is_repeated[usable[i + 1]] = True
+    rows = replace(rows, frame=frame).without(is_repeated, "count for an earlier row of the same time")
+
+    names = list(description.unknowns)
+    is_early = {
+        names[i]: after_a_gap(rows, sorted(description.causes_of(names[i])), lag.stated)
+        for i, lag in description.lags.items()
+        if names[i] in meters
+    }
+    return rows.without_values(pd.DataFrame(is_early, frame.index), "follow a start or a gap too soon")
+
+
+def columns_of(description: Description) -> list[str]:
+    """Those of a history that a controller observes."""
+    return [*description.point_names, *description.argument_previous, *description.measured]
 
 
 def tied_meters(description: Description) -> list[str]:
@@ -98,7 +144,8 @@ def _as_run(description: Description, rows: Rows) -> Rows:
 
 def _in_order(rows: Rows) -> Rows:
     order = np.argsort(rows.frame["time"].ffill().fillna(-np.inf).to_numpy(), kind="stable")
-    return replace(rows, frame=rows.frame.iloc[order], usable=rows.usable[order])
+    wanted = None if rows.wanted is None else rows.wanted[order]
+    return replace(rows, frame=rows.frame.iloc[order], usable=rows.usable[order], wanted=wanted)
 
 
 def times_of(frame: pd.DataFrame) -> pd.Index | None:
@@ -108,9 +155,15 @@ def times_of(frame: pd.DataFrame) -> pd.Index | None:
     return pd.Index(frame["time"]) if "time" in frame else None
 
 
+def has_minimum_times(problem: Problem) -> bool:
+    return any(rules.min_run or rules.min_rest for rules in problem.declared.switching)
+
+
 def time_counts(problem: Problem) -> bool:
-    """Whether an unknown drifts, a stated risk has its disturbance followed, or a unit has minimum times."""
-    if any(rules.min_run or rules.min_rest for rules in problem.declared.switching):
+    """Whether there is drift, a lag, a stated risk with its disturbance, or a unit with minimum times."""
+    if has_minimum_times(problem) or any(
+        meter.lag or meter.delay for meter in problem.declared.meters.values()
+    ):
         return True
     drifts = any(unknown.prior.drift for unknown in problem.declared.unknowns.values())
     return drifts or any(limit.risk is not None for limit in problem.declared.limits)

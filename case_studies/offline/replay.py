@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from arteo.case_studies.offline.doubts import screened
 from arteo.case_studies.offline.estimates import Estimates
 from arteo.case_studies.offline.history import (
     at_row,
+    columns_of,
     fewest_seeds,
     flagged,
     taught,
@@ -26,11 +28,18 @@ from arteo.case_studies.offline.history import (
     times_of,
     times_to_tell,
 )
-from arteo.case_studies.offline.promises import Promises, margins_as_measured, within_tracked_bands
+from arteo.case_studies.offline.promises import (
+    Promises,
+    lagged_meters,
+    margins_as_measured,
+    within_tracked_bands,
+)
 from arteo.rto import Controller, Decision, Problem, UsageError
 from arteo.rto.data import TableError
 from arteo.rto.data.selection import Rows
+from arteo.rto.learning.learning import Learned
 from arteo.rto.learning.watch.redundancy import SET_ASIDE
+from arteo.rto.problem.description import Description
 
 FORMAT_VERSION = 1
 WARM_UP = 5
@@ -79,12 +88,14 @@ class Replay:
 
     def _forward(self, name: str) -> dict[str, float]:
         """How well each measurement was predicted before it was learned."""
-        error = (self.table[name] - self.table[f"{name}_done_mean"]).dropna()
-        if f"{name}_flag" in self.table:  # a failed meter says nothing against the model
-            error = error[self.table.loc[error.index, f"{name}_flag"] != SET_ASIDE]
-        spread = np.hypot(self.table[f"{name}_done_std"], self.problem.declared.meters[name].noise)[
-            error.index
-        ]
+        table, noise = self.table, self.problem.declared.meters[name].noise
+        mean, spread = table[f"{name}_done_mean"], np.hypot(table[f"{name}_done_std"], noise)
+        if f"{name}_lagged_mean" in table:
+            mean, spread = table[f"{name}_lagged_mean"], table[f"{name}_lagged_std"]
+        error = (table[name] - mean).dropna()
+        if f"{name}_flag" in table:  # a failed meter says nothing against the model
+            error = error[table.loc[error.index, f"{name}_flag"] != SET_ASIDE]
+        spread = spread[error.index]
         rmse, coverage = math.sqrt((error**2).mean()), float((error.abs() <= Z * spread).mean())
         if name in self.within_band:
             coverage = float(self.within_band.loc[error.index, name].dropna().astype(bool).mean())
@@ -130,26 +141,28 @@ def replay(
     controller, shadow = taught(problem, frame.iloc[usable[:warm_up]], options), _Shadow(problem)
     # A move starts from where the plant was just before, also if that row was not fit to learn from.
     before = frame[list(problem.decisions)].ffill().to_numpy()
-    names = [*problem.decisions, *problem.inputs, *problem.meters]
+    description = controller.description
+    names = columns_of(description)
     values, told = frame[names].to_numpy(), times_to_tell(problem, frame)
     promises, records = Promises(problem), []
-    for count, i in enumerate(usable[warm_up:].tolist()):
+    for count, (last, i) in enumerate(pairwise(usable[warm_up - 1 :].tolist())):
         row = dict(zip(names, values[i].tolist(), strict=True))
-        time = told[i]
+        # Behind a lag it counts when a move is made, and a row's setpoints have held since the row before.
+        time, moved_at = told[i], told[last if description.lags else i]
         with at_row(frame, i):
             if count % every == 0:
                 inputs = {name: row[name] for name in problem.inputs}
                 present = dict(zip(problem.decisions, before[i - 1].tolist(), strict=True))
-                controller.observe(present, time=time)
+                controller.observe(present, time=moved_at)
                 label = {"row": i + 1 if isinstance(times, pd.DatetimeIndex) else frame.index[i] + 1}
                 label |= {} if times is None else {"time": times[i]}
-                records.append(label | shadow(controller, inputs, time, row))
-                if controller.description.switching:  # minimum times count from what the operators did
-                    controller.observe(present, time=time, applied=False)
-            promises.test(controller, row, time)
-            flags = _learned(controller, row, time)
+                records.append(label | shadow(controller, inputs, moved_at, row))
+                # Minimum times and moves count from what the operators did.
+                if description.switching or description.argument_previous:
+                    controller.observe(present, time=moved_at, applied=False)
+            learned = promises.test_and_learn(controller, row, time)
             if count % every == 0:
-                records[-1] |= _reconciled(controller, flags)
+                records[-1] |= _through_lags(description, row, learned) | _reconciled(controller, learned)
         if tick:
             tick(1 / (len(usable) - warm_up))
     estimates = Estimates.of(controller, frame.iloc[usable])
@@ -171,23 +184,24 @@ def replay(
     )
 
 
-def _learned(
-    controller: Controller, row: Mapping[str, float], time: float | datetime | None
-) -> Mapping[str, str]:
-    """Observes the row, and gives the flags that its readings drew."""
-    assessed = controller.assess(row, time=time)
-    if assessed is None:
-        return {}
-    controller.learn(assessed)
-    return assessed.learned.flags
+def _through_lags(
+    description: Description, row: Mapping[str, float], learned: Learned | None
+) -> dict[str, float]:
+    """Each reading with a lag, as it was expected on its way. The spread is that of a reading."""
+    record = {}
+    for name in lagged_meters(description):
+        found = learned.assessments.get(name) if learned else None
+        record[f"{name}_lagged_mean"] = row[name] - found.innovation if found else math.nan
+        record[f"{name}_lagged_std"] = math.hypot(found.std, found.noise) if found else math.nan
+    return record
 
 
-def _reconciled(controller: Controller, flags: Mapping[str, str]) -> dict[str, object]:
+def _reconciled(controller: Controller, learned: Learned | None) -> dict[str, object]:
     """The columns of the parameters and the tied meters, once the row has been learned."""
     description = controller.description
     if not description.tied_groups:
         return {}
-    estimates = controller.estimates
+    estimates, flags = controller.estimates, learned.flags if learned else {}
     record = {f"{name}_{part}": estimates.at[name, part] for name in description.parameters for part in _BAND}
     for name in tied_meters(description):
         record |= {f"{name}_reconciled": estimates.at[name, "mean"], f"{name}_flag": flags.get(name, "")}
@@ -207,7 +221,7 @@ class _Shadow:
         own += [
             f"{name}_{at}_{part}"
             for name in problem.meters
-            for at in ("done", "advised")
+            for at in ("done", "advised", "lagged")
             for part in ("mean", "std")
         ]
         own += [f"{name}_reconciled" for name in tied_meters(problem.describe())]

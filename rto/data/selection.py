@@ -51,11 +51,12 @@ class Meters:
     """What a model knows of its measured names.
 
     `causes` has the arguments on which each depends. Others may tell of one that is `tied`, so it needs no
-    column.
+    column. If some are `lagging`, a row need not have settled, and is usable for its arguments alone.
     """
 
     causes: Mapping[str, Collection[str]] = field(default_factory=dict)
     tied: Collection[str] = ()
+    lagging: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,7 @@ class Rows:
     left_out: Mapping[str, int]  # by reason; each row counts under its first
     steady_test: str
     notes: tuple[str, ...] = ()  # on single values that are not learned
+    wanted: np.ndarray | None = None  # the rows that meet the conditions, if not all
 
     def without(self, rows: np.ndarray, reason: str) -> Rows:
         count = int((self.usable & rows).sum())
@@ -103,7 +105,7 @@ def select_rows(
     """A usable row meets the conditions, has every argument and a measurement, and has settled."""
     meters = meters or Meters()
     frame, is_wanted = _under_own_names(table, arguments, measured, selection, optional, meters.tied)
-    rows = Rows(frame, np.ones(len(frame), dtype=bool), {}, "")
+    rows = Rows(frame, np.ones(len(frame), dtype=bool), {}, "", wanted=is_wanted)
     rows = rows.without_values(carried_forward(frame, measured, meters.tied), "only repeat an earlier test")
     sparse = sparse_among(rows.frame, measured)
     frame, has_left = in_the_row_before(rows.frame, sparse, arguments)
@@ -112,15 +114,16 @@ def select_rows(
     gaps = frame[list(arguments)].isna()
     lacking = listed(gaps.columns[gaps[rows.usable].any()], 3)
     rows = rows.without(gaps.any(axis=1).to_numpy(), f"lack a value of {lacking}")
-    if measured:
+    if measured and not meters.lagging:
         rows = rows.without(frame[list(measured)].isna().all(axis=1).to_numpy(), "have no measurement")
 
     frequent = [name for name in measured if name not in sparse]
-    settled = _settled(table, rows, arguments, frequent, selection)
+    settled = _settled(table, rows, arguments, frequent, selection, meters.lagging)
     rows = replace(rows, steady_test=settled.verdict)
     if settled.cells is not None:
         own = {name: meters.causes.get(name, arguments) for name in sparse}
-        rows = _settled_values(rows, settled, arguments, frequent, own)
+        steady = _settled_values(rows, settled, arguments, frequent, own)
+        rows = _with_values_of(steady, rows, measured) if meters.lagging else steady
     if not rows.usable.any():
         hint = "; if tags have times of their own, --hold carries values forward" * bool(lacking)
         if meters.tied and frame[list(measured)].isna().all(axis=None):
@@ -202,7 +205,12 @@ class _Settled:
 
 
 def _settled(
-    table: Table, rows: Rows, arguments: Sequence[str], measured: Sequence[str], selection: Selection
+    table: Table,
+    rows: Rows,
+    arguments: Sequence[str],
+    measured: Sequence[str],
+    selection: Selection,
+    lagging: bool,
 ) -> _Settled:
     """The test sees every row, so also a start-up."""
     frame, usable = rows.frame[[*arguments, *measured]], rows.usable
@@ -212,6 +220,7 @@ def _settled(
         return _Settled("not run, as --no-steady asks")
     if not asked:
         reasons = {
+            "the lag is allowed for": lagging,
             "a journal's rows have settled already": table.settled,
             "rows without dates are taken as settled": not isinstance(frame.index, pd.DatetimeIndex),
             f"under {_FEWEST_ROWS} rows are taken as settled": len(frame) < _FEWEST_ROWS,
@@ -270,6 +279,13 @@ def _settled_values(
     frame.loc[has_a_sample & ~has_settled, list(frequent)] = np.nan
     teaches = has_a_sample | (is_shown if frequent else has_settled)
     return replace(rows, frame=frame).without(~teaches, "had not settled")
+
+
+def _with_values_of(steady: Rows, rows: Rows, measured: Sequence[str]) -> Rows:
+    """All the usable `rows`, since a lag remembers them, with no other readings than the `steady` ones."""
+    is_early = pd.DataFrame(dict.fromkeys(measured, rows.usable & ~steady.usable), rows.frame.index)
+    whole = replace(steady, usable=rows.usable, left_out=rows.left_out)
+    return whole.without_values(is_early, "are in rows that had not settled")
 
 
 def _is_long(column: pd.Series) -> bool:

@@ -57,3 +57,21 @@ def records(low=2.0, high=5.0, count=40, dated=True):
 
 def rows_of(problem, frame, constants=None, **selection):
     return history_rows(problem, Table(frame, {}, {}, {}, ()), Selection(**selection), constants)
+
+
+def at_rest(speed):
+    return 40 + 3 * speed + 0.37 * speed**2
+
+
+def slow_records(count=200, hold=6, lags=(0.5,), delay=0.25, stopped=(), seed=0):
+    """A bearing's temperature every five minutes. Its speed moves every `hold` rows. Times are in hours."""
+    rng, fine = np.random.default_rng(seed), 10
+    speed = rng.uniform(3, 7, count).repeat(hold)[:count]
+    running = ~np.isin(np.arange(count), stopped)
+    values = np.where(running, at_rest(speed), 20.0).repeat(fine)
+    values = pd.Series(values).shift(round(12 * fine * delay)).bfill()
+    for lag in lags:
+        values = values.ewm(alpha=-np.expm1(-1 / (12 * fine * lag)), adjust=False).mean()
+    columns = {"speed": speed, "running": 1.0 * running}
+    columns["T"] = values.to_numpy()[fine - 1 :: fine] + rng.normal(0, 0.3, count)
+    return pd.DataFrame(columns, pd.date_range("2024-01-01", periods=count, freq="5min", name="time"))
