@@ -24,7 +24,12 @@ from arteo.case_studies.reports.risk import risk_section
 from arteo.case_studies.reports.units import Units, labelled, with_unit
 
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", GREY, "black")
-TITLES = {"arteo": "ARTEO", "safe-ucb": "Safe-UCB", "regression": "Local regression"}
+TITLES = {
+    "arteo": "ARTEO",
+    "safe-ucb": "Safe-UCB",
+    "regression": "Local regression",
+    "two-step": "Two-step RTO",
+}
 _MOST_PANELS = 12
 _SCOPE = (
     "These figures are of a simulated plant, on its true values at steady state. They leave out the way from "
