@@ -19,7 +19,17 @@ from typing import Any
 from arteo.rto import Controller, Problem, UsageError
 
 PUBLISHED = ("photo4", "g04", "wells6", "photo10", "wells20", "dispatch6", "impact7", "g19")
-BUILT_IN = ("motor", "williams-otto", "chillers", "staging", "concave", "flowsheet", "wells", *PUBLISHED)
+BUILT_IN = (
+    "motor",
+    "williams-otto",
+    "chillers",
+    "staging",
+    "cold-store",
+    "concave",
+    "flowsheet",
+    "wells",
+    *PUBLISHED,
+)
 _MAX_SOURCE_BYTES = 10_000_000
 _MOST_WELLS = 1000
 

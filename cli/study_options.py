@@ -123,12 +123,14 @@ def read_tables(
     options: ReadOptions,
 ) -> Tables:
     """The files of --inputs and --seed-data, under the problem's names."""
+    from arteo.case_studies.closed_loop.forecasts import column_names
     from arteo.rto.data import TableError, find_column, map_tags, read_table
     from arteo.rto.data.names import fold, unused_tags
 
     if tags and not (inputs or seeds):
         raise TableError("--tag names columns of --inputs or --seed-data, and neither is given")
-    names = [*problem.decisions, *problem.inputs, *problem.meters, "time"]
+    of_inputs = column_names(problem) if problem.planned else problem.inputs
+    names = [*problem.decisions, *of_inputs, *problem.meters, "time"]
     spellings = problem.declared.spellings
     respelt, spare = spellings.respelt(tags), {spellings.name_for(name) for name in tags.spare}
     unused, in_the_file = unused_tags(respelt, spare, names), set(map(fold, spare))
@@ -158,7 +160,7 @@ def read_tables(
 
     needed = problem.describe().always_metered if seeds else ()
     return Tables(
-        inputs=read(inputs, problem.inputs, ()),
+        inputs=read(inputs, (), of_inputs) if problem.planned else read(inputs, of_inputs, ()),
         seeds=read(
             seeds,
             problem.decisions + needed,

@@ -12,7 +12,7 @@ from dataclasses import replace
 from datetime import datetime
 from os import PathLike
 from time import perf_counter
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -45,8 +45,10 @@ from arteo.rto.problem.cautions import (
     warn_of_states_behind_lags,
 )
 from arteo.rto.problem.fitted import check_fitted_priors
+from arteo.rto.problem.indexed import indexed_among, written_out
 from arteo.rto.problem.numbers import required
 from arteo.rto.problem.settings import AUTO, check_settings, exploration_caps, move_limits, ranges_of
+from arteo.rto.problem.steps import Steps
 from arteo.rto.problem.times import Jump, Moment
 from arteo.rto.safety.allowed import Allowed
 from arteo.rto.safety.check import Gate, Verdict
@@ -120,7 +122,8 @@ class Controller:
         self._budget = Budget(*exploration_caps(exploration, max_exploration_cost, exploration_budget))
         self._algebra = Algebra(description)
         self._explorer = Explorer(exploration, self._algebra) if callable(exploration) else None
-        self._respelt = description.spellings.respelt
+        self._respelt, self._indexed = description.spellings.respelt, indexed_among(description.inputs)
+        self.steps = Steps(description)
         self._unseen_changes = UnseenChanges(problem)
         self.last_solved: Solved | None = None
         self._model: pyo.ConcreteModel | None = None
@@ -168,13 +171,14 @@ class Controller:
 
     def decide(
         self,
-        inputs: Mapping[str, float] | None = None,
+        inputs: Mapping[str, Any] | None = None,
         *,
         time: float | datetime | None = None,
         within: Mapping[str, tuple[float, float]] | None = None,
     ) -> Decision:
         """The best safe setpoints for these inputs. `time` is needed if an unknown drifts.
 
+        An indexed input may be given as a whole: a sequence, a Series or a mapping.
         `within` gives decisions a lowest and a highest value for this trigger alone.
         """
         began = perf_counter()
@@ -188,7 +192,7 @@ class Controller:
         # What is known now, and what is allowed.
         now = Moment.of(when, self.state.step + 1)
         jump = self._intake.jump(now)
-        state = self.state.after(jump)
+        state = self.state.after(jump).with_plan_of(description, present)
         beliefs = aged(state.beliefs, now)
         allowed = Allowed.at(self._algebra, present, now, state.clocks, self.max_move, ranges)
         if description.ways:
@@ -236,7 +240,7 @@ class Controller:
         """The first half of `observe`. None if these readings have all come before."""
         state = self.state
         when = state.time if time is None and state.time is not None else self._intake.time(time)
-        seen = self._intake.observation(values, when, state.point)
+        seen = self._intake.observation(written_out(values, self._indexed), when, state.point)
         if seen is None:
             return None
         if time is None and state.time is not None:
@@ -265,7 +269,7 @@ class Controller:
     def check(
         self,
         setpoints: Mapping[str, float],
-        inputs: Mapping[str, float] | None = None,
+        inputs: Mapping[str, Any] | None = None,
         *,
         time: float | datetime | None = None,
     ) -> list[str]:
@@ -278,14 +282,17 @@ class Controller:
     def verdict(
         self,
         setpoints: Mapping[str, float],
-        inputs: Mapping[str, float] | None,
+        inputs: Mapping[str, Any] | None,
         time: float | datetime | None,
     ) -> Verdict:
         """All that `check` finds, as data, with the bands and margins."""
         description, state = self.description, self.state
         gate = self._gate_at(self._present_point_with(inputs), Moment.of(self._intake.time(time), state.step))
-        values = required(self._respelt(setpoints), description.decisions, "decision")
-        return gate.check(description.x_at(np.array(values), states_from=state.x))
+        point = gate.allowed.present.copy()
+        point[: len(description.applied)] = required(
+            self._respelt(setpoints), description.applied, "decision"
+        )
+        return gate.check(description.x_at(point, states_from=state.x))
 
     def predict(
         self,
@@ -370,10 +377,12 @@ class Controller:
 
     def _present_point_with(self, inputs: Mapping[str, float] | None) -> np.ndarray:
         description = self.description
-        point = self.state.point.copy()
-        point[len(description.decisions) :] = required(self._respelt(inputs), description.inputs, "input")
+        point, given = self.state.point.copy(), self._respelt(written_out(inputs, self._indexed))
+        point[len(description.decisions) :] = required(given, description.inputs, "input")
         self._algebra.load_inputs(point)  # which refuses one outside its domain
-        return point
+        return (
+            self.steps.moved_on(self.state.planned_at, point) if self.state.planned_at is not None else point
+        )
 
     def _gate_at(self, present: np.ndarray, moment: Moment) -> Gate:
         allowed = Allowed.without_a_past(self._algebra, present)

@@ -14,7 +14,9 @@ from arteo.rto.problem.names import FrozenDict
 from arteo.rto.safety.check import Gate, Verdict
 from arteo.solvers.backend import Multipliers
 
+FAILS_LATER = "the plan fails at a later step"
 _MOST_NAMED = 20
+_MOST_LATER = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +49,7 @@ class Decision:
     safe setpoints. It is None where that could not be worked out. `exploration_cost` is how much of the
     objective these setpoints are expected to give up, against the best that this trigger could have chosen.
 
-    `calls` is how often this trigger has called external functions.
+    `calls` is how often this trigger has called external functions. `plan` has the planned variables.
     """
 
     setpoints: Mapping[str, float]
@@ -70,13 +72,14 @@ class Decision:
     gain_left: float | None = None
     exploration_cost: float | None = None
     calls: int = 0
+    plan: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         verdict = getattr(self.setpoints, "verdict", None)
         has_passed = type(verdict) is Verdict and not verdict.faults and verdict.setpoints == self.setpoints
         object.__setattr__(self, "safe", has_passed and self.status != "no_safe_point")
         object.__setattr__(self, "active", tuple(self.active))
-        for name in ("setpoints", "predictions", "margins", "backoffs", "shadow_prices"):
+        for name in ("setpoints", "predictions", "margins", "backoffs", "shadow_prices", "plan"):
             if not isinstance(getattr(self, name), FrozenDict):
                 object.__setattr__(self, name, FrozenDict(getattr(self, name)))
         if self.retreat is not None:
@@ -116,12 +119,13 @@ class Outcome:
         if proposal.x is not None:
             verdict = gate.check_from(present, proposal.x, deadline)
             if not verdict.faults:
+                reason = _with_later_steps(reason, verdict)
                 return cls(proposal, verdict, "feasible" if reason else "optimal", reason)
             reason = f"the optimizer's answer failed the check: {in_words(verdict.faults)}"
 
         holding = gate.check(present, deadline)
         if not holding.faults:
-            return cls(proposal, holding, "held", reason)
+            return cls(proposal, holding, "held", _with_later_steps(reason, holding))
 
         reason = f"at the present setpoints {in_words(holding.faults)} ({reason})"
         if waiting := [fault for fault in gate.allowed.held.values() if fault not in holding.faults]:
@@ -179,7 +183,16 @@ class Outcome:
             gain_left=proposal.gain_left if self.status == "optimal" else None,
             exploration_cost=proposal.exploration_cost if self.status == "optimal" else None,
             calls=calls,
+            plan=description.plan(verdict.x),
         )
+
+
+def _with_later_steps(reason: str, verdict: Verdict) -> str:
+    if not verdict.later:
+        return reason
+    more = len(verdict.later) - _MOST_LATER
+    missed = in_words(verdict.later[:_MOST_LATER]) + (f"; and {more} more" if more > 0 else "")
+    return "; ".join(filter(None, [f"{FAILS_LATER}: {missed}", reason]))
 
 
 def in_words(faults: Sequence[object]) -> str:

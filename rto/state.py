@@ -35,6 +35,7 @@ class State:
     seen: Observation | None = None  # since that decision
     clocks: Clocks = field(default_factory=Clocks)
     ledger: Ledger = field(default_factory=Ledger)
+    planned_at: np.ndarray | None = None  # the point of the last decision, if that has a plan
 
     def __post_init__(self) -> None:
         self.x.setflags(write=False)
@@ -69,6 +70,13 @@ class State:
         beliefs = tuple(belief.after(jump) for belief in self.beliefs)
         return replace(self, beliefs=beliefs, clocks=self.clocks.after(jump))
 
+    def with_plan_of(self, description: Description, point: np.ndarray) -> State:
+        if not description.planned:
+            return self
+        own = self.point.copy()
+        own[description.plan_positions] = point[description.plan_positions]
+        return replace(self, point=own, x=description.x_at(own, states_from=self.x))
+
     def decided(
         self,
         description: Description,
@@ -89,6 +97,7 @@ class State:
             time=time,
             decision=decision,
             seen=None,
+            planned_at=point if description.planned else None,
             clocks=clocks,
             ledger=self.ledger.decided(description, point, decision.exploration_cost or 0.0),
         )
@@ -101,4 +110,5 @@ class State:
         seen = seen.with_repeats().with_earlier(self.seen)
         x = description.x_at(seen.point, states_from=self.x)
         clocks = self.clocks.observed(description.units.integers, self.point, seen, self.step)
-        return replace(learned, x=x, point=seen.point, time=seen.time, seen=seen, clocks=clocks)
+        after = replace(learned, x=x, point=seen.point, time=seen.time, seen=seen, clocks=clocks)
+        return after.with_plan_of(description, self.point)  # a journal's observations hold no plan

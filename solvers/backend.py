@@ -38,6 +38,7 @@ class Start(NamedTuple):
     warm: bool  # it comes with multipliers
     settled: bool  # its states are solved
     exploring: bool = False  # it is warm, yet the answer may lie anywhere
+    rough: bool = False  # it is warm, yet many bounds and rows may become active or cease to be
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +53,13 @@ class Task:
     bound_multipliers: np.ndarray | None = None  # positive on an upper bound
     settled: bool = False
     exploring: bool = False
+    rough: bool = False
     near_a_minimum: bool = False  # by its curvature, and by the signs of the multipliers
 
     @property
     def start(self) -> Start:
         warm = self.row_multipliers is not None
-        return Start(warm, self.settled, warm and self.exploring)
+        return Start(warm, self.settled, warm and self.exploring, warm and self.rough)
 
 
 @dataclass(frozen=True, eq=False)

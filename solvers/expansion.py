@@ -16,7 +16,7 @@ import numpy as np
 from arteo.solvers.compiled import Compiled
 from arteo.solvers.matrix_sum import Matrices, MatrixSums
 
-_ROOM = 16  # centres are provided for in steps of this many
+ROOM = 16  # centres are provided for in steps of this many
 _MOST_READY = 256  # functions kept; each serves one kernel with one amount of room
 
 
@@ -37,11 +37,14 @@ class KernelTaylor(NamedTuple):
 
 
 @lru_cache(_MOST_READY)
-def _at_centres(kernel: ca.Function, count: int) -> ca.Function:
-    """`kernel` with each of its steps taken on a vector over the centres, which is several times as fast."""
-    point = ca.MX.sym("point", kernel.nnz_in(0))
+def at_centres(kernel: ca.Function, count: int, points: int = 1) -> ca.Function:
+    """`kernel` with each of its steps taken on a vector over the centres, which is several times as fast.
+
+    It takes one point for all the centres, or one for each.
+    """
+    point = ca.MX.sym("point", points, kernel.nnz_in(0))
     centres = ca.MX.sym("centres", count, kernel.nnz_in(1))
-    inputs = ca.vertsplit(point), ca.horzsplit(centres)
+    inputs = ca.horzsplit(point), ca.horzsplit(centres)
     work: dict[int, ca.MX] = {}
     columns: dict[int, ca.MX] = {}
     for step in range(kernel.n_instructions()):
@@ -137,9 +140,9 @@ class Expansion:
 
     def _resize(self, size: int) -> None:
         self._size = size
-        room = _ROOM * (size // _ROOM + 1)
+        room = ROOM * (size // ROOM + 1)
         centres = np.zeros((len(self._origin), room))
-        self._kernel = Compiled(_at_centres(self._site.kernel, room), self._origin, centres)
+        self._kernel = Compiled(at_centres(self._site.kernel, room), self._origin, centres)
         coefficients = self._kernel.outputs[0].reshape(-1, room)[:, :size]
         self._centres = centres[:, :size].T
         self._at_centres = coefficients.T

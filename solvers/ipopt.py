@@ -46,6 +46,8 @@ _SETTLED = {
     False: {"bound_push": 1e-10, "bound_frac": 1e-10, "mu_init": 1e-6},
     True: {"warm_start_bound_push": 1e-10, "warm_start_bound_frac": 1e-10},
 }
+# As for a plan that has moved on by a step. From closer to its bounds, IPOPT frees one variable an iteration.
+_ROUGH = {"mu_init": 1e-4} | {key: 1e-3 for key in _WARM if key.endswith(("_push", "_frac"))}
 # Exploring rewards a heuristic, so the acceptable tolerance and unrefined steps do. Limits keep theirs.
 # Only here may the barrier be so low: elsewhere it keeps setpoints from jumping among equally good points.
 _EXPLORING = {
@@ -66,6 +68,7 @@ def ipopt_options(solver: Solver, start: Start) -> dict[str, Any]:
         **(_WARM if start.warm else _COLD),
         **(_SETTLED[start.warm] if start.settled else {}),
         **(_EXPLORING if start.exploring else {}),
+        **(_ROUGH if start.rough else {}),
         "hessian_approximation": solver.hessian,
         **solver.options,
     }

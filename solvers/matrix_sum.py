@@ -24,9 +24,11 @@ class MatrixSums:
     """With k the kernel at the centres: `count` weighted sums weights·k, and then |factor k|².
 
     Assign new `matrices` at any time. Their arrays must not be changed in place.
+    Sums of one `family` are expected to get the same centres and factor, and are then worked out together.
     """
 
-    def __init__(self, kernel: Kernel, arguments: int, count: int = 1) -> None:
+    def __init__(self, kernel: Kernel, arguments: int, count: int = 1, family: object = None) -> None:
+        self.family = self if family is None else family
         self.kernel = kernel
         self.count = count
         self.matrices = Matrices(np.empty((0, arguments)), np.empty((count, 0)), np.empty((0, 0)))

@@ -61,6 +61,7 @@ class _Terms(NamedTuple):
     deadline: float
     settled: bool
     exploring: bool
+    rough: bool
 
 
 class Session:
@@ -81,13 +82,14 @@ class Session:
         deadline: float = math.inf,
         settled: bool = False,
         exploring: bool = False,
+        rough: bool = False,
     ) -> Result:
         """Solve from `x`, whose states may be `settled` already.
 
         `tighten` moves rows inwards, as a share of their size.
         `coarse` loosens the tolerances on those rows and on the objective by that factor.
         """
-        terms = _Terms(bounds, tighten, coarse, deadline, settled, exploring)
+        terms = _Terms(bounds, tighten, coarse, deadline, settled, exploring, rough)
         with np.errstate(all="ignore"):
             result = self._solve(x, multipliers, terms)
             if not result.reason.startswith(_NOT_OPTIMAL):
@@ -112,7 +114,17 @@ class Session:
             scaled.objective_weight[0] /= terms.coarse
         of_rows, of_bounds = (None, None) if multipliers is None else self._scaled_multipliers(multipliers)
         low, high = start.bounds
-        task = Task(start.u, low, high, terms.deadline, of_rows, of_bounds, terms.settled, terms.exploring)
+        task = Task(
+            start.u,
+            low,
+            high,
+            terms.deadline,
+            of_rows,
+            of_bounds,
+            terms.settled,
+            terms.exploring,
+            terms.rough,
+        )
         began = perf_counter()
         answer = self._answer(task)
         seconds = perf_counter() - began

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
 import casadi as ca
 import numpy as np
 
+from arteo.solvers.batch import Batch
 from arteo.solvers.calls import CallSite
 from arteo.solvers.compiled import Compiled
 from arteo.solvers.expansion import Expansion, Site
+
+Share = tuple[Site | CallSite, np.ndarray, np.ndarray]
+_BATCH = 6  # sites of one family, from which on they are expanded together
 
 
 class Sums:
@@ -33,9 +38,7 @@ class Sums:
             depths[site] = 1 + max((depths[other] for other in inner), default=0)
         self._depths, self.depth = depths, max(depths.values(), default=0)
 
-    def passes(
-        self, arguments: np.ndarray, coefficients: np.ndarray
-    ) -> list[list[tuple[Site | CallSite, np.ndarray, np.ndarray]]]:
+    def passes(self, arguments: np.ndarray, coefficients: np.ndarray) -> list[list[Share]]:
         """The sites of each pass, with their views of the two arrays, along the last axes."""
         argument_ends = np.cumsum([site.arguments.numel() for site in self.sites], dtype=int)
         coefficient_ends = np.cumsum([site.coefficients.numel() for site in self.sites], dtype=int)
@@ -51,22 +54,40 @@ class Expansions:
 
     def __init__(self, sums: Sums, arguments: Compiled, coefficients: np.ndarray) -> None:
         self._arguments = arguments
-        self._passes = [
-            [(_expander(site, own), point) for site, point, own in shares]
-            for shares in sums.passes(arguments.outputs[0], coefficients)
-        ]
+        values = arguments.outputs[0]
+        positions = sums.passes(np.arange(len(values)), np.arange(len(coefficients)))
+        self._passes = [_expanders(shares, values, coefficients) for shares in positions]
 
     def __call__(self) -> None:
-        for steps in self._passes:
+        for expanders in self._passes:
             self._arguments()
-            for expand, point in steps:
-                expand(point)
+            for expand in expanders:
+                expand()
 
 
-def _expander(site: Site | CallSite, coefficients: np.ndarray) -> Callable[[np.ndarray], None]:
-    if isinstance(site, CallSite):
-        return partial(site.expand, coefficients)
-    return Expansion(site, coefficients).expand
+def _expanders(
+    shares: list[Share], arguments: np.ndarray, coefficients: np.ndarray
+) -> list[Callable[[], None]]:
+    """The `shares` hold positions in the two arrays."""
+    found: list[Callable[[], None]] = []
+    alike = defaultdict(list)
+    for site, point, own in shares:
+        if isinstance(site, CallSite):
+            found.append(partial(site.expand, _view(coefficients, own), _view(arguments, point)))
+        else:
+            alike[id(site.sums.family), id(site.kernel), site.sums.count].append((site, point, own))
+    for members in alike.values():
+        if len(members) >= _BATCH:
+            sites, points, places = zip(*members, strict=True)
+            found.append(Batch(sites, arguments, np.array(points), coefficients, np.array(places)))
+            continue
+        for site, point, own in members:
+            found.append(partial(Expansion(site, _view(coefficients, own)).expand, _view(arguments, point)))
+    return found
+
+
+def _view(array: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    return array[positions[0] : positions[-1] + 1] if len(positions) else array[:0]
 
 
 class Values:

@@ -18,7 +18,9 @@ _MOST_SAMPLES = 500
 def predictions_at(controller: Controller, point: Mapping[str, float]) -> dict[str, Prediction]:
     """As a decision has them for its own setpoints."""
     row = pd.DataFrame([point])
-    bands = {name: controller.predict(name, row, band=True) for name in controller.description.unknowns}
+    bands = {
+        name: controller.predict(name, row, band=True) for name in controller.description.present_unknowns
+    }
     return {name: Prediction(**band.iloc[0].to_dict()) for name, band in bands.items()}
 
 
@@ -31,10 +33,12 @@ def curves_at(
     """
     curves = {}
     for name, unknown in problem.declared.unknowns.items():
-        if along := next((argument for argument in unknown.of if argument in problem.decisions), None):
+        if along := next(
+            (argument for argument in unknown.of if argument in problem.decisions and not unknown.later), None
+        ):
             low, high = controller.bounds_of(along)
             for load in controller.description.units.loads:
-                if unknown.when and problem.decisions[load.position] == along:
+                if unknown.when and controller.description.point_names[load.position] == along:
                     low = max(low, load.lowest)
             grid = np.linspace(low, high, _POINTS)
             rows = pd.DataFrame(

@@ -35,7 +35,8 @@ class Judge:
         previous: np.ndarray | None = None,
     ) -> Values:
         """The step's columns of scores.csv. It has none under a name that a user chose, so none can clash."""
-        objective, margins = self._scorer.score(point, true, previous)
+        expected = {name: band.mean for name, band in decision.predictions.items()} if decision.plan else {}
+        objective, margins = self._scorer.score(point | dict(decision.plan), expected | true, previous)
         _, as_measured = self._scorer.score(point, self._scorer.as_measured(point, true, measured), previous)
         # A limit that cannot be evaluated is not known to hold.
         excesses = [math.inf if math.isnan(margin) else -margin for margin in margins.values()]
@@ -77,6 +78,8 @@ class Judge:
             objective, _ = self._scorer.score(point, true, previous)
         if self._case.get("regret"):
             return float(self._case.call("regret", self._problem.declared.spellings.aliased(point | true)))
+        if self._problem.planned:  # one step of a plan is neither good nor bad by itself
+            return math.nan
         return self._scorer.sense * (objective - self._best_objective(point, time))
 
     def _best_objective(self, point: Values, time: float) -> float:

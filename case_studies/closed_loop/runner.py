@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ import pandas as pd
 from arteo.case_studies.case import Case
 from arteo.case_studies.closed_loop.curves import Curves, curves_at, learned_curves, predictions_at
 from arteo.case_studies.closed_loop.disturbance import Disturbance
+from arteo.case_studies.closed_loop.forecasts import Plan, later_inputs
 from arteo.case_studies.closed_loop.judge import Judge
 from arteo.case_studies.closed_loop.regression import Regression
 from arteo.case_studies.closed_loop.safe_ucb import SafeUcb, priors_of
@@ -70,6 +71,7 @@ class Run:
     uncertainty: float
     solver: str
     curves: dict[int, Curves]  # by step
+    plans: dict[int, Plan] = field(default_factory=dict)  # the same
 
 
 def controller_options(case: Case, problem: Problem, settings: Settings) -> dict[str, Any]:
@@ -137,6 +139,8 @@ def run_once(
     seeds = simulation.seeds(settings.seeds)
     options = controller_options(case, problem, settings)
     controller: Controller | Baseline
+    if problem.planned and settings.algorithm != "arteo":
+        raise ValueError(f"{settings.algorithm} does not plan ahead, and this problem has planned variables")
     if settings.algorithm == "safe-ucb":
         controller = _safe_ucb(case, problem, seeds, inputs, options)
     elif settings.algorithm == "regression":
@@ -148,28 +152,40 @@ def run_once(
     judge = Judge(case, problem, simulation)
     counts_calls = isinstance(controller, Controller) and bool(controller.description.externals)
 
-    steps, scores, drawn = [], [], {}
+    forecasts, later = simulation.told.to_numpy().tolist(), later_inputs(problem)
+    steps, scores, drawn, plans = [], [], {}, {}
+    carried: dict[str, float] = {}
     applied = _in_context(seeds, inputs).iloc[-1][[*problem.decisions, *problem.inputs]].to_dict()
     simulation.start(applied, float(times[0]))
     ends = np.append(
         times[1:], times[-1] + (times[-1] - times[-2] if len(times) > 1 else case.get("HOLD", 1.0))
     )
     for step, (row, time) in enumerate(zip(inputs.to_numpy().tolist(), times.tolist(), strict=True), 1):
-        given = dict(zip(problem.inputs, row, strict=True))
+        given = dict(zip(problem.inputs, row, strict=True)) | carried
+        told = dict(zip(problem.inputs, forecasts[step - 1], strict=True)) | carried
         previous = None if isinstance(controller, Baseline) else controller.state.point
-        decision = controller.decide(given, time=time)
+        decision = controller.decide(told, time=time)
         retreat = dict(decision.retreat or {})
         point = given | dict(decision.setpoints) | retreat
         if retreat and not isinstance(controller, Baseline):
-            decision = replace(decision, predictions=predictions_at(controller, point))
+            decision = replace(
+                decision, predictions={**decision.predictions, **predictions_at(controller, point)}
+            )
         moved, applied = simulation.after(applied, point), point
         samples = simulation.hold(moved, step, time, float(ends[step - 1]))
-        _observe(controller, samples, retreat, is_timed=simulation.is_dynamic)
+        as_it_came = {name: own for name, own in given.items() if own != told[name] and name not in later}
+        _observe(controller, samples, retreat | as_it_came, is_timed=simulation.is_dynamic)
         _, true, measured = samples[-1]
         if simulation.is_dynamic and case.get("plant"):  # a decision is about the steady state
             true = simulation.output(moved, time)
+        carried = simulation.next_inputs(moved, time)
 
-        steps.append({"seed": seed, "step": step, **_step_row(decision, point, measured, true, counts_calls)})
+        present = {name: value for name, value in point.items() if name not in later}
+        steps.append(
+            {"seed": seed, "step": step, **_step_row(decision, present, measured, true, counts_calls)}
+        )
+        if curves and problem.planned:
+            plans[step] = Plan.of(problem, decision, told)
         scored = judge.scores(decision, point, true, measured, time, previous)
         scored |= judge.on_the_way(point, samples, scored) if simulation.is_dynamic else {}
         scores.append({"seed": seed, "step": step, "time": time, **scored})
@@ -188,6 +204,7 @@ def run_once(
         uncertainty=_uncertainty(controller, problem, point),
         solver=decision.solver,
         curves=drawn,
+        plans=plans,
     )
 
 
@@ -233,7 +250,7 @@ def _step_row(
 ) -> dict[str, object]:
     """The step's columns of steps.csv."""
     row = {"status": decision.status, "explored": decision.explored, "seconds": decision.seconds, **point}
-    for name, band in decision.predictions.items():
+    for name, band in ((name, own) for name, own in decision.predictions.items() if name in true):
         row |= {name: measured.get(name, math.nan), f"{name}_true": true[name]}
         row |= {f"{name}_{part}": getattr(band, part) for part in ("mean", "std", "lower", "upper")}
     of_auto = {"gain_left": decision.gain_left, "exploration_cost": decision.exploration_cost}
@@ -242,7 +259,7 @@ def _step_row(
 
 
 def _with_flags(steps: pd.DataFrame, controller: Controller | Baseline, problem: Problem) -> pd.DataFrame:
-    columns = [f"{name}_flag" for name in problem.declared.unknowns]
+    columns = [f"{name}_flag" for name in problem.declared.present_unknowns]
     if isinstance(controller, Baseline):  # it has no watch
         return steps.assign(**dict.fromkeys(columns, ""))
     history = controller.history  # it has a row for each sample, and a history_limit keeps only the last

@@ -42,6 +42,7 @@ class Scorer:
             for i, key in on_states
             if key in description.states.column_of
         }
+        self._later = {name: use.prior.mean for name, use in description.unknowns.items() if use.later}
         self._steady_state: SteadyState | None = None
         self._x = np.zeros(len(description.variables))
         self._algebra.load_stds([0.0] * len(description.unknowns))
@@ -56,7 +57,8 @@ class Scorer:
         objective, margins = self.at_each_end(point, values, previous)
         nearest: dict[str, float] = {}
         for limit, margin in zip(self._description.limits, margins, strict=True):
-            nearest[limit.name] = float(np.minimum(margin, nearest.get(limit.name, math.inf)))
+            if not limit.later:
+                nearest[limit.name] = float(np.minimum(margin, nearest.get(limit.name, math.inf)))
         return objective, nearest
 
     def at_each_end(
@@ -69,7 +71,14 @@ class Scorer:
     def readings(self, point: Mapping[str, float], values: Mapping[str, float]) -> dict[str, float]:
         """What each shared meter reads, by the model, where the other unknowns have these values."""
         names = list(self._description.unknowns)
-        self._load(point, {name: values[name] for name in self._description.named(CURVE, PARAMETER)})
+        self._load(
+            point,
+            {
+                name: values[name]
+                for name in self._description.named(CURVE, PARAMETER)
+                if name not in self._later
+            },
+        )
         return {names[i]: meter() for i, meter in self._algebra.meters.items()}
 
     def as_measured(
@@ -104,6 +113,8 @@ class Scorer:
     ) -> list[float]:
         """A parameter whose value is not known leaves what lies behind it unknown too."""
         description = self._description
+        if description.planned:  # which has no part in the present step's margins
+            point, values = {**description.first_plan, **point}, {**self._later, **values}
         numbers = np.array([point[name] for name in description.point_names])
         unknowns = np.array([values.get(name, math.nan) for name in description.unknowns])
         unknowns[description.units.switched[description.units.off(numbers)]] = 0.0

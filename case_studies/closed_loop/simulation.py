@@ -12,6 +12,7 @@ import pandas as pd
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.closed_loop.disturbance import Disturbance
 from arteo.case_studies.closed_loop.dynamics import DynamicPlant, Lagging, responses_of
+from arteo.case_studies.closed_loop.forecasts import by_trigger, rows_ahead
 from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.rto import Problem
 from arteo.rto.errors import listed, not_one_of
@@ -35,6 +36,8 @@ class Simulation:
         self, case: Case, problem: Problem, seed: int, disturbance: Disturbance | None = None
     ) -> None:
         self._case, self._problem = case, problem
+        self.told = pd.DataFrame()
+        self.forecast: list[str] = []  # the inputs that are told otherwise than they come
         self._spellings = problem.declared.spellings
         streams = np.random.default_rng(seed).spawn(6)
         self._seed_rng, self._input_rng, self._seed_noise, self._noise_rng, offset_rng, plant_rng = streams
@@ -114,7 +117,7 @@ class Simulation:
     def _completed(self, found: object, point: Mapping[str, float]) -> dict[str, float]:
         if not isinstance(found, Mapping):
             raise PlantError(f"{self._case.name}: plant() must return a dict of {listed(self.noise)}")
-        names = self._problem.declared.unknowns
+        names = self._problem.declared.present_unknowns
         values = {name: number(f"{name} from plant()", found.get(name)) for name in names}
         if self._scorer and any(math.isnan(values[name]) for name in self._shared):
             by_the_model = self._scorer.readings(point, values)
@@ -203,27 +206,42 @@ class Simulation:
             raise
 
     def inputs(self, steps: int | None, given: pd.DataFrame | None = None) -> tuple[pd.DataFrame, np.ndarray]:
-        """A row of inputs for each trigger, and its time: `HOLD` apart, unless the rows have times."""
-        frame = given
+        """A row of true inputs for each trigger, and its time: `HOLD` apart, unless the rows have times.
+
+        It sets `told`, which has the same rows as they are forecast.
+        """
+        problem, frame = self._problem, given
         if frame is None:
             steps = steps or self._case.get("STEPS", 50)
-            has_inputs = self._problem.inputs or self._case.get("inputs")
+            has_inputs = problem.inputs or self._case.get("inputs")
+            rows = steps + rows_ahead(problem)
             frame = (
-                self._frame("inputs", self._input_rng, steps)
+                self._frame("inputs", self._input_rng, rows)
                 if has_inputs
                 else pd.DataFrame(index=range(steps))
             )
-        if len(frame) < (steps or 1):
-            raise PlantError(f"the inputs have {len(frame)} rows, too few for {steps or 1} step(s)")
-        frame = frame.iloc[:steps]
+        ahead = rows_ahead(problem, frame)
+        if len(frame) < (steps or 1) + ahead:
+            beyond = f" and the {ahead} that the last plan looks ahead" if ahead else ""
+            raise PlantError(f"the inputs have {len(frame)} rows, too few for {steps or 1} step(s){beyond}")
+        steps = steps or len(frame) - ahead
         times = np.arange(len(frame)) * number("HOLD", self._case.get("HOLD", 1.0))
         if isinstance(frame.index, pd.DatetimeIndex):
             times = ((frame.index - frame.index[0]) / pd.Timedelta(hours=1)).to_numpy()
         else:
             frame = frame.set_axis(range(1, len(frame) + 1))  # so that an error names the step
-            times = column(frame, "time", "the inputs") if "time" in frame else times
-        values = {name: column(frame, name, "the inputs") for name in self._problem.inputs}
-        return pd.DataFrame(values, index=range(len(frame))), times
+            times = column(frame.iloc[:steps], "time", "the inputs") if "time" in frame else times
+        self.told = by_trigger(problem, frame, steps, as_told=True)
+        true = by_trigger(problem, frame, steps, as_told=False)
+        self.forecast = [name for name in true if not true[name].equals(self.told[name])]
+        return true, times[:steps]
+
+    def next_inputs(self, point: Mapping[str, float], time: float) -> dict[str, float]:
+        """Those that the plant carries from one step to the next, such as a tank's level."""
+        if not self._case.get("next_inputs"):
+            return {}
+        found = self._spellings.respelt(self._case.call("next_inputs", self._spellings.aliased(point), time))
+        return numbers(found, self._problem.inputs, "an input, as next_inputs() needs")
 
     def _frame(self, name: str, *arguments: object) -> pd.DataFrame:
         found = self._case.call(name, *arguments)

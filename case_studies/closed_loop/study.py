@@ -89,7 +89,7 @@ class Study:
             "mean_exploration_cost": self._exploration_cost(),
             "cautious": int(steps["cautious"].sum()),
             "median_seconds": float(steps["seconds"].median()),
-            "coverage": {name: self._coverage(name) for name in self.problem.declared.unknowns},
+            "coverage": {name: self._coverage(name) for name in self.problem.declared.present_unknowns},
             "results": self.case.call("results", steps, scores) if self.case.get("results") else {},
         }
 

@@ -5,6 +5,8 @@ The curves are those of PNNL's Copper (pnnl/copper, BSD-2-Clause) at 6.67 °C le
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy.optimize import brentq
@@ -62,6 +64,18 @@ def curves(temperature: float, time: float, fouling: bool) -> np.ndarray:
 
 def power(quadratics: np.ndarray, loads: np.ndarray) -> np.ndarray:
     return polyval(loads, quadratics, tensor=False)
+
+
+def power_of(chiller: int, load: Any, temperature: Any) -> Any:
+    """Of one that is clean, in plain arithmetic, so that it takes Pyomo's expressions too."""
+
+    def quadratic(table: np.ndarray, x: Any) -> Any:
+        c0, c1, c2 = table[:, chiller - 1].tolist()
+        return c0 + c1 * x + c2 * x**2
+
+    capacity = float(RATED[chiller - 1]) * quadratic(_CAPACITY, temperature)
+    full_power = capacity / float(_COP[chiller - 1]) * quadratic(_ENERGY_INPUT, temperature)
+    return full_power * quadratic(_PART_LOAD, load / capacity)
 
 
 def equal_loads(demand: float) -> np.ndarray:

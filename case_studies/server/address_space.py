@@ -18,6 +18,7 @@ _TYPES = {
     int: ua.VariantType.Int32,
     bool: ua.VariantType.Boolean,
     str: ua.VariantType.String,
+    list: ua.VariantType.Double,
 }
 _OPERATOR = {"enable": True, "accept": False, "status": "stopped", "code": 0, "message": ""}
 _OPERATOR |= {"alarm": False, "heartbeat": 0}
@@ -108,6 +109,7 @@ class AddressSpace:
             "actual": {name: float(plant.point[name]) for name in control.setpoints},
             "measured": plant.measured,
             "true": plant.true,
+            **({"forecast": forecasts} if (forecasts := plant.forecasts) else {}),
             "score": {"violations": plant.violations},
         }
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import io
 import json
 from hashlib import sha256
+from itertools import chain
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from arteo.case_studies.closed_loop.forecasts import series_of
 from arteo.case_studies.server.opcua import HOST, PlantServer
 from arteo.rto.data import write_table
 from arteo.rto.service.config import VERSION, read_config
@@ -70,6 +72,11 @@ class ConfigFile:
             keys = ("advice", "mode", "actual") if self._loop_tags else ("advice",)
             return "".join(f", {key} = {quoted(server.node(key, name))}" for key in keys)
 
+        # What a curve is learned at comes from the plant, also where the rest of its series is forecast.
+        series, description = series_of(problem), problem.describe()
+        forecast = {own for name in plant.forecasts for own in series.get(name, [name])}
+        forecast -= description.causes_of(*description.measured) & set(chain(*series.values()))
+        measured = [name for name in problem.inputs if name not in forecast]
         lines = [
             f"version = {VERSION}",
             f"journal = {quoted(f'{self.path.stem}-journal.sqlite')}  # paths are relative to this file",
@@ -90,7 +97,11 @@ class ConfigFile:
             "\n[tags.decisions]",
             *(tag("setpoint", name, loop(name)) for name in problem.decisions),
             "\n[tags.inputs]",
-            *(tag("input", name) for name in problem.inputs),
+            *(tag("input", name) for name in measured),
+            *(
+                tag("forecast", name, f", step = {plant.period:g}" * (name in series))
+                for name in plant.forecasts
+            ),
             "\n[tags.unknowns]",
             *(tag("measured", n, "" if size else ", frozen_after = inf") for n, size in plant.noise.items()),
         ]

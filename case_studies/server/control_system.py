@@ -34,7 +34,7 @@ class ControlSystem:
         self.plant = plant
         self.faults = list(faults)
         self._variables = plant.problem.declared.decisions
-        self.setpoints = {name: plant.point[name] for name in self._variables}
+        self.setpoints = {name: plant.point[name] for name in plant.problem.decisions}
         self.writes = 0
         self._began: int | None = None
         self._active: dict[Fault, dict[str, float]] = {}  # with the plant as each found it

@@ -11,6 +11,7 @@ import pandas as pd
 
 from arteo.case_studies.case import Case, PlantError
 from arteo.case_studies.closed_loop.disturbance import Disturbance
+from arteo.case_studies.closed_loop.forecasts import series_of
 from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto.problem.numbers import column
@@ -43,6 +44,8 @@ class LaggedPlant:
         self._simulation, self._scorer = Simulation(case, problem, seed, disturbance), Scorer(problem)
         self.noise = self._simulation.noise
         self._rows = self._simulation.inputs(steps, inputs)[0].to_numpy().tolist()
+        self._told = self._simulation.told
+        self._applied: list[dict[str, float]] = []  # at each sample of this period
         self.seeds = self._seeds()
         self.samples = self.violations = self._row = self._periods = 0
         self.least_margins = dict.fromkeys(problem.limits, math.inf)
@@ -57,6 +60,15 @@ class LaggedPlant:
     @property
     def finished(self) -> bool:
         return self.samples * self.tick >= len(self._rows) * self.period * (1 - 1e-12)
+
+    @property
+    def forecasts(self) -> dict[str, float | list[float]]:
+        """What the controller is told: each series as a whole, and each other input that is forecast."""
+        told = {name: float(value) for name, value in self._told.iloc[self._row].items()}
+        series = series_of(self.problem)
+        members = {name for own in series.values() for name in own}
+        singly = {name: told[name] for name in self._simulation.forecast if name not in members}
+        return {**singly, **{name: [told[member] for member in own] for name, own in series.items()}}
 
     def advance(self, given: Mapping[str, float]) -> None:
         """Run for a tick at these decisions and inputs. `point` then has the next tick's inputs."""
@@ -76,12 +88,19 @@ class LaggedPlant:
         self._score()
 
         periods = int(self.samples * self.tick / self.period + 1e-9)
+        self._applied.append(self.point)
+        carried: dict[str, float] = {}
         if periods > self._periods:
             self._simulation.next_step()
+            on_average = pd.DataFrame(self._applied).mean().to_dict()
+            carried, self._applied = self._simulation.next_inputs(on_average, seconds / 3600), []
         self._periods, row = periods, min(periods, len(self._rows) - 1)
         # Only a change is applied, so that a value which a user has written stays until then.
         pairs = zip(self.problem.inputs, self._rows[self._row], self._rows[row], strict=True)
-        self.point, self._row = self.point | {name: new for name, old, new in pairs if new != old}, row
+        self.point, self._row = (
+            self.point | {name: new for name, old, new in pairs if new != old} | carried,
+            row,
+        )
 
     def _score(self) -> None:
         try:

@@ -44,7 +44,7 @@ def _new_parts(stored: Body, description: Description, given: Seeds | None) -> l
     own = entries.problem()
     _refuse_lost_names(stored, own)
     known = {*stored["decisions"], *stored["inputs"], *stored["assumed"]}
-    added = [name for name in description.point_names if name not in known]
+    added = [name for name in description.given_names if name not in known]
     unrecorded = stored["unrecorded"] | {name: {"unknowns": list(stored["unknowns"])} for name in added}
     _refuse_other_arguments(stored, description, unrecorded)
     if all(set(own[group]) == set(stored[group]) for group in own):
@@ -52,7 +52,9 @@ def _new_parts(stored: Body, description: Description, given: Seeds | None) -> l
     for name in added:
         unrecorded[name]["stand_in"] = _stand_in(name, description, given)
     problem = own | {"assumed": stored["assumed"], "unrecorded": unrecorded}
-    is_new = np.array([name not in stored["unknowns"] for name in description.unknowns])
+    is_new = np.array(
+        [name in own["unknowns"].keys() - stored["unknowns"].keys() for name in description.unknowns]
+    )
     seeds = []
     if given is not None:
         rows = entries.of_seeds(replace(given, values=np.where(is_new, given.values, math.nan)))

@@ -13,7 +13,7 @@ Body = dict[str, Any]
 Renaming = Mapping[str, str | None]  # None drops a name
 
 KINDS = ("problem", "retraction")
-_BY_NAME = ("point", "values", "flags", "predictions", "retreat", "states", "repeats", "void")
+_BY_NAME = ("point", "values", "flags", "predictions", "retreat", "plan", "states", "repeats", "void")
 
 
 def renamed(by_name: Mapping[str, Any], renaming: Renaming) -> dict[str, Any]:

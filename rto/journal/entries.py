@@ -21,7 +21,7 @@ from arteo.rto.state import State
 
 Body = dict[str, Any]
 _OPTIONAL = ("retreat", "gain_left", "exploration_cost")
-_STORED_APART = ("setpoints", "predictions", "safe", "calls", *_OPTIONAL)
+_STORED_APART = ("setpoints", "predictions", "safe", "calls", "plan", *_OPTIONAL)
 _NO_BAND = (math.nan,) * 4  # of an unknown that was added later
 _AS_THEY_ARE = [f.name for f in fields(Decision) if f.name not in _STORED_APART]
 
@@ -39,19 +39,24 @@ class Entries:
 
     def __init__(self, description: Description, stand_ins: Mapping[str, float] | None = None) -> None:
         self._description = description
-        self._stand_ins = dict(stand_ins or {})
+        self._stand_ins = description.first_plan | dict(stand_ins or {})
 
     def problem(self) -> Body:
         description = self._description
-        unknowns = {unknown.name: list(unknown.of) for unknown in description.unknowns.values()}
+        unknowns = {
+            unknown.name: list(unknown.of) for unknown in description.unknowns.values() if not unknown.later
+        }
         return {
-            "decisions": list(description.decisions),
+            "decisions": list(description.applied),
             "inputs": list(description.inputs),
             "unknowns": unknowns,
         }
 
     def _head(self, point: np.ndarray, time: float | None) -> Body:
-        named = dict(zip(self._description.point_names, point.tolist(), strict=True))
+        description = self._description
+        named = dict(
+            zip(description.given_names, np.delete(point, description.plan_positions).tolist(), strict=True)
+        )
         return {"time": time, "dated": isinstance(time, Dated), "stored": clock.time(), "point": named}
 
     def of_observation(self, seen: Observation, flags: Mapping[str, str]) -> Body:
@@ -73,6 +78,7 @@ class Entries:
         return self._head(state.point, state.time) | {
             **optional,
             **({"calls": decision.calls} if decision.calls else {}),
+            **({"plan": decision.plan} if decision.plan else {}),
             **self._of_ledger(state.ledger),
             "decision": {name: getattr(decision, name) for name in _AS_THEY_ARE},
             "predictions": {
@@ -94,9 +100,10 @@ class Entries:
         return Ledger().decided(self._description, self.point(body), 0.0)
 
     def _of_clocks(self, clocks: Clocks) -> Body:
-        names = self._description.point_names
+        names = self._description.applied
         parts = {
-            part: {names[i]: when for i, when in moments.items()} for part, moments in vars(clocks).items()
+            part: {names[i]: when for i, when in moments.items() if i < len(names)}
+            for part, moments in vars(clocks).items()
         }
         return {"clocks": parts} if clocks.switched else {}
 
@@ -108,7 +115,7 @@ class Entries:
         )
 
     def point(self, body: Body) -> np.ndarray:
-        point = self._stand_ins | body["point"]
+        point = self._stand_ins | body.get("plan", {}) | body["point"]
         return np.array([point[name] for name in self._description.point_names])
 
     def time(self, body: Body) -> float | None:
@@ -147,11 +154,12 @@ class Entries:
     def decision(self, body: Body) -> Decision:
         point, bands = self._stand_ins | body["point"], body["predictions"]
         aliased = self._description.spellings.aliased
-        setpoints = aliased({name: point[name] for name in self._description.decisions})
+        setpoints = aliased({name: point[name] for name in self._description.applied})
         predictions = {name: Prediction(*bands.get(name, _NO_BAND)) for name in self._description.unknowns}
         retreat = aliased(body["retreat"]) if "retreat" in body else None
         optional: Body = {name: body.get(name) for name in _OPTIONAL} | {"retreat": retreat}
         optional["calls"] = body.get("calls", 0)
+        optional["plan"] = aliased(body.get("plan", {}))
         return _PastDecision(setpoints=setpoints, predictions=predictions, **optional, **body["decision"])
 
 

@@ -89,6 +89,8 @@ class History:
             np.reshape([row.numbers for row in rows], (len(rows), len(names))), columns=names
         )
         flags = [[(row.flags or {}).get(name, "") for name in unknowns] for row in rows]
-        return pd.concat(
+        frame = pd.concat(
             [head, numbers, pd.DataFrame(flags, columns=[f"{n}_flag" for n in unknowns])], axis=1
         )
+        later = [name + part for name, use in unknowns.items() if use.later for part in (*_PARTS, "_flag")]
+        return frame.drop(columns=[*description.planned, *later])

@@ -176,7 +176,7 @@ class Journal:
             return State.seeded(learning, must_be_safe=False)
         self._snapshot_at = stored.id
         learned = snapshot.unpack(stored.data, learning.first.blank)
-        decisions = self._description.decisions
+        decisions = self._description.applied
         point = learning.seeds.points[-1].copy()
         point[: len(decisions)] = [learned.first_safe_setpoints[name] for name in decisions]
         return State.starting(learning, learned.beliefs, point)

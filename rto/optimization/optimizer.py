@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -17,6 +18,8 @@ from arteo.rto.optimization.integer.search import Search
 from arteo.rto.optimization.integer.space import Space
 from arteo.rto.optimization.nlp.compiled import Nlp
 from arteo.rto.optimization.nlp.situation import Situation
+from arteo.rto.optimization.planning.shortfall import ShortfallNlp
+from arteo.rto.optimization.planning.warm_start import WarmStart
 from arteo.rto.optimization.retreat.nlp import RetreatNlp
 from arteo.rto.optimization.retreat.search import Retreat
 from arteo.rto.optimization.retreat.switching import switching_retreat
@@ -31,6 +34,7 @@ from arteo.solvers.program import Bounds
 
 # The time kept back for checking the last answer, as a multiple of that which the present point took.
 _RESERVE = 1.5
+_ANY_MERIT = 1e300
 
 
 class Request(NamedTuple):
@@ -67,6 +71,8 @@ class Optimizer:
         self._typical = typical
         self.nlp = Nlp(description, typical, solver, time_limit, with_aims=explores)
         self._retreat_nlp: RetreatNlp | None = None  # compiled when it is first needed
+        self._shortfall_nlp: ShortfallNlp | None = None  # the same
+        self._warm_start = WarmStart(self.nlp) if description.planned else None
         self.prepare(typical.bands)
         for end in description.scenarios.keys() - description.joint_ends:
             algebra.along_route(end)  # compiled now, so that it does not use up a trigger's time
@@ -81,7 +87,10 @@ class Optimizer:
         state = request.state
         has_integers = len(self._description.units.integers) > 0
         search = _among_combinations if has_integers else _among_setpoints
-        trials, optimum, unfinished = search(solving, state)
+        if self._description.planned:
+            solving, (trials, optimum, unfinished) = self._for_a_plan(search, solving, state)
+        else:
+            trials, optimum, unfinished = search(solving, state, state)
         heading, further = governed(solving, optimum, state.x) if optimum else (None, [])
         trials = trials + further
         if optimum and heading is not None:
@@ -122,10 +131,40 @@ class Optimizer:
             self.nlp = Nlp(
                 self._description, self._typical, self.solver, self._time_limit, with_aims=self._explores
             )
-            self._retreat_nlp = None
+            self._retreat_nlp = self._shortfall_nlp = None
         # A trigger has no time to compile a large model.
         if self._description.has_states and self._time_limit:
             self._compiled_retreat(self._typical)
+        if self._description.planned and self._time_limit:
+            self._compiled_shortfall(self._typical)
+
+    def _for_a_plan(
+        self, search: Callable[[Solving, State, State], _Found], solving: Solving, state: State
+    ) -> tuple[Solving, _Found]:
+        """The best plan that meets every step, or else the best that misses the later ones by least."""
+        whole = replace(solving, gate=solving.gate.for_the_whole_plan())
+        assert self._warm_start
+        first = search(
+            replace(whole, most_attempts=1), state, self._warm_start.of(state, solving.situation.point)
+        )
+        if first.optimum:
+            return whole, first
+        least = (
+            self._compiled_shortfall(solving.situation).least(solving, state.x) if solving.in_time else None
+        )
+        if least is None:  # most likely the present step cannot be met, unless the solver has gone astray
+            second = search(replace(whole, most_attempts=2), state, replace(state, multipliers=None))
+            return whole if second.optimum else solving, second._replace(trials=first.trials + second.trials)
+        if least.amounts.any():
+            whole = replace(solving, situation=replace(solving.situation, eased=least.amounts))
+        second = search(whole, state, replace(state, x=least.x, multipliers=None))
+        if second.optimum:
+            return whole, second._replace(trials=first.trials + second.trials)
+        # The plan that misses least is still better than none.
+        verdict, failed = solving.gate.check(least.x, solving.deadline), (first.trials + second.trials)[0]
+        result = replace(failed.result, converged=False, iterations=0, seconds=0.0)
+        nearest = Trial(result, verdict, -_ANY_MERIT, ACTIVE * self.nlp.limit_sizes)
+        return solving, _Found([*first.trials, *second.trials, nearest], None)
 
     def _without_an_optimum(self, solving: Solving, state: State, trials: list[Trial]) -> Proposal:
         shortfall = _why_not_optimal(trials)
@@ -146,6 +185,14 @@ class Optimizer:
             retreat = within(bounds).best(tried) if (bounds.low <= bounds.high).all() else None
         return Proposal(None, ACTIVE * sizes, shortfall, retreat=retreat.x if retreat else None)
 
+    def _compiled_shortfall(self, typical: Situation) -> ShortfallNlp:
+        if self._shortfall_nlp is None:
+            stand_ins = self.nlp.program.stand_ins
+            self._shortfall_nlp = ShortfallNlp(
+                self._description, typical, self.solver, self._time_limit, stand_ins
+            )
+        return self._shortfall_nlp
+
     def _compiled_retreat(self, typical: Situation) -> RetreatNlp:
         if self._retreat_nlp is None:
             stand_ins = self.nlp.program.stand_ins
@@ -155,16 +202,17 @@ class Optimizer:
         return self._retreat_nlp
 
 
-def _among_setpoints(solving: Solving, state: State) -> _Found:
+def _among_setpoints(solving: Solving, state: State, start: State) -> _Found:
+    """Moves count from `state`, and the solver begins at `start`."""
     bounds = solving.gate.allowed.around(state.x)
-    attempts = planned_attempts(solving.nlp, state, bounds, solving.deadline, exploring=solving.is_exploring)
+    attempts = planned_attempts(solving.nlp, start, bounds, solving.deadline, exploring=solving.is_exploring)
     trials = solving.trials(attempts, bounds)
     if first := best_trial(trials, converged=True):
         trials += solving.other_optima(state, first, bounds)
     return _Found(trials, best_trial(trials, converged=True))
 
 
-def _among_combinations(solving: Solving, state: State) -> _Found:
+def _among_combinations(solving: Solving, state: State, start: State) -> _Found:
     nlp, deadline = solving.nlp, solving.deadline
 
     def settle(attempt: Attempt, bounds: Bounds) -> list[Trial]:
@@ -175,11 +223,11 @@ def _among_combinations(solving: Solving, state: State) -> _Found:
 
     space = Space(solving.gate.allowed, state.x)
     search = Search(nlp, space, solving.solve, settle, deadline)
-    search.run(Attempt("of the present combination", state.x, state.multipliers))
+    search.run(Attempt("of the present combination", start.x, start.multipliers))
     if search.best or space.nearest is None:
         return _Found(search.trials, search.best, search.unfinished)
     bounds = space.bounds(space.nearest)
-    nearest = solving.trials(planned_attempts(nlp, state, bounds, deadline, exploring=False), bounds)
+    nearest = solving.trials(planned_attempts(nlp, start, bounds, deadline, exploring=False), bounds)
     if not best_trial(search.trials + nearest, converged=True):
         search.reopen(partial(fresh_starts, nlp, deadline=deadline))
     trials = search.trials + nearest

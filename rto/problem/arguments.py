@@ -76,6 +76,17 @@ def named_members(model: pyo.ConcreteModel, items: Items, what: str) -> dict[str
     return found
 
 
+def applied_and_planned(
+    model: pyo.ConcreteModel, decisions: Items, planned: Items
+) -> tuple[dict[str, Leaf], dict[str, Leaf]]:
+    applied, later = named_members(model, decisions, "decisions"), named_members(model, planned, "planned")
+    check_decisions(applied)
+    ids = {id(item) for item in applied.values()}
+    for name in (name for name, item in later.items() if name in applied or id(item) in ids):
+        raise UsageError(f"{name} is both a decision and planned; the decisions are the present step alone")
+    return applied, later
+
+
 def _members_of(model: pyo.ConcreteModel, item: Leaf, what: str) -> dict[Hashable, Leaf]:
     if getattr(item, "ctype", None) not in (pyo.Var, pyo.Param):
         raise UsageError(f"{what} must hold Pyomo variables or mutable parameters, not {item!s}")

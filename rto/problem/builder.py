@@ -19,6 +19,7 @@ from arteo.rto.errors import UsageError, not_one_of
 from arteo.rto.problem.arguments import (
     Argument,
     Items,
+    applied_and_planned,
     arguments_of,
     check_decisions,
     check_expression,
@@ -46,6 +47,7 @@ from arteo.rto.problem.dimensions import check_limit_units
 from arteo.rto.problem.directions import with_worse_sides
 from arteo.rto.problem.external.declaring import expressions_of
 from arteo.rto.problem.fitted import in_order_of
+from arteo.rto.problem.horizon import with_horizon
 from arteo.rto.problem.lags import checked_meter
 from arteo.rto.problem.measures import checked_units
 from arteo.rto.problem.meters import check_meter
@@ -75,6 +77,7 @@ class Problem:
     """`decisions` are bounded variables of `model`; `inputs` are its mutable parameters or fixed variables.
 
     Either may map names of your choice to them. The model itself is never changed.
+    `planned` are the variables of later steps, which are chosen and not applied.
     `units` maps any of the problem's names, or "objective", to the unit that pages and reports show.
     """
 
@@ -84,6 +87,7 @@ class Problem:
         decisions: Items,
         inputs: Items = (),
         *,
+        planned: Items = (),
         units: Mapping[str, object] | None = None,
     ) -> None:
         if not isinstance(model, BlockData) or model.parent_block() is not None or not model.is_constructed():
@@ -92,10 +96,11 @@ class Problem:
         symbols.unknown = pyo.Var(pyo.Any, dense=False)
         symbols.std = pyo.Var(pyo.Any, dense=False)
         symbols.previous = pyo.Param(pyo.Any, mutable=True, within=pyo.Reals)
+        applied, later = applied_and_planned(model, decisions, planned)
         self._declared = Declaration(
             model,
             symbols,
-            decisions=named_members(model, decisions, "decisions"),
+            decisions=applied | later,
             inputs=named_members(model, inputs, "inputs"),
             curves={},
             unknowns={},
@@ -107,11 +112,13 @@ class Problem:
             uncertainty=None,
             switching=(),
             stated_units=checked_units(units),
+            planned=tuple(later),
         )
         check_decisions(self._declared.decisions)
         check_inputs(self._declared.inputs)
         self._taken = set(_COLUMNS)
-        self._claim([*self.decisions, *self.inputs])
+        self._claim([*self._declared.decisions, *self.inputs])
+        self._with_horizon = self._declared
 
     def __getitem__(self, name: str) -> VarData:
         """What `unknown`, `parameter` or `meter` returned for this name."""
@@ -126,7 +133,11 @@ class Problem:
 
     @property
     def decisions(self) -> tuple[str, ...]:
-        return tuple(self._declared.decisions)
+        return self._declared.applied
+
+    @property
+    def planned(self) -> tuple[str, ...]:
+        return self._declared.planned
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -134,7 +145,8 @@ class Problem:
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        return self._declared.named(CURVE)
+        """Without those at later steps, as are `meters` and `limits`."""
+        return tuple(name for name in self.meters if self._declared.unknowns[name].kind == CURVE)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -143,15 +155,17 @@ class Problem:
     @property
     def meters(self) -> tuple[str, ...]:
         """All that can be observed: the unknowns, each of which has a meter of its own, then the others."""
-        return self._declared.measured
+        return self.declared.measured
 
     @property
     def limits(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(limit.name for limit in self._declared.limits))
+        return tuple(dict.fromkeys(limit.name for limit in self.declared.limits if not limit.later))
 
     @property
     def declared(self) -> Declaration:
         """What has been declared so far, on the user's own model, and not yet checked as a whole."""
+        if self._with_horizon is not self._declared:
+            self._declared = self._with_horizon = with_horizon(self._declared)[0]
         return self._declared
 
     def describe(self) -> Description:
@@ -257,7 +271,7 @@ class Problem:
         """A decision's setpoint as a trigger begins, for costs of starts and moves, and in `of`."""
         declared = self._declared
         name = name_among(declared.decisions, decision)
-        if name is None:
+        if name is None or name in declared.planned:
             raise UsageError(f"previous takes one decision of this problem, and {decision} is not one")
         declared.symbols.previous[name] = decision.value or 0.0  # each trigger sets its own
         return declared.symbols.previous[name]
@@ -279,7 +293,7 @@ class Problem:
         declared = self._declared
         rules = checked_rules(
             members(self.model, on, "`on`"),
-            declared.decisions,
+            {name: declared.decisions[name] for name in declared.applied},
             declared.inputs,
             min_run=min_run,
             min_rest=min_rest,
@@ -317,7 +331,7 @@ class Problem:
         With `risk`, the limit is on the next measurement, disturbances included, which may break it at that
         share of the triggers. A retreat never gives up a limit of a higher `rank` for one of a lower.
         """
-        if not isinstance(name, str) or not name or name in self.limits:
+        if not isinstance(name, str) or not name or any(name == end.name for end in self._declared.limits):
             raise UsageError(f"a limit needs a name of its own, not {name!r}")
         if not isinstance(inequality, InequalityExpression | RangedExpression):
             raise UsageError(f"limit {name} must be a Pyomo inequality written with <= or >=")

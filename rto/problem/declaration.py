@@ -50,6 +50,7 @@ class Use:
     when: str | None = None  # the decision or input that is 0 while its unit is off
     states: Mapping[str, VarData] = field(default_factory=dict)  # those in `of`, by name
     kind: str = CURVE
+    later: bool = False  # it depends on a planned variable, and so is never measured
 
     @property
     def prior(self) -> GaussianProcess:
@@ -91,11 +92,15 @@ class Limit:
     risk: float | None = None  # this end's share of the triggers at which a measurement may break it
     rank: int = 0  # a retreat serves the higher ranks first
     side: int = UPPER  # LOWER for the lower end of a range
+    later: bool = False  # it depends on a planned variable, so no decision's safety rests on it
 
 
 @dataclass(frozen=True, eq=False)
 class Declaration:
-    """The mappings go by name. `symbols` holds the unknowns' symbols, apart from the user's model."""
+    """The mappings go by name. `symbols` holds the unknowns' symbols, apart from the user's model.
+
+    `decisions` are all that is chosen: those that are applied, and after them the `planned` ones.
+    """
 
     model: pyo.ConcreteModel
     symbols: pyo.ConcreteModel
@@ -111,15 +116,25 @@ class Declaration:
     uncertainty: Expression | None  # what exploration rewards
     switching: tuple[Switching, ...]
     stated_units: Mapping[str, str]
+    planned: tuple[str, ...]
+
+    @cached_property
+    def applied(self) -> tuple[str, ...]:
+        return tuple(self.decisions)[: len(self.decisions) - len(self.planned)]
 
     def named(self, *kinds: str) -> tuple[str, ...]:
         """The unknowns of these kinds."""
         return tuple(name for name, unknown in self.unknowns.items() if unknown.kind in kinds)
 
     @cached_property
+    def present_unknowns(self) -> tuple[str, ...]:
+        """Of every kind, without those at the later steps of a plan."""
+        return tuple(name for name, unknown in self.unknowns.items() if not unknown.later)
+
+    @cached_property
     def measured(self) -> tuple[str, ...]:
         """The names under which readings come."""
-        return self.named(CURVE, METER)
+        return tuple(name for name in self.named(CURVE, METER) if not self.unknowns[name].later)
 
     def symbols_in(self, expression: Expression) -> list[VarData]:
         """Those of unknowns and of their standard deviations. A symbol's index is the unknown's name."""

@@ -18,8 +18,10 @@ from arteo.rto.problem.declaration import CURVE, MAXIMIZE, METER, MINIMIZE, Decl
 from arteo.rto.problem.dimensions import check_units
 from arteo.rto.problem.directions import linear_slopes, with_worse_sides
 from arteo.rto.problem.dynamics import check_discretized
+from arteo.rto.problem.evaluation import evaluate
 from arteo.rto.problem.external.externals import Externals, with_externals
 from arteo.rto.problem.groups import Group, groups_of, tied_together
+from arteo.rto.problem.horizon import Horizon, with_horizon
 from arteo.rto.problem.lags import Lag, Way, lags_of, ways_of
 from arteo.rto.problem.measures import units_by_name
 from arteo.rto.problem.parameters import with_symbols_for_parameters
@@ -65,6 +67,7 @@ class Description(Declaration):
     lags: Mapping[int, Lag]  # by position, of the unknowns whose readings have one
     ways: tuple[Way, ...]
     externals: Externals
+    horizon: Horizon
 
     @property
     def point_names(self) -> tuple[str, ...]:
@@ -150,8 +153,32 @@ class Description(Declaration):
         return point
 
     def setpoints(self, x: np.ndarray) -> dict[str, float]:
-        values = x[self.decision_columns].tolist()
-        return self.spellings.aliased(dict(zip(self.decisions, values, strict=True)))
+        values = x[self.decision_columns[: len(self.applied)]].tolist()
+        return self.spellings.aliased(dict(zip(self.applied, values, strict=True)))
+
+    def plan(self, x: np.ndarray) -> dict[str, float]:
+        values = x[self.decision_columns[len(self.applied) :]].tolist()
+        return self.spellings.aliased(dict(zip(self.planned, values, strict=True)))
+
+    @property
+    def plan_positions(self) -> slice:
+        """In a point."""
+        return slice(len(self.applied), len(self.decisions))
+
+    @cached_property
+    def given_names(self) -> tuple[str, ...]:
+        """Those of a point that the plant is given, and so without the planned ones."""
+        return (*self.applied, *self.inputs)
+
+    @cached_property
+    def first_plan(self) -> dict[str, float]:
+        """The model's own values, or else the middle of the bounds, or an integer's highest."""
+        found = {}
+        for name, variable in ((name, self.source.decisions[name]) for name in self.planned):
+            low, high = evaluate(variable.lower), evaluate(variable.upper)
+            usual = high if variable.is_integer() else (low + high) / 2
+            found[name] = float(np.nan_to_num(usual)) if variable.value is None else variable.value
+        return found
 
     @cached_property
     def places(self) -> tuple[Place, ...]:
@@ -268,7 +295,9 @@ class Description(Declaration):
 
     @cached_property
     def _in_balances(self) -> set[str]:
-        return self.point_names_in(*(self.rows[i].expression for i in self.states.balances))
+        return self.point_names_in(
+            *(self.rows[i].expression for i in self.states.balances if i not in self.horizon.rows)
+        )
 
 
 def describe(source: Declaration) -> Description:
@@ -276,7 +305,8 @@ def describe(source: Declaration) -> Description:
     check_decisions(source.decisions)
     check_bounds_in_parameters(source)
     check_discretized(source.model)
-    own = _with_defaults(source.copied())
+    own, horizon = with_horizon(source.copied())
+    own = _with_defaults(own)
     check_units(own)
     unit_of = units_by_name(own)
     own, externals = with_externals(with_symbols_for_parameters(own), source)
@@ -286,7 +316,7 @@ def describe(source: Declaration) -> Description:
     variables = tuple(free_variables(own.model))
     column = {id(variable): i for i, variable in enumerate(variables)}
     rows = tuple(active_rows(own.model))
-    states = checked_states(own, variables, rows)
+    states = checked_states(own, variables, rows, horizon.goals)
     own = replace(own, limits=limits_with_routes(own, states.routes))
     argument_states = _argument_states(own, states)
     arguments = {name for use in own.unknowns.values() for name in use.of}
@@ -322,6 +352,7 @@ def describe(source: Declaration) -> Description:
         unit_of=unit_of,
         drifts=any(unknown.prior.drift for unknown in own.unknowns.values()),
         externals=externals,
+        horizon=horizon,
     )
 
 

@@ -95,3 +95,8 @@ def _reachable(edges: sparse.csr_array, starts: list[int]) -> np.ndarray:
     found = np.zeros(count + 1, dtype=bool)
     found[breadth_first_order(with_root, count, return_predecessors=False)] = True
     return found[:count]
+
+
+def matched_equations(equations: Sequence[Sequence[int]], count: int) -> np.ndarray:
+    """A mask of as many equations as can each be solved for one of `count` variables of its own."""
+    return maximum_bipartite_matching(_matrix(equations, count), perm_type="column") >= 0

@@ -95,6 +95,8 @@ def ways_of(own: Declaration, states: States, lags: Mapping[int, Lag]) -> tuple[
     position = {name: i for i, name in enumerate(own.unknowns)}
     ways: list[Way] = []
     for end, limit in enumerate(own.limits if lags else ()):
+        if limit.later:
+            continue
         inside = [symbol.index() for symbol in own.symbols_in(limit.excess) if symbol.index() in limit.worse]
         slow = {name: lags[position[name]].stated for name in inside if position[name] in lags}
         moves_at_once = bool(

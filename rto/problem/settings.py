@@ -53,7 +53,7 @@ def exploration_caps(exploration: object, a_trigger: object, in_all: object) -> 
 
 def move_limits(description: Description, max_move: Mapping[str, float] | None) -> dict[str, float]:
     """The largest step of every decision."""
-    given = numbers(description.spellings.respelt(max_move), description.decisions, "a decision")
+    given = numbers(description.spellings.respelt(max_move), description.applied, "a decision")
     for name, step in given.items():
         if not step >= 0:
             raise UsageError(f"max_move of {name} must be zero or positive, not {step}")
@@ -66,8 +66,8 @@ def ranges_of(
     """By each decision's position in a point."""
     ranges = {}
     for name, ends in description.spellings.respelt(within or {}).items():
-        if name not in description.decisions:
-            raise not_one_of(name, description.decisions, "a decision")
+        if name not in description.applied:
+            raise not_one_of(name, description.applied, "a decision")
         try:
             low, high = map(float, ends)
         except (TypeError, ValueError):

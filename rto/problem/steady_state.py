@@ -6,15 +6,20 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from scipy import sparse
 
 from arteo.rto.problem.declaration import Use
 from arteo.rto.problem.description import Description
 from arteo.rto.problem.structure import Part
+from arteo.solvers.components import free_variables
 from arteo.solvers.program import Program
 from arteo.solvers.rank import free_columns
 from arteo.solvers.scaling import Scaling
 from arteo.solvers.settle import Settled, settle
+
+_WIDER = 100  # ranges
 
 
 class SteadyState:
@@ -27,6 +32,9 @@ class SteadyState:
         self._description = description
         self._states = description.states
         own = description.continuous_copy()
+        variables = free_variables(own.model)
+        for column in description.horizon.columns.intersection(description.states.columns.tolist()):
+            _widen(variables[column])
         own.model.add_component("arteo_unknowns", own.symbols)
         for item, value in zip(own.inputs.values(), self._inputs(typical_point), strict=True):
             item.set_value(value)
@@ -108,6 +116,16 @@ class SteadyState:
 
     def _inputs(self, point: np.ndarray) -> list[float]:
         return point[len(self._description.decisions) :].tolist()
+
+
+def _widen(state: VarData) -> None:
+    """A later state must be solved even out of its bounds, or it would spoil the others."""
+    low, high = state.bounds
+    has_a_range = low is not None and high is not None and low < high
+    state.domain = pyo.Reals
+    state.bounds = (
+        (low - _WIDER * (high - low), high + _WIDER * (high - low)) if has_a_range else (None, None)
+    )
 
 
 def _size_of(unknown: Use) -> float:

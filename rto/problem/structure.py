@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -85,7 +85,13 @@ def undetermined(what: str, state: VarData, free: Sequence[VarData]) -> UsageErr
 class _Graph:
     """Its nodes are the columns of x, and then the unknowns."""
 
-    def __init__(self, declared: Declaration, variables: Sequence[VarData], rows: Sequence[Row]) -> None:
+    def __init__(
+        self,
+        declared: Declaration,
+        variables: Sequence[VarData],
+        rows: Sequence[Row],
+        goals: Collection[int] = (),
+    ) -> None:
         self._declared = declared
         decisions = {id(variable) for variable in declared.decisions.values()}
         self.column_of = {id(v): i for i, v in enumerate(variables) if id(v) not in decisions}
@@ -96,7 +102,9 @@ class _Graph:
         self.is_state = np.isin(np.arange(first + len(unknowns)), list(self.column_of.values()))
 
         with_stds = self._node_of | {id(u.std_symbol): node for node, u in unknowns.items()}
-        self.nodes_of = [_nodes_in(row.expression, with_stds) for row in rows]
+        self.nodes_of = [
+            [] if i in goals else _nodes_in(row.expression, with_stds) for i, row in enumerate(rows)
+        ]
         state_rows = [i for i, nodes in enumerate(self.nodes_of) if min(nodes, default=first) < first]
         self.state_rows = np.array(state_rows, dtype=int)
         self.balances = np.array([i for i in state_rows if rows[i].equality], dtype=int)
@@ -130,10 +138,15 @@ class _Graph:
         return routes
 
 
-def checked_states(declared: Declaration, variables: Sequence[VarData], rows: Sequence[Row]) -> States:
-    """Refuses a model in which a limit would rest on a variable that nobody sets."""
+def checked_states(
+    declared: Declaration, variables: Sequence[VarData], rows: Sequence[Row], goals: Collection[int]
+) -> States:
+    """Refuses a model in which a limit would rest on a variable that nobody sets.
+
+    No state is solved to meet the `goals` of a plan, which are among the rows.
+    """
     _refuse_unknowns_in_inequalities(declared, rows)
-    graph = _Graph(declared, variables, rows)
+    graph = _Graph(declared, variables, rows, goals)
     incidence = graph.incidence
     relied_on = {
         column: what

@@ -6,9 +6,10 @@ Pyomo's own arithmetic. Comparisons are written so that NaN fails them.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from arteo.rto.learning.readings.past import Past
 from arteo.rto.problem.names import FrozenDict
 from arteo.rto.safety.allowed import Allowed
 from arteo.rto.safety.faults import (
+    BoundFault,
     ConstraintFault,
     DirectionFault,
     Fault,
@@ -42,6 +44,8 @@ _AWAY_FROM_THE_MEAN = 10.0
 _ROUNDING = 1e-9
 _SAME_STATE = 1e-4  # of its size
 _SEAL = object()
+# The faults that may belong to a later step, each with what it names.
+_OF_A_STEP = {LimitFault: "limit", ConstraintFault: "row", BoundFault: "variable", OpenStateFault: "variable"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,7 @@ class Verdict:
     setpoints: Mapping[str, float]
     x: np.ndarray
     faults: tuple[Fault, ...]
+    later: tuple[Fault, ...]  # those of a plan's later steps, which are never applied
     band: Interval  # its fields follow the unknowns
     margins: tuple[float, ...]  # what is left of each limit's end, on the confidence bounds
     margins_at_mean: tuple[float, ...]
@@ -84,6 +89,7 @@ class Gate:
         present = self._description.x_at(allowed.present, states_from=model.initial)
         self._fixed_widths = risks.widths(risks.fixed, bands, self._given(present), present)
         self._verdicts: dict[bytes, Verdict] = {}
+        self._counts_later = False
         self.way: WayNumbers | None = None
         if allowed.past:
             self.way = self._way_from(allowed.past, present)
@@ -93,6 +99,12 @@ class Gate:
     def on(self, bands: Bands) -> Gate:
         """Another gate, whose verdicts no controller heeds."""
         return Gate(self._model, self.risks, bands, self.allowed)
+
+    def for_the_whole_plan(self) -> Gate:
+        """Another gate, to which a later step's fault is a fault like any other."""
+        stricter = copy.copy(self)
+        stricter._counts_later = True
+        return stricter
 
     def widths_at(self, x: np.ndarray) -> Widths:
         """Of the limits with a risk."""
@@ -107,7 +119,10 @@ class Gate:
         if key not in self._verdicts:
             verdict = self._verdict(x, deadline)
             self._verdicts[key] = self._verdicts[verdict.x.tobytes()] = verdict
-        return self._verdicts[key]
+        verdict = self._verdicts[key]
+        if self._counts_later and verdict.later:
+            return replace(verdict, faults=verdict.faults + verdict.later, later=(), seal=_SEAL)
+        return verdict
 
     def check_from(self, present: np.ndarray, x: np.ndarray, deadline: float) -> Verdict:
         """As `check`. Of several steady states, the one that follows from the `present` x counts."""
@@ -177,12 +192,14 @@ class Gate:
             algebra.load_unknowns(steady.values.tolist())
             at_the_end = [interval._replace(mean=steady.forecast.mean) for interval in by_end]
             on_the_way = excesses_on_the_way(self._model, self.way.starts, at_the_end, margins)
-            limit_faults = limit_faults or self._way_faults(on_the_way)
+            limit_faults += self._way_faults(on_the_way) if all(map(self._is_later, limit_faults)) else []
 
+        faults = (*limit_faults, *rule_faults, *model_faults)
         return Verdict(
             setpoints=FrozenDict(self._description.setpoints(steady.x)),
             x=steady.x,
-            faults=(*limit_faults, *rule_faults, *model_faults),
+            faults=tuple(fault for fault in faults if not self._is_later(fault)),
+            later=tuple(filter(self._is_later, faults)),
             band=self.risks.widest(by_end, plain, slice(None)),
             margins=tuple(margins),
             margins_at_mean=tuple(at_mean),
@@ -195,6 +212,11 @@ class Gate:
             meter_sums={i: found for tie in ties.values() for i, found in tie.meter_sums().items()},
             seal=_SEAL,
         )
+
+    def _is_later(self, fault: Fault) -> bool:
+        kind = next((kind for kind in _OF_A_STEP if isinstance(fault, kind)), None)
+        names = self._description.horizon.names
+        return kind is not None and (_OF_A_STEP[kind], fault.name) in names  # type: ignore[union-attr]
 
     def _at_worse_bounds(self, end: int, band: Interval, at_mean: float) -> tuple[float, LimitFault | None]:
         limit, lower, upper = self._description.limits[end], band.lower.tolist(), band.upper.tolist()

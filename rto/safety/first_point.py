@@ -38,6 +38,8 @@ def _not_kept(model: Model, bands: Bands, row: Observation) -> list[str]:
     is_missing, band, found = np.isnan(row.values), intervals(bands, steady.forecast), []
     lower, upper = (np.where(is_missing, bound, row.values).tolist() for bound in (band.lower, band.upper))
     for end, limit in enumerate(description.limits):
+        if limit.later:
+            continue
         margin = algebra.margin_within(end, lower, upper)
         if end in joint:
             margin = joint[end]
@@ -46,7 +48,7 @@ def _not_kept(model: Model, bands: Bands, row: Observation) -> list[str]:
         if not margin >= 0:
             found.append(f"limit {limit.name}")
     low, high = algebra.bounds(row.point)
-    for name, column in zip(description.decisions, description.decision_columns, strict=True):
+    for name, column in zip(description.applied, description.decision_columns, strict=False):
         if not low[column] <= steady.x[column] <= high[column]:
             found.append(f"the bounds of {name}")
     return found

@@ -10,6 +10,7 @@ from typing import Any, cast
 
 from arteo.rto.errors import listed, not_one_of
 from arteo.rto.problem.declaration import Declaration
+from arteo.rto.problem.indexed import indexed_among
 
 _QUALITY = ("node", "low", "high", "max_age", "frozen_after")
 LOOP_NODES = ("mode", "actual", "low_limit", "high_limit")  # that tell of a decision's control loop
@@ -25,8 +26,8 @@ TAG_KEYS = {
         "node_range",
         "allow_substitute",
     ),
-    "inputs": (*_QUALITY, "deadband", "allow_substitute"),
-    "unknowns": (*_QUALITY, "tolerance"),
+    "inputs": (*_QUALITY, "deadband", "allow_substitute", "index", "step", "file", "column", "timezone"),
+    "unknowns": (*_QUALITY, "tolerance", "index"),
 }
 SWITCHES = ("enable", "accept")
 PUBLISHED = ("status", "code", "message", "alarm", "heartbeat")
@@ -74,9 +75,12 @@ class Tag:
     A decision's loop follows while the node `mode` holds one of the values `remote`, and the node `actual`
     comes within `tolerance` of the setpoint. The nodes `low_limit` and `high_limit` hold its clamps.
     The range that the node itself states is obeyed too, unless `node_range` is false.
+
+    With `index`, the tag is that element of an array. An indexed input may have one tag for all its members.
+    With `step`, in seconds, that is a forecast: an array, or else a `column` of a dated `file`.
     """
 
-    node: str
+    node: str = ""
     _: KW_ONLY
     low: float | None = None
     high: float | None = None
@@ -93,14 +97,22 @@ class Tag:
     high_limit: str | None = None
     allow_substitute: bool | None = None
     node_range: bool | None = None
+    index: int | None = None
+    step: float | None = None
+    file: str | None = None
+    column: str | None = None
+    timezone: str | None = None
 
     def __post_init__(self) -> None:
-        check_text("node", self.node)
+        self._check_source()
         for key, value in vars(self).items():
             if value is None or key == "node":
                 continue
-            if key in ("advice", *LOOP_NODES):
+            if key in ("advice", *LOOP_NODES, "file", "column", "timezone"):
                 check_text(key, value)
+            elif key == "index":
+                if type(value) is not int or value < 0:
+                    raise SettingError(f"index must be a whole number, from 0 for the first, not {value!r}")
             elif key in ("allow_substitute", "node_range"):
                 check_flag(key, value)
             elif key == "remote":
@@ -114,6 +126,18 @@ class Tag:
                 check_number(key, value, zero=zero, infinite=infinite)
         if self.low is not None and self.high is not None and self.low > self.high:
             raise SettingError("low must not be above high")
+
+    def _check_source(self) -> None:
+        if self.file is None:
+            check_text("node", self.node)
+        elif self.node:
+            raise SettingError("file and node are both set; a forecast comes from one of them")
+        elif self.step is None:
+            raise SettingError("step is missing: the seconds between two steps of the plan")
+        if self.file is None and (idle := [key for key in ("column", "timezone") if getattr(self, key)]):
+            raise SettingError(f"{idle[0]} is set, but would do nothing without file")
+        if self.step is not None and self.frozen_after is not None:
+            raise SettingError("frozen_after does not apply to a forecast; use max_age")
 
     def _check_remote(self) -> None:
         if self.mode is None:
@@ -156,6 +180,8 @@ class Tags:
             for name, tag in tags.items():
                 if wrong := [k for k, v in vars(tag).items() if v is not None and k not in allowed]:
                     raise SettingError(f"{group}.{name}.{wrong[0]} does not apply to {group}")
+            elements = {name: (tag.node, tag.index) for name, tag in tags.items() if tag.node}
+            check_distinct((f"{group}.{name}", own) for name, own in elements.items() if own[1] is not None)
         for key in (*SWITCHES, *PUBLISHED):
             if getattr(self, key) is not None:
                 check_text(key, getattr(self, key))
@@ -166,8 +192,14 @@ class Tags:
         return {**self.decisions, **self.inputs, **self.unknowns}
 
     def nodes(self) -> dict[str, str]:
-        """Every node, under its key."""
-        found = {f"{group}.{name}": t.node for group in TAG_KEYS for name, t in getattr(self, group).items()}
+        """Every node, under its key. An array is under that of its first tag."""
+        found: dict[str, Any] = {}
+        arrays = set()
+        for group in TAG_KEYS:
+            for name, tag in getattr(self, group).items():
+                if tag.node and not (tag.index is not None and tag.node in arrays):
+                    found[f"{group}.{name}"] = tag.node
+                arrays |= set() if tag.index is None else {tag.node}
         found |= {f"advice.{name}": tag.advice for name, tag in self.decisions.items()}
         for key in LOOP_NODES:
             found |= {f"{key}.{name}": getattr(tag, key) for name, tag in self.decisions.items()}
@@ -182,19 +214,44 @@ class Tags:
     def checked(self, problem: Declaration, closed_loop: bool) -> Tags:
         """The same under the problem's names, whichever of a variable's names was given."""
         respelt = problem.spellings.respelt
-        tags = replace(self, decisions=respelt(self.decisions), inputs=respelt(self.inputs))
+        tags = replace(
+            self, decisions=respelt(self.decisions), inputs=_by_member(respelt(self.inputs), problem)
+        )
         tags.check(problem, closed_loop)
         return tags
 
     def check(self, problem: Declaration, closed_loop: bool) -> None:
+        needed = {
+            "decisions": problem.applied,
+            "inputs": tuple(problem.inputs),
+            "unknowns": problem.present_unknowns,
+        }
         for group in TAG_KEYS:
-            given, names = getattr(self, group), getattr(problem, group)
+            given, names = getattr(self, group), needed[group]
             if wrong := [name for name in given if name not in names]:
                 raise SettingError(f"tags.{group}: {not_one_of(wrong[0], names, f'one of the {group}')}")
             if missing := [name for name in names if name not in given]:
                 raise SettingError(f"tags.{group} lacks {listed(missing)}")
         if closed_loop and self.enable is None:
             raise SettingError("tags.enable is needed in closed loop: it is the operator's switch")
+
+
+def _by_member(tags: Mapping[str, Tag], problem: Declaration) -> dict[str, Tag]:
+    """With a tag for each member of an indexed input that has one as a whole. A member's own tag stays."""
+    found, indexed = {}, indexed_among(problem.inputs)
+    for name, tag in tags.items():
+        if name not in indexed:
+            if tag.step and tag.index is None and name in problem.inputs:
+                raise SettingError(f"tags.inputs.{name}.step is for a forecast, and {name} is not indexed")
+            found[name] = tag
+            continue
+        if tag.step is None and tag.max_age is None:
+            raise SettingError(
+                f"tags.inputs.{name} is an array. Give a forecast its step, and any other a max_age"
+            )
+        members = enumerate(indexed[name], start=tag.index or 0)
+        found |= {member: replace(tag, index=i) for i, member in members if member not in tags}
+    return found
 
 
 def check_distinct(nodes: Iterable[tuple[str, Hashable]]) -> None:

@@ -125,3 +125,25 @@ def test_every_solver_finds_the_explicit_blocks_optimum(solver):
     found, expected = solve(ours, solver), solve(theirs)
     assert found.converged and expected.row_multipliers[0] > 0.1
     assert found.x == pytest.approx(expected.x, abs=1e-4)
+
+
+@pytest.mark.parametrize("odd_one", [False, True])
+def test_many_uses_of_one_sum_are_the_same_together_as_apart(odd_one):
+    rng = np.random.default_rng(0)
+    kernel, centres, factor = SquaredExponential(2.0, 3.0), rng.random((20, 2)), np.tril(rng.random((20, 20)))
+    weights, x = rng.normal(size=(8, 2, 20)), rng.random(9)
+
+    def program(family):
+        m = pyo.ConcreteModel()
+        m.x, nodes = pyo.Var(range(9), initialize=0.5), []
+        for i in range(8):
+            sums = MatrixSums(kernel, 2, 2, family)
+            sums.matrices = Matrices(centres + 1 if odd_one and i == 3 else centres, weights[i], factor)
+            nodes.append(sums.at([m.x[i], m.x[i + 1]]))
+        first, second, explained = map(sum, zip(*nodes, strict=True))
+        m.rows = pyo.Constraint([0, 1], rule=lambda _, i: (first, second)[i] <= 1)
+        m.goal = pyo.Objective(expr=explained)
+        return ScaledProgram(Program(m))
+
+    for together, apart in zip(derivatives(program("one"), x), derivatives(program(None), x), strict=True):
+        assert together == pytest.approx(apart, rel=1e-9, abs=1e-9)

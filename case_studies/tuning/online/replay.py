@@ -86,7 +86,7 @@ class Replayer:
 
     def _cost(self, z: float, errors: np.ndarray) -> float:
         """The optimum is the same at every z, so costs differ as cumulative regrets do."""
-        controller, unknowns, total = copy.copy(self._then), self._problem.declared.unknowns, 0.0
+        controller, unknowns, total = copy.copy(self._then), self._problem.declared.present_unknowns, 0.0
         self._playing = with_weight(self._rule, z)
         for record, error in zip(self._window, errors, strict=True):
             self._step = record.step

@@ -28,6 +28,10 @@ class Intake:
         self._description = description
         self._trail = trail
         self._dated = dated
+        self._later = {
+            *description.planned,
+            *(name for name, use in description.unknowns.items() if use.later),
+        }
         self._said: set[str] = set()
 
     def time(self, time: float | datetime | None) -> float | None:
@@ -74,6 +78,8 @@ class Intake:
             raise UsageError(
                 f"{estimated[0]} is a parameter, which is estimated; to read it, give it a meter"
             )
+        if ahead := [name for name in given if name in self._later and not math.isnan(given[name])]:
+            raise UsageError(f"{ahead[0]} belongs to a later step of the plan, so it cannot be observed")
         moment = Moment.of(time, latest.step)
         if moment.since(latest) < 0:
             seen = self._late(given, time, present)

@@ -37,7 +37,7 @@ class Ledger:
     def decided(self, description: Description, point: np.ndarray, cost: float) -> Ledger:
         """Nothing is read of a unit that is off, so that does not count as waiting."""
         resting = description.units.switched[description.units.off(point)].tolist()
-        names = enumerate(description.unknowns)
+        names = ((i, name) for i, (name, use) in enumerate(description.unknowns.items()) if not use.later)
         unread_for = {name: self.unread_for.get(name, 0) + (i not in resting) for i, name in names}
         return Ledger(self.spent + cost, unread_for, self.last_gap)
 

@@ -127,11 +127,12 @@ def read_seeds(description: Description, seeds: object) -> Seeds:
 def _points_and_values(description: Description, frame: pd.DataFrame) -> Rows:
     """A switch may be missing where its load tells, and a load where its unit is off."""
     names, loads = description.point_names, description.units.loads
-    needed = {*description.decisions, *description.causes_of(*description.unknowns)}
+    needed = {*description.applied, *description.causes_of(*description.measured)}
     lenient = {names[load.position] for load in loads} & set(frame.columns)
-    lenient |= implied_by_loads(description, lenient)
+    lenient = (lenient | implied_by_loads(description, lenient)).difference(description.planned)
     given = points_of(description, frame, needed - lenient, "the seeds", np.full(len(names), math.nan))
-    default = [math.nan if name in needed else evaluate(description.inputs[name]) for name in names]
+    usual = {name: evaluate(item) for name, item in description.inputs.items()} | description.first_plan
+    default = [math.nan if name in needed else usual[name] for name in names]
     rows = as_run(description, given, _values(description, frame), np.array(default))
     for name in (name for name in names if name in lenient):
         alone = pd.DataFrame({name: rows.points[:, description.position[name]]}, frame.index)
@@ -180,7 +181,9 @@ def _with_stand_ins(description: Description, points: np.ndarray) -> np.ndarray:
     for i in np.flatnonzero(np.isnan(points).any(axis=0)):
         name = description.point_names[i]
         item = description.inputs[name]
-        if any(leaf is item for limit in description.limits for leaf in leaves(limit.excess)):
+        if any(
+            leaf is item for limit in description.limits if not limit.later for leaf in leaves(limit.excess)
+        ):
             raise UsageError(f"the seeds need a value of {name} in each row, since a limit depends on it")
         low, high = domain_bounds(item)
         points[np.isnan(points[:, i]), i] = np.clip(1.0, low, high) if (low, high) != (None, None) else 1.0

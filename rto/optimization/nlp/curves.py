@@ -21,7 +21,7 @@ class MatrixCurve:
     """
 
     def __init__(self, first: KernelSum, arguments: Sequence[Expression], further: Sequence[str]) -> None:
-        self._sums = MatrixSums(first.prior.kernel, len(arguments), 1 + len(further))
+        self._sums = MatrixSums(first.prior.kernel, len(arguments), 1 + len(further), family=first)
         mean, *others, explained = self._sums.at(arguments)
         self.block = block = pyo.Block(concrete=True)
         block.prior_mean = pyo.Param(mutable=True, initialize=0.0)

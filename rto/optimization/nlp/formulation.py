@@ -21,6 +21,7 @@ from arteo.rto.optimization.nlp.scenario_terms import RouteCopies, ShareTerms
 from arteo.rto.optimization.nlp.situation import Situation
 from arteo.rto.optimization.nlp.tie_terms import TieTerms
 from arteo.rto.optimization.nlp.way_terms import WayTerms
+from arteo.rto.optimization.planning.easing import EasingTerms
 from arteo.rto.problem.declaration import CURVE, LOWER, MINIMIZE, UPPER, Limit, Use
 from arteo.rto.problem.description import Description
 from arteo.rto.safety.way import is_on_bounds
@@ -88,6 +89,7 @@ class Formulation:
             used = [] if component.expr is None else leaves(component.expr)
             if any(id(leaf) in self._means for leaf in used):
                 component.set_value(replace_expressions(component.expr, self._means))
+        self.easing = EasingTerms(description, block, self.limits)
 
     @property
     def parameters(self) -> list[Leaf]:
@@ -96,7 +98,7 @@ class Formulation:
         parameters += [parameter for _, terms in self._bands for parameter in terms.parameters]
         parameters += [parameter for width in self._widths.values() for parameter in width.values()]
         parameters += [parameter for terms in self._shares.values() for parameter in terms.parameters]
-        parameters += [*self._ties.parameters, *self.ways.parameters]
+        parameters += [*self._ties.parameters, *self.ways.parameters, *self.easing.parameters]
         return parameters + [
             parameter for terms in self._estimates.values() for parameter in terms.parameters
         ]
@@ -121,6 +123,7 @@ class Formulation:
         for end, shares in self._shares.items():
             numbers += shares.numbers(situation.scenarios.get(end)).tolist()
         numbers += [*self._ties.numbers(situation), *self.ways.numbers(situation.way, situation.goal)]
+        numbers += self.easing.numbers(situation.eased)
         for i, estimate in self._estimates.items():
             numbers += estimate.numbers(bands[i].curve)
         return np.array(numbers)
@@ -244,11 +247,13 @@ class Formulation:
         values, credits = dict(self._means), {}
         for position, (name, unknown) in enumerate(own.unknowns.items()):
             terms = self.block.unknown[name]
+            if unknown.later:  # no reading will come of it
+                continue
             if description.is_tied[position]:
                 credits[name] = self._running(name, aims.credit(name, *[self._ties.read_std(name)] * 2))
                 continue
             std = terms.gp.std
-            if has_an_estimate(description, name):
+            if has_an_estimate(description, name) and not own.planned:  # whose steps must be judged alike
                 of = [own.argument(unknown, argument) for argument in unknown.of]
                 self._estimates[position] = estimate = EstimateTerms(terms, self._first[position].curve, of)
                 mean = replace_expressions(terms.mean.expr, {id(terms.gp.mean): estimate.mean})

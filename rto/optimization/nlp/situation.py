@@ -49,6 +49,7 @@ class Situation:
     goal: np.ndarray | None = (
         None  # setpoints to come as near to as the way allows, in place of the objective
     )
+    eased: np.ndarray | None = None  # by how much a plan may miss each row of its later steps
 
     @classmethod
     def of(cls, gate: Gate, x: np.ndarray, exploration_weight: float = 0.0) -> Situation:

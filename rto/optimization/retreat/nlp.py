@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from arteo.rto.optimization.external.surrogate import StandIns
 from arteo.rto.optimization.nlp.formulation import Formulation
 from arteo.rto.optimization.nlp.situation import Situation
+from arteo.rto.optimization.planning.easing import later_constraints
 from arteo.rto.problem.description import Description
 from arteo.solvers import Solver
 from arteo.solvers.program import Bounds, Program
@@ -41,6 +42,8 @@ class RetreatNlp:
         self._formulation = formulation = Formulation(description, typical)
         formulation.load(typical)
         block = formulation.block
+        for constraint in later_constraints(description, formulation.model, description.horizon.rows):
+            constraint.deactivate()
         ends, decisions = range(len(formulation.limits)), range(len(formulation.decisions))
         block.worst = pyo.Var(bounds=(0, None), initialize=1.0)
         block.counts = pyo.Param(ends, mutable=True, initialize=1.0)

@@ -67,10 +67,18 @@ class Retreat:
     def _ranks(self) -> np.ndarray:
         return np.array([limit.rank for limit in self.solving.nlp.description.limits], dtype=int)
 
+    @property
+    def _is_present(self) -> np.ndarray:
+        """A retreat serves the present step, whatever that does to a plan."""
+        return np.array([not limit.later for limit in self.solving.nlp.description.limits], dtype=bool)
+
+    def _margins(self, verdict: Verdict) -> np.ndarray:
+        return np.where(self._is_present, verdict.margins, 0.0)
+
     def _excess(self, verdict: Verdict, shift: np.ndarray) -> np.ndarray:
         """As a share of each limit's size. One that does not exist is as bad as can be."""
         excess = (shift - np.array(verdict.margins)) / self.sizes
-        return np.where(np.isnan(excess), np.inf, np.maximum(excess, 0.0))
+        return np.where(self._is_present, np.where(np.isnan(excess), np.inf, np.maximum(excess, 0.0)), 0.0)
 
     def _is_better(self, new: Verdict, old: Verdict, shift: np.ndarray) -> bool:
         """In the worst excess of some rank, and worse in no limit of a higher rank."""
@@ -107,7 +115,7 @@ class Retreat:
                 continue
             kept = np.where(own | (excess == 0), 0.0, excess + _NEGLIGIBLE / 2)
             eased = own * (worst or 1.0) * self.sizes
-            demand = Demand(self._ranks >= rank, kept * self.sizes - shift, eased)
+            demand = Demand((self._ranks >= rank) & self._is_present, kept * self.sizes - shift, eased)
             answers = [self._solve(situation, demand, start) for start in (best.x, *starts)]
             checked = [self._check(gate, x) for x in answers if np.isfinite(x).all()]
             best = self._least_bad([best, *checked], shift)
@@ -119,7 +127,7 @@ class Retreat:
 
     def _is_stuck(self, best: Verdict) -> bool:
         """Waiting narrows the band of a plant that stays as it is, and costs nothing while it is within."""
-        now, then = np.array(self.present.margins), np.array(best.margins)
+        now, then = self._margins(self.present), self._margins(best)
         if not (self.present.admissible and (now < 0).any()):
             return False
         foremost = (now < 0) & (self._ranks == self._ranks[now < 0].max())
@@ -137,7 +145,7 @@ class Retreat:
         present = self._check(gate, self.present.x)
         situation = Situation.of(gate, present.x).facing(present)
         margins = np.array(self.present.margins)
-        broken = margins < 0
+        broken = self._margins(self.present) < 0
         shift = np.array(present.margins) - margins + broken * self._backoffs
         if not np.isfinite(shift).all():
             return None
@@ -148,6 +156,6 @@ class Retreat:
         protected = ~broken & (self._ranks >= self._ranks[broken].max())
         for share in _SHARES_OF_A_BOLD_STEP:
             verdict = self._check(full, cautious.x + share * (bold.x - cautious.x))
-            if verdict.admissible and (np.array(verdict.margins)[protected] >= 0).all():
+            if verdict.admissible and (self._margins(verdict)[protected] >= 0).all():
                 return verdict
         return None

@@ -6,6 +6,7 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from time import perf_counter
 
 import numpy as np
@@ -40,6 +41,7 @@ class Solving:
     situation: Situation
     deadline: float
     refinement: Refinement | None = None  # where surrogates stand for external functions
+    most_attempts: int | None = None
 
     def __post_init__(self) -> None:
         self.nlp.load(self.situation)
@@ -72,6 +74,7 @@ class Solving:
             deadline=self.deadline,
             settled=settled,
             exploring=attempt.exploring,
+            rough=bool(nlp.description.planned),
         )
 
     def check(self, answer: np.ndarray, bounds: Bounds) -> Verdict:
@@ -104,7 +107,7 @@ class Solving:
         trials: list[Trial] = []
         if not (bounds.low <= bounds.high).all():
             return trials
-        for attempt in attempts:
+        for attempt in islice(attempts, self.most_attempts):
             trials.append(self.trial(attempt, bounds))
             trials += self._stricter_trials(trials[-1], bounds)
             if trials[-1].result.converged and not trials[-1].passed and self.in_time:

@@ -100,20 +100,24 @@ def _config(top: TomlTable, folder: Path) -> Config:
         journal=path("journal", top["journal"]),
         server=_build("server", Endpoint, server),
         timing=_build("timing", Timing, _fields("timing", top["timing"], Timing)),
-        tags=_tags(_fields("tags", top["tags"], Tags)),
+        tags=_tags(_fields("tags", top["tags"], Tags), path),
         seeds=seeds,
         controller=_controller(_table("controller", top.get("controller", {}), _CONTROLLER_KEYS)),
         policy=_build("policy", Policy, _fields("policy", top.get("policy", {}), Policy)),
     )
 
 
-def _tags(table: TomlTable) -> Tags:
+def _tags(table: TomlTable, path: Callable[[str, object], Path]) -> Tags:
     for group, keys in TAG_KEYS.items():
         tags = table[group] = _table(f"tags.{group}", table.get(group, {}))
         for name, entry in tags.items():
             where = f"tags.{group}.{name}"
             given = entry if isinstance(entry, dict) else {"node": entry}
-            tags[name] = _build(where, Tag, _table(where, given, keys, required=["node"]))
+            if "index" in given and group == "decisions":
+                raise SettingError(f"{where}.index: a setpoint needs a node of its own, since it is written")
+            given = _table(where, given, keys, required=[] if "file" in given else ["node"])
+            file = {"file": str(path(f"{where}.file", given["file"]))} if "file" in given else {}
+            tags[name] = _build(where, Tag, given | file)
     return _build("tags", Tags, table)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from arteo.rto.controller import Controller
-from arteo.rto.decision import Decision
+from arteo.rto.decision import FAILS_LATER, Decision
 from arteo.rto.errors import UsageError
 from arteo.rto.safety.check import Verdict
 from arteo.rto.service.clock import PlantTime
@@ -98,6 +98,8 @@ class Adviser:
             found = "that the server's requests can reach step by step" if plan.failed_searches else found
             return Advice(False, f"no values near the optimum {found} pass the check")
         summary = f"{decision.status}: {_shown(setpoints)}"
+        if decision.reason.startswith(FAILS_LATER):
+            summary += f"; {decision.reason}"
         if setpoints == free and plan.obstacle and self._tags.moved(target, free):
             summary = f"held, since {plan.obstacle}: {_shown(setpoints)}"
         return Advice(True, summary, setpoints, plan.steps, bool(tried))
@@ -130,7 +132,7 @@ class Adviser:
         """The gain of a move that is not worth making, and that nothing else calls for."""
         present = staying.setpoints
         in_range = all(low <= present[name] <= high for name, (low, high) in ranges.items())
-        if decision.explored or staying.faults or not in_range:
+        if decision.explored or staying.faults or staying.later or not in_range:
             return None
         if self._controller.description.switching and self._jumps(present, decision.setpoints):
             return None  # the controller has counted the start or stop
@@ -177,7 +179,7 @@ class Adviser:
     def _parted(self, values: Values) -> tuple[dict[str, float], dict[str, float]]:
         """The decisions, and the inputs."""
         description = self._controller.description
-        return {n: values[n] for n in description.decisions}, {n: values[n] for n in description.inputs}
+        return {n: values[n] for n in description.applied}, {n: values[n] for n in description.inputs}
 
     def _check(self, values: Values, time: float | None) -> list[Objection]:
         return list(self._controller.verdict(*self._parted(values), time or self._now()).faults)
@@ -185,7 +187,8 @@ class Adviser:
     def _jumps(self, present: Values, target: Values) -> set[str]:
         """The integer decisions that change, and the loads of the units that they start or stop."""
         names, units = self._controller.description.point_names, self._controller.description.units
-        changed = {i for i in units.integers.tolist() if target[names[i]] != present[names[i]]}
+        applied = (i for i in units.integers.tolist() if names[i] in self._tags.decisions)
+        changed = {i for i in applied if target[names[i]] != present[names[i]]}
         return {names[i] for i in changed} | {
             names[load.position] for load in units.loads if load.switch in changed
         }

@@ -110,7 +110,7 @@ class Learner:
         """Their unknowns, which cannot be learned, and those of the loops that these show to have moved."""
         description, found = self._controller.description, assessed.learned.assessments
         dependent, lost = set(), set()
-        for name in description.unknowns:
+        for name in description.present_unknowns:
             if loops := description.causes_of(name) & self._loops.unplaced:
                 dependent.add(name)
                 if name in found and found[name].is_surprising:

@@ -68,8 +68,11 @@ class Response:
         self._controller = controller
         self._tags = tags
         description = controller.description
-        self._causes = {name: description.causes_of(name) for name in description.unknowns}
-        groups = {name: description.groups[description.place_of(name).group] for name in description.unknowns}
+        self._causes = {name: description.causes_of(name) for name in description.present_unknowns}
+        groups = {
+            name: description.groups[description.place_of(name).group]
+            for name in description.present_unknowns
+        }
         self._disturbed = {name for name, group in groups.items() if group.disturbed}
         self._watched = [name for name, tag in tags.decisions.items() if tag.actual is None]
         stored = description.spellings.respelt(controller.audit.settings("no_response"))
@@ -155,7 +158,7 @@ class Response:
         """The readings against what was known in `state`, had the decisions been as in `values`."""
         description, seen = self._controller.description, assessed.seen
         point = seen.point.copy()
-        point[: len(description.decisions)] = [values[name] for name in description.decisions]
+        point[: len(description.applied)] = [values[name] for name in description.applied]
         residuals = self._controller.learning.residuals(replace(seen, point=point), state.x)
         found = assessments(description, state.beliefs, residuals, seen.moment(assessed.before.step))
         for name, unknown in description.unknowns.items():

@@ -12,8 +12,10 @@ from typing import cast
 import numpy as np
 
 from arteo.rto.problem.declaration import Declaration
+from arteo.rto.problem.description import Description
 from arteo.rto.service.clock import Clock
 from arteo.rto.service.connection import Connection, Reading, node_range, server_fault, skew
+from arteo.rto.service.reading.forecast import element, forecasts_among
 from arteo.rto.service.reading.signal import Signal
 from arteo.rto.service.settings import LOOP_NODES, Tag, Tags
 from arteo.solvers.components import domain_bounds
@@ -30,7 +32,7 @@ class Sample:
 
     `new` names those that are not the last reading over again. `enabled` is None unless the switch was read.
     Of the decisions' loops: `actual` has their measured values, `manual` says why some take no remote
-    setpoint, and `ranges` has the lowest and highest setpoint that each takes.
+    setpoint, and `ranges` has the lowest and highest setpoint that each takes. `notes` name short forecasts.
     """
 
     values: dict[str, float]
@@ -41,6 +43,7 @@ class Sample:
     actual: dict[str, float]
     manual: dict[str, str]
     ranges: dict[str, tuple[float, float]]
+    notes: tuple[str, ...] = ()
 
 
 def _flags(problem: Declaration) -> set[str]:
@@ -52,7 +55,7 @@ def _flags(problem: Declaration) -> set[str]:
 
 
 class Monitor:
-    def __init__(self, tags: Tags, stale_after: float, clock: Clock, problem: Declaration) -> None:
+    def __init__(self, tags: Tags, stale_after: float, clock: Clock, problem: Description) -> None:
         self._switches = {name: unknown.when for name, unknown in problem.unknowns.items() if unknown.when}
         flags = _flags(problem)
         self._clock = clock
@@ -66,7 +69,10 @@ class Monitor:
                 is_flag=name in flags,
             )
             for name, tag in tags.process.items()
+            if tag.step is None
         }
+        self._indices = {name: tag.index for name, tag in tags.process.items() if tag.index is not None}
+        self._forecasts = forecasts_among(tags.inputs, problem.horizon.present_inputs)
         nodes = [tag.node for tag in tags.process.values()] + [tags.enable, tags.accept]
         nodes += [getattr(tag, key) for tag in tags.decisions.values() for key in LOOP_NODES]
         self._nodes = [node for node in dict.fromkeys(nodes) if node]
@@ -91,6 +97,7 @@ class Monitor:
                 resting.add(name)
                 continue
             reading = readings.get(signal.node, _ABSENT)
+            reading = element(reading, self._indices[name]) if name in self._indices else reading
             if fault := signal.fault(reading):
                 faults.append(f"{name} {fault}")
                 continue
@@ -101,6 +108,12 @@ class Monitor:
             values[name] = float(cast(float, reading.value))
             if renewed:
                 new.add(name)
+        aheads = [
+            own.read(readings, self._clock.date().timestamp(), skew(connection)) for own in self._forecasts
+        ]
+        for ahead in aheads:
+            values |= ahead.values
+            faults += [ahead.fault] if ahead.fault else []
         self._alive |= new
         self.unproven = self._tags.unknowns.keys() - self._alive - resting
 
@@ -115,6 +128,7 @@ class Monitor:
             actual={name: value for name, tag in loops if (value := others.actual(name, tag)) is not None},
             manual={name: cause for name, tag in loops if (cause := others.manual(name, tag))},
             ranges={name: others.range(name, tag, node_range(connection, tag.node)) for name, tag in loops},
+            notes=tuple(ahead.note for ahead in aheads if ahead.note),
         )
 
     def _skew(self, connection: Connection) -> float:

@@ -61,7 +61,7 @@ class Signal:
         if last is None or changed:
             self._changed_at = now
         if last is None or stamped:
-            step = _stamp(reading) - _stamp(last) if last else math.nan
+            step = unix_time(reading) - unix_time(last) if last else math.nan
             self._ticking = 0 < step <= _FASTEST_PACE * (now - self._stamped_at) + _COARSEST_STAMP
             self._stamped_at = now
         # A frozen sensor is the steadiest of all, and gateways go on stamping it. So only a change counts,
@@ -77,7 +77,7 @@ class Signal:
     def staleness(self, reading: Reading, now: float, server_time: float) -> str:
         """`server_time` is Unix time. A source may have a clock of its own, so a ticking stamp is fresh."""
         if reading.time is not None:
-            age = server_time - _stamp(reading)
+            age = server_time - unix_time(reading)
             if now - self._stamped_at > self._max_age or (age > self._max_age and not self._ticking):
                 return f"is stale: its timestamp is over {self._max_age:g} s old (max_age)"
             if age > 2 * self._max_age and not self._warned:
@@ -93,8 +93,8 @@ class Signal:
         return ""
 
 
-def _stamp(reading: Reading) -> float:
-    """In Unix time, or NaN."""
+def unix_time(reading: Reading) -> float:
+    """Of its timestamp, or NaN."""
     taken = hours(reading.time)
     return math.nan if taken is None else SECONDS_AN_HOUR * taken
 
