@@ -117,6 +117,8 @@ class AddressSpace:
         control = self._control
         for folder, values in self._outputs().items():
             for name, value in values.items():
+                if folder == "measured" and name in control.plant.rare and self.get(folder, name) == value:
+                    continue  # its timestamp stays that of the test
                 self.put(folder, name, *(control.measurement(name) if folder == "measured" else [value]))
         for name in control.setpoints:
             low, high = control.limits(name)

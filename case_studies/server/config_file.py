@@ -72,6 +72,12 @@ class ConfigFile:
             keys = ("advice", "mode", "actual") if self._loop_tags else ("advice",)
             return "".join(f", {key} = {quoted(server.node(key, name))}" for key in keys)
 
+        def reading(name: str) -> str:
+            if name in plant.rare:
+                return ", sampled = true"
+            keys = "" if plant.noise[name] else ", frozen_after = inf"
+            return keys + (', measure = "highest"' if name in description.reading_moves else "")
+
         # What a curve is learned at comes from the plant, also where the rest of its series is forecast.
         series, description = series_of(problem), problem.describe()
         forecast = {own for name in plant.forecasts for own in series.get(name, [name])}
@@ -103,7 +109,7 @@ class ConfigFile:
                 for name in plant.forecasts
             ),
             "\n[tags.unknowns]",
-            *(tag("measured", n, "" if size else ", frozen_after = inf") for n, size in plant.noise.items()),
+            *(tag("measured", name, reading(name)) for name in plant.metered),
         ]
         return "\n".join(lines) + "\n"
 

@@ -1,10 +1,10 @@
-"""A case's plant in real time: its true values follow their steady state with a first-order lag."""
+"""A case's plant in real time, with its own dynamics in hours, or else with one lag of first order."""
 
 from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC, datetime
 
 import pandas as pd
@@ -19,6 +19,7 @@ from arteo.rto.problem.numbers import column
 logger = logging.getLogger(__name__)
 
 SAMPLES_PER_LAG = 5
+_LOOKED_AHEAD = 1000  # steps, to tell which meters are read always, and which at all
 
 
 class LaggedPlant:
@@ -55,7 +56,11 @@ class LaggedPlant:
         self._target = self._simulation.true_values(self.point, 0.0)
         self.true = self._simulation.disturbed(self.point, self._target)
         self._target_of: tuple[int, dict[str, float]] = (0, self.point)
-        self.measured = self._simulation.measured(self.true)
+        self._simulation.start(self.point, 0.0)
+        steps_read = [set(self._simulation.metered(step)) for step in range(1, _LOOKED_AHEAD)]
+        self.metered = [name for name in self.noise if any(name in read for read in steps_read)]
+        self.rare = {name for name in self.metered if not all(name in read for read in steps_read)}
+        self.measured = self._read(self.metered)
 
     @property
     def finished(self) -> bool:
@@ -83,14 +88,18 @@ class LaggedPlant:
         share = 1 - math.exp(-1 / SAMPLES_PER_LAG)
         target = self._simulation.disturbed(self.point, self._target)
         self.true = {name: x + share * (target[name] - x) for name, x in self.true.items()}
-        self.measured = self._simulation.measured(self.true)
         self.samples += 1
+        if self._simulation.is_dynamic:
+            self.true = self._simulation.running(self.point, self.samples * self.tick / 3600)
+        self.measured = self.measured | self._read(set(self.metered) - self.rare)
         self._score()
 
         periods = int(self.samples * self.tick / self.period + 1e-9)
         self._applied.append(self.point)
         carried: dict[str, float] = {}
         if periods > self._periods:
+            if self.rare:  # a test is taken as its period ends
+                self.measured |= self._read(self.rare & set(self._simulation.metered(periods)))
             self._simulation.next_step()
             on_average = pd.DataFrame(self._applied).mean().to_dict()
             carried, self._applied = self._simulation.next_inputs(on_average, seconds / 3600), []
@@ -101,6 +110,9 @@ class LaggedPlant:
             self.point | {name: new for name, old, new in pairs if new != old} | carried,
             row,
         )
+
+    def _read(self, names: Collection[str]) -> dict[str, float]:
+        return {name: value for name, value in self._simulation.measured(self.true).items() if name in names}
 
     def _score(self) -> None:
         try:
@@ -127,8 +139,9 @@ class LaggedPlant:
         times = seeds.get("time", seeds.index)
         if pd.api.types.is_numeric_dtype(times):
             times = pd.to_timedelta(times, unit="h")
-        # A table has one row at a time, so rows of the same moment go a millisecond apart.
-        ages = pd.TimedeltaIndex(times.max() - times) + pd.to_timedelta(range(len(seeds), 0, -1), unit="ms")
+        # A table has one row at a time. Rows of the same moment go as far apart as any lag remembers.
+        apart = pd.Timedelta(milliseconds=1) + pd.Timedelta(hours=self.problem.describe().memory)
+        ages = pd.TimedeltaIndex(times.max() - times) + apart * pd.Index(range(len(seeds), 0, -1))
         return seeds.assign(time=datetime.now(UTC) - ages).reset_index(drop=True)
 
     def _start(self) -> dict[str, float]:

@@ -54,6 +54,10 @@ class Lag:
         """Nothing that is older shows."""
         return self.slowest.delay + _SETTLED * self.slowest.lag
 
+    def as_if_slowest(self, ages: np.ndarray) -> np.ndarray:
+        """The ages at which the stated response has come as far as the slowest one has at these."""
+        return _LEAST_SHARE * np.maximum(ages - _SECOND_LAG * self.stated.lag, 0.0)
+
     @property
     def span(self) -> float:
         """Readings that are closer together than this share the error of a wrong lag."""

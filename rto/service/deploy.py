@@ -40,7 +40,7 @@ def deploy(
 
     respelt = problem.declared.spellings.respelt
     try:
-        tags = config.tags.checked(problem.declared, closed_loop)
+        tags = config.tags.checked(problem.describe(), closed_loop)
         site_moves = respelt(config.controller.get("max_move", {}))
         for name in site_moves.keys() - problem.decisions:
             raise SettingError(f"controller.max_move: {not_one_of(name, problem.decisions, 'a decision')}")

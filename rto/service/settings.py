@@ -9,7 +9,8 @@ from numbers import Real
 from typing import Any, cast
 
 from arteo.rto.errors import listed, not_one_of
-from arteo.rto.problem.declaration import Declaration
+from arteo.rto.problem.declaration import METER, Declaration
+from arteo.rto.problem.description import Description
 from arteo.rto.problem.indexed import indexed_among
 
 _QUALITY = ("node", "low", "high", "max_age", "frozen_after")
@@ -27,8 +28,9 @@ TAG_KEYS = {
         "allow_substitute",
     ),
     "inputs": (*_QUALITY, "deadband", "allow_substitute", "index", "step", "file", "column", "timezone"),
-    "unknowns": (*_QUALITY, "tolerance", "index"),
+    "unknowns": (*_QUALITY, "tolerance", "index", "sampled", "measure"),
 }
+MEASURES = ("highest", "lowest", "mean")
 SWITCHES = ("enable", "accept")
 PUBLISHED = ("status", "code", "message", "alarm", "heartbeat")
 _LARGEST = 1e100  # a setting beyond this stands for infinity
@@ -78,6 +80,9 @@ class Tag:
 
     With `index`, the tag is that element of an array. An indexed input may have one tag for all its members.
     With `step`, in seconds, that is a forecast: an array, or else a `column` of a dated `file`.
+
+    A test or a lab value is `sampled`: true if its timestamp is the time of sampling, or else the node that
+    holds that time. With `measure`, a reading is the highest, lowest or mean value since the last move.
     """
 
     node: str = ""
@@ -102,6 +107,8 @@ class Tag:
     file: str | None = None
     column: str | None = None
     timezone: str | None = None
+    sampled: bool | str | None = None
+    measure: str | None = None
 
     def __post_init__(self) -> None:
         self._check_source()
@@ -115,6 +122,8 @@ class Tag:
                     raise SettingError(f"index must be a whole number, from 0 for the first, not {value!r}")
             elif key in ("allow_substitute", "node_range"):
                 check_flag(key, value)
+            elif key in ("sampled", "measure"):
+                self._check_sampling()
             elif key == "remote":
                 self._check_remote()
             elif key in ("low", "high"):
@@ -138,6 +147,21 @@ class Tag:
             raise SettingError(f"{idle[0]} is set, but would do nothing without file")
         if self.step is not None and self.frozen_after is not None:
             raise SettingError("frozen_after does not apply to a forecast; use max_age")
+
+    def _check_sampling(self) -> None:
+        if not (
+            isinstance(self.sampled, bool | None) or (isinstance(self.sampled, str) and self.sampled.strip())
+        ):
+            raise SettingError(f"sampled must be true, false or a node in quotes, not {self.sampled!r}")
+        if self.measure is not None and self.measure not in MEASURES:
+            raise SettingError(f'measure must be "highest", "lowest" or "mean", not {self.measure!r}')
+        idle = [
+            key
+            for key in ("measure", "tolerance", "max_age", "frozen_after")
+            if getattr(self, key) is not None
+        ]
+        if self.sampled and idle:
+            raise SettingError(f"{idle[0]} is set, but would do nothing for a value that is sampled")
 
     def _check_remote(self) -> None:
         if self.mode is None:
@@ -189,7 +213,16 @@ class Tags:
 
     @property
     def process(self) -> dict[str, Tag]:
-        return {**self.decisions, **self.inputs, **self.unknowns}
+        """Those that must be good at each poll."""
+        return {**self.decisions, **self.inputs, **self.continuous}
+
+    @property
+    def continuous(self) -> dict[str, Tag]:
+        return {name: tag for name, tag in self.unknowns.items() if not tag.sampled}
+
+    @property
+    def sampled(self) -> dict[str, Tag]:
+        return {name: tag for name, tag in self.unknowns.items() if tag.sampled}
 
     def nodes(self) -> dict[str, str]:
         """Every node, under its key. An array is under that of its first tag."""
@@ -198,8 +231,9 @@ class Tags:
         for group in TAG_KEYS:
             for name, tag in getattr(self, group).items():
                 if tag.node and not (tag.index is not None and tag.node in arrays):
-                    found[f"{group}.{name}"] = tag.node
+                    found[f"{'measure' if tag.measure else group}.{name}"] = tag.node
                 arrays |= set() if tag.index is None else {tag.node}
+        found |= {f"sampled.{n}": t.sampled for n, t in self.unknowns.items() if isinstance(t.sampled, str)}
         found |= {f"advice.{name}": tag.advice for name, tag in self.decisions.items()}
         for key in LOOP_NODES:
             found |= {f"{key}.{name}": getattr(tag, key) for name, tag in self.decisions.items()}
@@ -211,7 +245,7 @@ class Tags:
         tags = self.process
         return [name for name, old in since.items() if tags[name].differs(values.get(name, math.nan), old)]
 
-    def checked(self, problem: Declaration, closed_loop: bool) -> Tags:
+    def checked(self, problem: Description, closed_loop: bool) -> Tags:
         """The same under the problem's names, whichever of a variable's names was given."""
         respelt = problem.spellings.respelt
         tags = replace(
@@ -220,18 +254,21 @@ class Tags:
         tags.check(problem, closed_loop)
         return tags
 
-    def check(self, problem: Declaration, closed_loop: bool) -> None:
-        needed = {
-            "decisions": problem.applied,
-            "inputs": tuple(problem.inputs),
-            "unknowns": problem.present_unknowns,
-        }
-        for group in TAG_KEYS:
-            given, names = getattr(self, group), needed[group]
+    def check(self, problem: Description, closed_loop: bool) -> None:
+        known = {"decisions": problem.applied, "inputs": tuple(problem.inputs), "unknowns": problem.measured}
+        own_meters = {*problem.always_metered, *problem.named(METER)}  # a part of a total need have none
+        for group, names in known.items():
+            given = getattr(self, group)
+            needed = [name for name in names if group != "unknowns" or name in own_meters]
             if wrong := [name for name in given if name not in names]:
                 raise SettingError(f"tags.{group}: {not_one_of(wrong[0], names, f'one of the {group}')}")
-            if missing := [name for name in names if name not in given]:
+            if missing := [name for name in needed if name not in given]:
                 raise SettingError(f"tags.{group} lacks {listed(missing)}")
+        for name in sorted(problem.reading_moves & self.continuous.keys()):
+            if not self.unknowns[name].measure:
+                raise SettingError(
+                    f'tags.unknowns.{name} is of a move, so it needs a measure, such as "highest"'
+                )
         if closed_loop and self.enable is None:
             raise SettingError("tags.enable is needed in closed loop: it is the operator's switch")
 
@@ -264,8 +301,13 @@ def check_distinct(nodes: Iterable[tuple[str, Hashable]]) -> None:
 
 
 def _may_share(first: str, second: str) -> bool:
-    """Loops may have one mode or clamp in common, and may be clamped by an input."""
+    """Loops may have one mode or clamp in common, and may be clamped by an input.
+
+    The values of one sample have one time, and a tag may be read both as it is and by a measure.
+    """
     groups = {key.removeprefix("tags.").partition(".")[0] for key in (first, second)}
+    if groups in ({"sampled"}, {"measure"}, {"measure", "unknowns"}):
+        return True
     return groups != {"inputs"} and groups <= {"inputs", "mode", "low_limit", "high_limit"}
 
 

@@ -14,10 +14,12 @@ from arteo.rto.service.clock import Clock, PlantTime
 from arteo.rto.service.connection import Connection
 from arteo.rto.service.cycle.adviser import Advice, Adviser
 from arteo.rto.service.cycle.learner import Learner
+from arteo.rto.service.cycle.results import Results
 from arteo.rto.service.page.keeping.digest import Digest
 from arteo.rto.service.page.keeping.gauges import Advised, Poll
 from arteo.rto.service.reading.loops import Loops
 from arteo.rto.service.reading.quality import Monitor, Sample
+from arteo.rto.service.reading.sampling import Sampling
 from arteo.rto.service.reading.settling import Settling
 from arteo.rto.service.settings import Policy, Tags, Timing
 from arteo.rto.service.status import Status
@@ -30,6 +32,7 @@ logger = logging.getLogger(__name__)
 T = TypeVar("T")
 _READ_AGAIN = 0.1  # seconds between reads, while a written value does not yet show
 _NOTHING_READ = Sample({}, frozenset(), [], None, None, {}, {}, {})
+_BLIND = "waiting for what the plant did out of sight to die away"
 _STILL_CONTROLLING = ("cautious", "change_pending")  # alarms under which the service goes on
 
 
@@ -59,13 +62,19 @@ class Cycle:
         self._host, self._tags, self._timing, self._policy = host, tags, timing, policy
         self._audit, self._closed_loop, self._clock = audit, closed_loop, clock
         description = controller.description
-        causes = {*description.decisions, *description.causes_of(*description.unknowns)}
-        noise = {name: unknown.prior.noise for name, unknown in description.unknowns.items()}
+        self.time = now = PlantTime(controller, clock)
+        self._sampling = sampling = Sampling(controller, tags, timing, now)
+        self._all_causes = description.causes_of(*description.present_unknowns)
+        unlagged = [
+            name for name in tags.unknowns if description.unknown_position[name] not in description.lags
+        ]
+        causes = {*description.applied, *description.causes_of(*unlagged)}
+        noise = {name: description.meters[name].noise for name in sampling.steady}
         self._monitor = Monitor(tags, timing.stale_after, clock, description)
         self._settling = Settling(tags, timing, causes, noise)
         self._loops = Loops(tags, timing, {name: controller.bounds_of(name) for name in tags.decisions})
-        self.time = now = PlantTime(controller, clock)
         self._learner = Learner(controller, tags, self._loops, policy, now)
+        self._results = Results(controller, tags, timing, clock, now, self._learner)
         self._clamps = Clamps(tags, timing, clock)
         self._adviser = Adviser(controller, tags, self._loops, self._clamps, now, policy.min_gain)
         self.digest = Digest(controller, tags, timing, clock, now)
@@ -77,10 +86,13 @@ class Cycle:
         self._accepting: bool | None = None
         self._basis: dict[str, float] = {}  # the setpoints and inputs that the last trigger left
         self._next_trigger, self._waiting_since = -math.inf, math.inf
+        self._triggered_at = -math.inf
 
     def interrupt(self) -> None:
         """The connection is lost, and anything may happen to the plant unseen."""
         self._settling.restart()
+        self._sampling.lose_sight()
+        self._results.see({})
         self.writer.disown()
         self._basis, self.advice, self._waiting_since = {}, {}, math.inf
 
@@ -144,8 +156,11 @@ class Cycle:
         return self._after_move() if was_moving and status.state == "settling" and self._basis else status
 
     def _read(self, connection: Connection) -> Sample:
+        self._monitor.redundant = self._learner.redundant
         sample = self._monitor.read(connection)
-        self._last_read = sample
+        self._last_read, self._learner.spared = sample, sample.spared
+        self._sampling.see(sample, is_moving=self.writer.pending is not None)
+        self._results.see({} if self._loops.unplaced else self._loops.standing(sample.values), sample.results)
         switched_on = sample.enabled and self._enabled is False
         pressed = sample.accepting and self._accepting is False
         if (pressed if self._tags.accept else switched_on) and self._learner.accept(self._host.status):
@@ -198,9 +213,12 @@ class Cycle:
         return self._after_move()
 
     def _act(self, connection: Connection, sample: Sample) -> Status:
-        now, settling = self._clock(), self._settling
-        steady = settling.update(sample, now)
+        now, settling, sampling = self._clock(), self._settling, self._sampling
+        is_blind = sampling.is_blind(sample, now)
+        steady = (settling.update(sample, now) or not sampling.waits) and not is_blind
         self._learner.store()
+        if self._results.waiting:
+            self._host.compute(self._results.learn)
         self._audit.flush()
         if sample.faults:
             self._waiting_since = math.inf
@@ -208,14 +226,18 @@ class Cycle:
 
         if self._clamps.forget_passed(sample.values):
             self._basis = {}
-        event = not self._basis or bool(self._tags.moved(sample.values, self._basis))
-        due = event or now >= self._next_trigger
-        if learning := steady and (due or not settling.learned):
+        moved = self._tags.moved(sample.values, self._basis)
+        event = not self._basis or bool(moved)
+        due = not self._basis or self._calls_for_a_trigger(moved, now) or now >= self._next_trigger
+        if at_rest := steady and (due or not settling.learned):
             self._waiting_since = math.inf
             settling.take()
-            self._host.compute(lambda: self._learner.learn(sample.values))
-            self.digest.learned()
+        values = sampling.take(sample, now, at_rest=at_rest, due=due)
+        if learning := values is not None:
+            self._host.compute(lambda: self._learner.learn(values))
             due |= self._loops.update(sample, now)
+        if at_rest:
+            self.digest.learned()
         # Setpoints that have ceased to be safe cannot wait for steady state, nor for the timer.
         urgent = (event or learning) and not self._monitor.unproven and self._adviser.faults(sample.values)
         if (due and steady) or urgent:
@@ -223,12 +245,19 @@ class Cycle:
 
         if due or not settling.learned:
             self._waiting_since = min(self._waiting_since, now)
-            waiting = Status("settling", settling.waiting_for)
+            waiting = Status("settling", _BLIND if is_blind else settling.waiting_for)
             if now - self._waiting_since > self._timing.settle + self._timing.steady_timeout:
                 waiting = Status("not_steady", settling.waiting_for)
             if not self._outcome.alarm and (waiting.alarm or not (self._locked_out or self._loops.held)):
                 return waiting
         return self._at_rest()
+
+    def _calls_for_a_trigger(self, moved: list[str], now: float) -> bool:
+        """Where nothing is waited for, an input that never rests must not bring a move at each poll."""
+        restless = self._all_causes - (self._settling.causes if self._sampling.waits else set())
+        return bool(set(moved) - restless) or (
+            bool(moved) and now - self._triggered_at >= self._timing.settle
+        )
 
     def _trigger(self, connection: Connection, sample: Sample) -> Status:
         tags = self._tags
@@ -246,7 +275,8 @@ class Cycle:
             self._adviser.not_applied(basis)
             self._basis = basis | dict.fromkeys(tags.inputs, math.nan) if ramping else {}
             return Status("inputs_moved", f"{', '.join(moved)} moved beyond the deadband during the solve")
-        self._basis, self._next_trigger = basis, self._clock() + self._timing.every
+        self._triggered_at = self._clock()
+        self._basis, self._next_trigger = basis, self._triggered_at + self._timing.every
         self._outcome = self._mode(advice.summary) if advice.safe else Status("no_safe_point", advice.summary)
         if advice.safe and not advice.tries_a_clamp:
             self.advice = dict(advice.setpoints)
@@ -256,6 +286,9 @@ class Cycle:
         applies = bool(allowed and advice.setpoints and (advice.safe or self._policy.apply_retreat))
         safe_setpoints = advice.setpoints if advice.safe else {}
         self.digest.advised(Advised(self._loops.standing(basis), safe_setpoints, self._adviser.why, applies))
+        self._sampling.begin_a_move(
+            {**self._loops_of(basis), **(advice.setpoints if applies else {})}, self._triggered_at
+        )
         if applies:
             self._write(connection, latest, advice)
         else:
@@ -265,6 +298,9 @@ class Cycle:
         if advice.tries_a_clamp:
             self._next_trigger = -math.inf
         return self._after_move()
+
+    def _loops_of(self, values: dict[str, float]) -> dict[str, float]:
+        return {name: values[name] for name in self._tags.decisions}
 
     def _write(self, connection: Connection, sample: Sample, advice: Advice) -> None:
         differs = self._tags.moved(sample.values, advice.setpoints)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import compress
 
 from arteo.rto.controller import Assessed, Controller
 from arteo.rto.errors import UsageError
+from arteo.rto.learning.belief.metering import Standing
 from arteo.rto.screen.screen import Screen
 from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.cycle.response import Response
@@ -28,6 +30,7 @@ class Learner:
         self._how = "set the accept tag" if tags.accept else "switch enable off and on"
         self._unstored: tuple[Values, float] | None = None
         self.lost: set[str] = set()
+        self.spared: Mapping[str, str] = {}  # the fault of a meter for which others stand in
         loops.stuck_at = self._response.stuck_at
 
     def see(self, values: Values) -> None:
@@ -38,6 +41,10 @@ class Learner:
     def learn(self, values: Values) -> None:
         self._unstored = self._loops.measured(values), self._now()
         self.store()
+
+    def learn_late(self, values: Values, time: float) -> None:
+        """A test or a lab value, which says nothing of whether a loop follows now."""
+        self._screen.observe(values, time=time)
 
     def store(self) -> None:
         """A sample that the journal could not take is kept, and goes in before anything else."""
@@ -80,6 +87,8 @@ class Learner:
         if pending := "; ".join(f"{name} {doubts[name]}" for name in self._pending):
             message = f"{pending}, which would give more room"
             return Status("change_pending", f"{message}. Check the sensor. Only if it is right, {self._how}")
+        if aside := self._not_believed:
+            return Status("cautious", "; ".join(f"{name} {why}" for name, why in aside.items()))
         doubted = [
             belief.name for belief in self._controller.state.beliefs if belief.alarmed or belief.refuted
         ]
@@ -91,7 +100,40 @@ class Learner:
     def set_aside(self) -> dict[str, str]:
         """The meters whose readings are not being learned, each with the doubt about it."""
         doubts = self._screen.doubts.items()
-        return {name: f"read {d.reads:.4g} where {d.expected:.4g} was expected" for name, d in doubts}
+        unexpected = {name: f"read {d.reads:.4g} where {d.expected:.4g} was expected" for name, d in doubts}
+        return unexpected | self._not_believed
+
+    @property
+    def redundant(self) -> set[str]:
+        """The meters that have been held against others which are still believed."""
+        return {
+            name
+            for names, standing in self._standings()
+            for name, is_checked, is_believed in zip(
+                names, standing.variance > 0, standing.is_believed, strict=True
+            )
+            if is_checked and (standing.is_believed.all() or not is_believed)
+        }
+
+    @property
+    def _not_believed(self) -> dict[str, str]:
+        found = {
+            name: f"{fault}, and the other meters stand in for it" for name, fault in self.spared.items()
+        }
+        for names, standing in self._standings():
+            found |= dict.fromkeys(compress(names, standing.set_aside), "disagrees with the other meters")
+            found |= dict.fromkeys(
+                compress(names, standing.suspect), "or a meter that it disagrees with is wrong"
+            )
+        return found
+
+    def _standings(self) -> list[tuple[tuple[str, ...], Standing]]:
+        pairs = zip(self._controller.description.groups, self._controller.state.beliefs, strict=True)
+        return [
+            (group.tie.names, belief.metering.standing)
+            for group, belief in pairs
+            if group.tie and belief.metering
+        ]
 
     @property
     def _pending(self) -> list[str]:

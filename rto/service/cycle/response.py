@@ -14,6 +14,7 @@ import numpy as np
 
 from arteo.rto.controller import Assessed, Controller
 from arteo.rto.learning.belief.assessment import Assessment
+from arteo.rto.learning.readings.past import Past
 from arteo.rto.screen.screen import assessments
 from arteo.rto.service.settings import Tags
 from arteo.rto.state import State
@@ -101,6 +102,11 @@ class Response:
         runs: dict[Loops, Run] = {}
         for loops in groups:
             unknowns = [name for name, causes in self._causes.items() if causes & loops]
+            if unknowns and not values.keys() & unknowns:  # this sample cannot tell
+                unproven |= loops
+                stuck |= loops & self.stuck_at.keys()
+                runs |= {loops: self._runs[loops]} if loops in self._runs else {}
+                continue
             if not unknowns or (found := self._evidence(loops, unknowns, values, assessed)) is None:
                 continue
             before = self._runs.get(loops, Run())
@@ -134,7 +140,9 @@ class Response:
         """None if the measurements clearly show a response."""
         state = min((self._anchors[name].state for name in loops), key=lambda state: state.step)
         as_before = {**values, **{name: self._anchors[name].value for name in loops}}
-        if_unmoved, if_moved = (self._assessed_at(point, state, assessed) for point in (as_before, values))
+        unmoved, moved = self._pasts(loops, assessed)
+        if_unmoved = self._assessed_at(as_before, unmoved, state, assessed)
+        if_moved = self._assessed_at(values, moved, state, assessed)
         if not (told := [name for name in unknowns if name in if_moved and name in if_unmoved]):
             return None
         before, now = (Assessment(*np.array([by[name] for name in told]).T) for by in (if_unmoved, if_moved))
@@ -154,13 +162,33 @@ class Response:
         missing = math.sqrt(max(known + unknown, 0.0))
         return _Evidence(missing, float(shown), moves_may_cancel or bool(may_be_a_disturbance))
 
-    def _assessed_at(self, values: Values, state: State, assessed: Assessed) -> dict[str, Assessment]:
+    def _pasts(self, loops: Loops, assessed: Assessed) -> tuple[Past | None, Past | None]:
+        """For readings with a lag: had these loops stayed, and had they moved with the slowest response."""
+        description, past = self._controller.description, assessed.seen.past
+        if past is None:
+            return None, None
+        points, now = past.points.copy(), assessed.seen.moment(assessed.before.step)
+        for name in loops:
+            anchor = self._anchors[name]
+            points[past.ages < (now.since(anchor.state.moment) or math.inf), description.position[name]] = (
+                anchor.value
+            )
+        ages = np.minimum.reduce([lag.as_if_slowest(past.ages) for lag in description.lags.values()])
+        return past._replace(points=points), past._replace(ages=ages)
+
+    def _assessed_at(
+        self, values: Values, past: Past | None, state: State, assessed: Assessed
+    ) -> dict[str, Assessment]:
         """The readings against what was known in `state`, had the decisions been as in `values`."""
         description, seen = self._controller.description, assessed.seen
         point = seen.point.copy()
         point[: len(description.applied)] = [values[name] for name in description.applied]
-        residuals = self._controller.learning.residuals(replace(seen, point=point), state.x)
-        found = assessments(description, state.beliefs, residuals, seen.moment(assessed.before.step))
+        learning, moment = self._controller.learning, seen.moment(assessed.before.step)
+        seen = replace(seen, point=point, past=past)
+        residuals = learning.completed(
+            learning.residuals(seen, state.x), state.beliefs, seen, state.x, moment
+        )
+        found = assessments(description, state.beliefs, residuals, moment)
         for name, unknown in description.unknowns.items():
             if name in found and unknown.when and not values[unknown.when]:  # at rest it is exactly zero
                 found[name] = found[name]._replace(innovation=values[name], std=0.0)

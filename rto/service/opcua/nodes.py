@@ -60,6 +60,8 @@ def _check_type(key: str, node: str, kind: ua.VariantType) -> None:
     group = key.partition(".")[0]
     if key in ("status", "message"):
         allowed, needed = ["String"], "a String"
+    elif group == "sampled":
+        allowed, needed = ["DateTime"], "a DateTime"
     elif group == "mode":
         allowed, needed = ["Boolean", "String", *NUMBERS], "a Boolean, number or String"
     elif group in ("enable", "accept", "alarm", "heartbeat", "decisions", "inputs", "advice", "actual"):

@@ -59,7 +59,7 @@ class Loops:
     def standing(self, values: Values) -> dict[str, float]:
         """`values`, with each held loop where it stands. The others will reach their setpoints."""
         actual = self.measured({**values, **self.stuck_at})
-        return {**values, **{name: actual[name] for name in self.held}}
+        return {**values, **{name: actual[name] for name in self.held if name in actual}}
 
     def slack(self, name: str) -> float:
         """How far a held loop's measured value may lie beyond a bound, and count as on it."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import cast
 
@@ -16,6 +16,7 @@ from arteo.rto.problem.description import Description
 from arteo.rto.service.clock import Clock
 from arteo.rto.service.connection import Connection, Reading, node_range, server_fault, skew
 from arteo.rto.service.reading.forecast import element, forecasts_among
+from arteo.rto.service.reading.sampled import Result, SampledTags
 from arteo.rto.service.reading.signal import Signal
 from arteo.rto.service.settings import LOOP_NODES, Tag, Tags
 from arteo.solvers.components import domain_bounds
@@ -44,6 +45,8 @@ class Sample:
     manual: dict[str, str]
     ranges: dict[str, tuple[float, float]]
     notes: tuple[str, ...] = ()
+    results: tuple[Result, ...] = ()  # the new tests and lab values
+    spared: Mapping[str, str] = field(default_factory=dict)  # the fault of a meter for which others stand in
 
 
 def _flags(problem: Declaration) -> set[str]:
@@ -75,8 +78,10 @@ class Monitor:
         self._forecasts = forecasts_among(tags.inputs, problem.horizon.present_inputs)
         nodes = [tag.node for tag in tags.process.values()] + [tags.enable, tags.accept]
         nodes += [getattr(tag, key) for tag in tags.decisions.values() for key in LOOP_NODES]
-        self._nodes = [node for node in dict.fromkeys(nodes) if node]
-        self.unproven = set(tags.unknowns)  # needed, and not yet seen to be alive
+        self._sampled = SampledTags(tags)
+        self._nodes = [node for node in dict.fromkeys(nodes + self._sampled.nodes) if node]
+        self.redundant: Collection[str] = ()  # the meters whose readings others imply
+        self.unproven = set(tags.continuous)  # needed, and not yet seen to be alive
         self._alive: set[str] = set()
         self._skewed = False
 
@@ -88,7 +93,7 @@ class Monitor:
         values: dict[str, float] = {}
         new: set[str] = set()
         resting: set[str] = set()
-        faults: list[str] = []
+        faulty: dict[str, str] = {}
         for name, signal in self._signals.items():
             if name in self._switches and values.get(self._switches[name]) == 0:
                 # The meter of a unit at rest may stand still or have no power. The unknown is zero.
@@ -99,11 +104,11 @@ class Monitor:
             reading = readings.get(signal.node, _ABSENT)
             reading = element(reading, self._indices[name]) if name in self._indices else reading
             if fault := signal.fault(reading):
-                faults.append(f"{name} {fault}")
+                faulty[name] = fault
                 continue
             renewed = signal.follow(reading, now)
             if fault := signal.staleness(reading, now, server_time):
-                faults.append(f"{name} {fault}")
+                faulty[name] = fault
                 continue
             values[name] = float(cast(float, reading.value))
             if renewed:
@@ -111,11 +116,13 @@ class Monitor:
         aheads = [
             own.read(readings, self._clock.date().timestamp(), skew(connection)) for own in self._forecasts
         ]
+        self._alive |= new
+        spared = faulty if len(faulty) == 1 and faulty.keys() <= set(self.redundant) else {}
+        faults = [f"{name} {fault}" for name, fault in faulty.items() if name not in spared]
         for ahead in aheads:
             values |= ahead.values
             faults += [ahead.fault] if ahead.fault else []
-        self._alive |= new
-        self.unproven = self._tags.unknowns.keys() - self._alive - resting
+        self.unproven = self._tags.continuous.keys() - self._alive - resting - spared.keys()
 
         others = _OtherNodes(readings, faults)
         loops = self._tags.decisions.items()
@@ -129,6 +136,8 @@ class Monitor:
             manual={name: cause for name, tag in loops if (cause := others.manual(name, tag))},
             ranges={name: others.range(name, tag, node_range(connection, tag.node)) for name, tag in loops},
             notes=tuple(ahead.note for ahead in aheads if ahead.note),
+            results=tuple(self._sampled.results(readings, server_time)),
+            spared=spared,
         )
 
     def _skew(self, connection: Connection) -> float:

@@ -19,15 +19,17 @@ class Settling:
 
     The wait covers dead time, in which a plant looks steady at its old values. An input that moves
     slowly does not start it again, but the measurements must then keep up with it.
+    `noise` names the measurements that are waited for.
     """
 
     def __init__(self, tags: Tags, timing: Timing, causes: Collection[str], noise: Mapping[str, float]):
         self._tags = tags
         self._timing = timing
-        self._causes = causes
+        self.causes = set(causes)
         self._tolerance = {
             name: _NOISE_RANGE * noise[name] if tag.tolerance is None else tag.tolerance
             for name, tag in tags.unknowns.items()
+            if name in noise
         }
         # A deadband reaches to either side.
         self._bands = {name: 2 * (tag.deadband or 0) for name, tag in tags.inputs.items() if name in causes}
@@ -62,8 +64,8 @@ class Settling:
         elif moved or not self._rest:
             self.restart()
             self._moved = moved
-            if all(name in sample.values for name in self._causes):
-                self._rest = {name: sample.values[name] for name in self._causes}
+            if all(name in sample.values for name in self.causes):
+                self._rest = {name: sample.values[name] for name in self.causes}
                 self._since = now
         self._moving = not self._rest or now - self._since < self._timing.settle
         if self._moving or sample.faults:
@@ -75,7 +77,10 @@ class Settling:
         drifting = now - self._drifted_at < self._timing.settle
         measured = [name for name in self._tolerance if name in sample.values]
         self._trailing = [name for name in measured if drifting and not self._slow.keeps_up(name)]
-        return all(self._steady.values()) and not self._trailing
+        return (
+            all(steady or name in sample.spared for name, steady in self._steady.items())
+            and not self._trailing
+        )
 
     @property
     def waiting_for(self) -> str:

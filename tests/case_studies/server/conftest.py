@@ -20,9 +20,10 @@ LAG = 2.0  # so a poll is 0.4 s, and the plant settles in 14 s
 
 
 class Rehearsal:
-    def __init__(self, stack, folder, faults, loop_tags, policy, demand, plant):
+    def __init__(self, stack, folder, faults, loop_tags, policy, demand, plant, restless):
         self.case, self.journal = load_case(plant), folder / "serve-journal.sqlite"
-        self.plant = LaggedPlant(self.case, lag=LAG, inputs=pd.DataFrame({"demand": [demand]}))
+        inputs = {"period": LAG / 5} if restless else {"inputs": pd.DataFrame({"demand": [demand]})}
+        self.plant = LaggedPlant(self.case, lag=LAG, **inputs)
         faults = [parse_fault(text, self.plant.problem) for text in faults]
         self.server = stack.enter_context(closing(PlantServer(self.plant, faults=faults)))
         self.control, self.nodes = self.server.control, self.server.nodes
@@ -81,8 +82,8 @@ def rehearse(tmp_path):
     with ExitStack() as stack:
         runs = []
 
-        def start(*faults, loop_tags=False, policy="", demand=110.0, plant=PUMPS):
-            runs.append(Rehearsal(stack, tmp_path, faults, loop_tags, policy, demand, plant))
+        def start(*faults, loop_tags=False, policy="", demand=110.0, plant=PUMPS, restless=False):
+            runs.append(Rehearsal(stack, tmp_path, faults, loop_tags, policy, demand, plant, restless))
             return runs[-1]
 
         yield start
