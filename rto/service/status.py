@@ -13,6 +13,9 @@ from arteo.rto.service.settings import Tags
 
 logger = logging.getLogger(__name__)
 
+DISAGREES = "disagrees with the other meters"
+SUSPECTED = "disagrees with another meter, and nothing tells which is wrong"
+
 # Sites build displays on these numbers, so they never change.
 CODES = {
     "stopped": 0,

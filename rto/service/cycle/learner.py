@@ -13,7 +13,7 @@ from arteo.rto.service.clock import PlantTime
 from arteo.rto.service.cycle.response import Response
 from arteo.rto.service.reading.loops import Loops
 from arteo.rto.service.settings import Policy, Tags
-from arteo.rto.service.status import Status
+from arteo.rto.service.status import DISAGREES, SUSPECTED, Status
 
 Values = Mapping[str, float]
 
@@ -121,10 +121,8 @@ class Learner:
             name: f"{fault}, and the other meters stand in for it" for name, fault in self.spared.items()
         }
         for names, standing in self._standings():
-            found |= dict.fromkeys(compress(names, standing.set_aside), "disagrees with the other meters")
-            found |= dict.fromkeys(
-                compress(names, standing.suspect), "or a meter that it disagrees with is wrong"
-            )
+            found |= dict.fromkeys(compress(names, standing.set_aside), DISAGREES)
+            found |= dict.fromkeys(compress(names, standing.suspect), SUSPECTED)
         return found
 
     def _standings(self) -> list[tuple[tuple[str, ...], Standing]]:

@@ -7,8 +7,6 @@ from math import nan
 from typing import Any
 
 CONTROLLING = "controlling"
-DISAGREES = "disagrees with the other meters"
-SUSPECTED = "disagrees with another meter, and nothing tells which is wrong"
 PATIENCE = 10.0  # seconds without a sign of life before the service counts as dead, at the least
 
 

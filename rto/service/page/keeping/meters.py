@@ -11,7 +11,8 @@ import numpy as np
 from arteo.rto.controller import Controller
 from arteo.rto.learning.readings.observation import Observation
 from arteo.rto.safety.check import Verdict
-from arteo.rto.service.page.snapshot import DISAGREES, SUSPECTED, Estimate
+from arteo.rto.service.page.snapshot import Estimate
+from arteo.rto.service.status import DISAGREES
 
 
 class Margin(NamedTuple):
@@ -23,20 +24,19 @@ class Margin(NamedTuple):
 
 
 class Meters:
-    """At one look. `tagged` are the meters that the service reads, and `screened` has its doubts."""
+    """At one look. `tagged` are the meters that the service reads, and `doubts` are its doubts."""
 
     def __init__(
         self,
         controller: Controller,
         values: Mapping[str, float],
         tagged: Collection[str],
-        screened: Mapping[str, str],
+        doubts: Mapping[str, str],
     ) -> None:
         self._controller, self._description = controller, controller.description
         self._values, self._tagged = values, tagged
-        self._contradicted, self._suspect = _standing(controller)
-        self._doubts = dict.fromkeys(self._contradicted, DISAGREES) | dict.fromkeys(self._suspect, SUSPECTED)
-        self._doubts |= screened
+        self._doubts = doubts
+        self._contradicted = [name for name, doubt in doubts.items() if doubt == DISAGREES]
 
     def estimates(self, verdict: Verdict | None, sizes: Mapping[str, float]) -> dict[str, Estimate]:
         """Of each meter and parameter. The `verdict` is on the plant's present setpoints."""
@@ -86,14 +86,3 @@ class Meters:
                     Margin(verdict.margins_at_mean[end] if group else measured[end], True, doubted)
                 )
         return margins
-
-
-def _standing(controller: Controller) -> tuple[list[str], list[str]]:
-    """The redundant meters that the others show to be wrong, and those of which one is."""
-    contradicted, suspect = [], []
-    for belief in controller.state.beliefs:
-        if belief.metering and belief.group and belief.group.tie:
-            names, standing = np.array(belief.group.tie.names), belief.metering.standing
-            contradicted += names[standing.set_aside].tolist()
-            suspect += names[standing.suspect].tolist()
-    return contradicted, suspect

@@ -7,10 +7,11 @@ import re
 from dataclasses import dataclass
 
 from arteo.rto.errors import listed
-from arteo.rto.service.page.snapshot import CONTROLLING, DISAGREES, SUSPECTED, Limit, Snapshot
+from arteo.rto.service.page.snapshot import CONTROLLING, Limit, Snapshot
 from arteo.rto.service.page.view.numbers import duration, measure, moment, sentence, tidy
 from arteo.rto.service.page.view.source import Source
 from arteo.rto.service.page.view.states import ALARM, CALM, WARNING, words_of
+from arteo.rto.service.status import DISAGREES, SUSPECTED
 
 IF_SILENT = "Run the plant by hand. Have the service, its machine and the journal's disk checked."
 # Where the service's message goes on from the cause to how the hold is ended.
@@ -50,10 +51,8 @@ def banner_of(source: Source) -> Banner:
     if held := [f"{each.name} {each.held}" for each in snapshot.setpoints if each.held]:
         words = words_of("loop_held")
         notices.append(Notice(words.level, words.title, sentence("; ".join(held)), words.action))
-    doubted = [
-        f"{each.name} {each.doubt}" for each in snapshot.meters if each.doubt in (DISAGREES, SUSPECTED)
-    ]
-    if doubted:  # the service's own doubts are in its alarm
+    doubts = [f"{each.name} {each.doubt}" for each in snapshot.meters if each.doubt in (DISAGREES, SUSPECTED)]
+    if doubted := [doubt for doubt in doubts if doubt not in snapshot.message]:  # behind another alarm
         notices.append(
             Notice(WARNING, "A meter is set aside", sentence("; ".join(doubted)), "Have it checked.")
         )

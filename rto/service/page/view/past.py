@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 from arteo.rto.journal.excerpt import Body, Excerpt, date_of
 from arteo.rto.learning.watch.redundancy import SET_ASIDE, SUSPECT
-from arteo.rto.service.page.snapshot import DISAGREES, SUSPECTED, Estimate, Input, Limit, Setpoint, Snapshot
+from arteo.rto.service.page.snapshot import Estimate, Input, Limit, Setpoint, Snapshot
 from arteo.rto.service.page.trend import signal
 from arteo.rto.service.page.view.states import CALM, words_of
+from arteo.rto.service.status import DISAGREES, SUSPECTED
 
 MEAN, LOWER, UPPER = 0, 2, 3  # in a stored prediction
 _DOUBTS = {SET_ASIDE: DISAGREES, SUSPECT: SUSPECTED}
