@@ -31,7 +31,7 @@ PRIORS = {
 TRUE_RANGES = {"cost": (0.0, 1.16), "concave": (-3.85, 0.71), "convex": (-0.781, 0.8)}
 
 
-def problem(ranges: bool = False) -> Problem:
+def problem(ranges: bool = False, lag: float = 0.0) -> Problem:
     m = pyo.ConcreteModel()
     m.a = pyo.Var(bounds=ARGUMENTS[0])
     m.b = pyo.Var(bounds=ARGUMENTS[1])
@@ -40,7 +40,7 @@ def problem(ranges: bool = False) -> Problem:
     problem = Problem(m, decisions=[m.a, m.b])
     for name, tuned in PRIORS.items():
         prior = prior_around(ARGUMENTS, TRUE_RANGES[name], _NOISE) if ranges else tuned
-        problem.unknown(name, of=[m.a, m.b], prior=prior)
+        problem.unknown(name, of=[m.a, m.b], prior=prior, lag=lag)
     problem.minimize(problem["cost"])
     problem.limit("max_concave", problem["concave"] <= 0)
     problem.limit("max_convex", problem["convex"] <= 0)

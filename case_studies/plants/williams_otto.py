@@ -80,7 +80,7 @@ def _state_the_goal(problem: Problem) -> None:
     problem.limit("max_g", problem["x_g"] <= MAX_G)
 
 
-def problem(ranges: bool = False) -> Problem:
+def problem(ranges: bool = False, lag: float = 0.0) -> Problem:
     m = _model()
     problem = Problem(m, decisions=[m.feed_b, m.temperature], units=UNITS)
     nominal = _modelled(m)
@@ -90,7 +90,7 @@ def problem(ranges: bool = False) -> Problem:
             if ranges
             else tuned
         )
-        problem.unknown(name, of=[m.feed_b, m.temperature], prior=prior, nominal=nominal[name])
+        problem.unknown(name, of=[m.feed_b, m.temperature], prior=prior, nominal=nominal[name], lag=lag)
     _state_the_goal(problem)
     problem.explore(problem.std(problem["x_a"]) + problem.std(problem["x_g"]))
     return problem
