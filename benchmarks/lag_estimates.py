@@ -2,8 +2,7 @@
 
     python benchmarks/lag_estimates.py [--plants N] [--first-seed N]
 
-A plant's steady value passes through its lags, whereas the estimate passes the arguments through one.
-The response time is the sum of the lags and the dead time.
+A plant's steady value passes through its dead time and its lags. The response time is the sum of those.
 """
 
 import argparse
@@ -104,7 +103,7 @@ def drawn(seed, order):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=100, help="of each kind")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     options = parser.parse_args()
     for order, kind in enumerate(["no lag", "one lag", "two lags"]):
         outcomes, errors, held = [], [], []

@@ -18,6 +18,7 @@ from arteo.case_studies.offline.estimates import Estimates
 from arteo.case_studies.offline.history import (
     at_row,
     columns_of,
+    doubts_of_lags,
     fewest_seeds,
     flagged,
     has_minimum_times,
@@ -119,7 +120,8 @@ def advise(
         dict(inputs)
     )
     promises = Promises(problem)
-    controller = _up_to_date(problem, seeds, options, promises)
+    with doubts_of_lags(warnings):
+        controller = _up_to_date(problem, seeds, options, promises)
     estimates = Estimates.of(controller, seeds)
     warnings += estimates.warnings
     for name, count in flagged(problem, controller, but=(SET_ASIDE, SUSPECT)).items():

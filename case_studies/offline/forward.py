@@ -33,7 +33,7 @@ _STRETCHES = 10
 class Fit:
     """`data` holds the rows used, in order of time. The first `split` were learned, and the rest tested.
 
-    With `dynamics`, its arguments are as the output feels them through that lag.
+    With `dynamics`, its arguments have passed through that lag, and its output is moved onto the curve there.
     """
 
     output: str
@@ -66,8 +66,11 @@ class Fit:
     def table(self) -> pd.DataFrame:
         part = np.where(np.arange(len(self.data)) < self.split, "train", "test")
         own = self.predicted.drop(columns="measured").add_prefix(f"{self.output}_")
+        recorded = self.rows.frame[self.rows.usable]
+        for part_of_band in own.columns.drop(f"{self.output}_std"):  # of the readings as they were
+            own[part_of_band] += (recorded[self.output] - self.data[self.output]).to_numpy()
         lagged = [self.data[self.of].add_suffix("_lagged")] if self.dynamics else []
-        table = pd.concat([self.rows.frame[self.rows.usable], *lagged, own], axis=1)
+        table = pd.concat([recorded, *lagged, own], axis=1)
         table.insert(0, "part", part, allow_duplicates=True)
         dated = isinstance(table.index, pd.DatetimeIndex)
         return table if dated else table.set_axis(pd.Index(table.index + 1, name="row"))
@@ -227,12 +230,12 @@ def fit_forward(
     test_share: float = 0.3,
     test_from: str | None = None,
     risk: float | None = None,
-    felt: np.ndarray | None = None,
+    settled: np.ndarray | None = None,
 ) -> Fit:
-    """`felt` stands in for the usable rows' arguments."""
+    """`settled` stands in for the usable rows, if those are of a plant on its way."""
     data, (*of, output) = rows.frame[rows.usable].copy(), rows.frame.columns
-    if felt is not None:
-        data[of] = felt
+    if settled is not None:
+        data[:] = settled
     split = first_test_row(data, test_share, test_from)
     if split < FEWEST_ROWS or split == len(data):
         raise TableError(

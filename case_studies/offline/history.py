@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,6 +18,7 @@ from arteo.rto.data import Table, TableError
 from arteo.rto.data.selection import Meters, Rows, Selection, select_rows
 from arteo.rto.errors import listed
 from arteo.rto.learning.readings.running import as_run, implied_by_loads
+from arteo.rto.learning.watch import following
 from arteo.rto.problem.description import Description
 from arteo.solvers.components import domain_bounds
 
@@ -189,6 +191,25 @@ def at_row(frame: pd.DataFrame, position: int) -> Iterator[None]:
         yield
     except UsageError as error:
         raise UsageError(f"{row_name(frame, position)}: {error}; leave such rows out with --where") from None
+
+
+@contextmanager
+def doubts_of_lags(warnings: list[str]) -> Iterator[None]:
+    """Adds a controller's warnings of errors that follow the moves to these, in place of the log."""
+
+    def keep(record: logging.LogRecord) -> bool:
+        warnings.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger(following.__name__)
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    logger.addFilter(keep)
+    try:
+        yield
+    finally:
+        logger.removeFilter(keep)
+        logger.setLevel(level)
 
 
 def fewest_seeds(problem: Problem, frame: pd.DataFrame) -> int:

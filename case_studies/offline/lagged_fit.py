@@ -11,7 +11,7 @@ import pandas as pd
 
 from arteo.case_studies.offline.felt import after_a_gap, clock_of, felt, gaps_in
 from arteo.case_studies.offline.forward import Fit, first_test_row, fit_forward, fit_rows
-from arteo.case_studies.offline.lags import LagFinding, estimate_lag
+from arteo.case_studies.offline.lags import LagFinding, bends, estimate_lag
 from arteo.rto.data import Table, TableError, map_tags
 from arteo.rto.data.names import fold
 from arteo.rto.data.selection import Meters, Rows, Selection
@@ -50,12 +50,15 @@ def fit_history(
     if stated is None and finding.error_share < _MATTERS and not is_asked_to_settle:
         dynamics = finding.dynamics
     if path is None or dynamics is None or not any(dynamics):
-        rows, behind = fit_rows(table, output, of, selection), None
+        rows, settled, dynamics = fit_rows(table, output, of, selection), None, None
     else:
-        rows = fit_rows(table, output, of, selection, slow)
-        rows, behind = _with_lag(rows, path, dynamics)
-    fit = fit_forward(rows, kernel=kernel, test_share=test_share, test_from=test_from, risk=risk, felt=behind)
-    return replace(fit, finding=finding, dynamics=None if behind is None else dynamics)
+        rows = _read_behind(fit_rows(table, output, of, selection, slow), path, dynamics)
+        split = first_test_row(rows.frame[rows.usable], test_share, test_from)
+        settled = _as_if_settled(rows, path, dynamics, split)
+    fit = fit_forward(
+        rows, kernel=kernel, test_share=test_share, test_from=test_from, risk=risk, settled=settled
+    )
+    return replace(fit, finding=finding, dynamics=dynamics)
 
 
 def _timed(rows: Rows, table: Table, selection: Selection) -> Rows | None:
@@ -94,13 +97,19 @@ def _estimated(path: Rows, test_share: float, test_from: str | None) -> LagFindi
     return without_those if without_those.dynamics else finding
 
 
-def _with_lag(rows: Rows, path: Rows, dynamics: Dynamics) -> tuple[Rows, np.ndarray]:
-    """The rows that teach, and their arguments as the output feels them."""
+def _read_behind(rows: Rows, path: Rows, dynamics: Dynamics) -> Rows:
+    """Those whose readings teach."""
     of, output = _names(path)
     rows = rows.without(path.frame[output].isna().to_numpy(), "have no measurement")
     rows = rows.without(rows.frame[output].isna().to_numpy(), "had not settled")
-    rows = rows.without(after_a_gap(path, of, dynamics), "follow a start or a gap too soon")
-    times = clock_of(path.frame)
-    return rows, felt(
-        times[path.usable], path.frame[of].to_numpy()[path.usable], dynamics, times[rows.usable]
-    )
+    return rows.without(after_a_gap(path, of, dynamics), "follow a start or a gap too soon")
+
+
+def _as_if_settled(rows: Rows, path: Rows, dynamics: Dynamics, split: int) -> np.ndarray:
+    """The usable rows as points of the steady curve. The first `split` of them are to be learned."""
+    of, output = _names(path)
+    times, points = clock_of(path.frame)[path.usable], path.frame[of].to_numpy()[path.usable]
+    values, is_used = path.frame[output].to_numpy()[path.usable], rows.usable[path.usable]
+    learned = np.where(is_used & (np.cumsum(is_used) <= split), values, np.nan)
+    on_the_curve = values - bends(times, points, learned, dynamics)
+    return np.column_stack([felt(times, points, dynamics, times), on_the_curve])[is_used]

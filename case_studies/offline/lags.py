@@ -1,7 +1,8 @@
 """Estimates a first-order lag and a dead time from a history, as those that let a curve fit it best.
 
 The arguments are passed through each candidate, as a controller would pass them, and a low polynomial of
-the result is fitted to the readings. What wanders, and what repeats every day, counts as no evidence.
+the result is fitted to the readings, with terms for a curve's bend on the way. What wanders, and what repeats
+every day, counts as no evidence.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from arteo.rto.problem.lags import Dynamics
 
 _FEWEST_READINGS = 40
 _MOST_ROWS, _MOST_READINGS = 50_000, 4000  # the latest rows, and readings spread over them
-_READINGS_A_TERM, _MOST_TERMS, _HIGHEST_DEGREE = 10, 60, 4  # of the polynomial
+_READINGS_A_TERM, _MOST_TERMS, _HIGHEST_DEGREE = 15, 40, 4  # of the polynomial
 _STRETCHES = 12  # of the history, whose errors are taken as independent
 _DAY = 24.0
 _AT_ONCE = Dynamics(0.0, 0.0)
@@ -124,6 +125,21 @@ def estimate_lag(
     return LagFinding("found", lag=lag, delay=delay, error_share=regression.error_share(best))
 
 
+def bends(times: np.ndarray, points: np.ndarray, values: np.ndarray, dynamics: Dynamics) -> np.ndarray:
+    """At each row, how far a reading lies off the curve at its lagged arguments. At rest that is zero.
+
+    On its way a plant may follow the curve, or cut across its bend. The `values` that are not NaN show which.
+    """
+    values = _without_wild(values)
+    is_read = ~np.isnan(values)
+    if (
+        is_read.sum() < _FEWEST_READINGS
+        or not np.ptp(np.column_stack([points, values])[is_read], axis=0).all()
+    ):
+        return np.zeros(len(times))
+    return _Regression(times, points, values, np.ones((len(times), 1))).bends(dynamics)
+
+
 class _Reach(NamedTuple):
     """Half the width of an interval."""
 
@@ -142,15 +158,17 @@ class _Regression:
         if len(read) > _MOST_READINGS:  # a draw, since every nth row could keep time with the moves
             read = np.sort(np.random.default_rng(0).permutation(read)[:_MOST_READINGS])
         self._times, self._at = times, times[read]
-        self._points = (points - points[read].mean(axis=0)) / np.ptp(points[read], axis=0)
-        self._values = (values[read] - values[read].mean()) / values[read].std()
+        self._scale = values[read].std()
+        self._values = (values[read] - values[read].mean()) / self._scale
         self._following = 0.0
 
         self._fixed = other_causes[read]
-        count, most = points.shape[1], len(read) // _READINGS_A_TERM
+        self._count = count = points.shape[1]
+        most = min(len(read) // _READINGS_A_TERM, _MOST_TERMS)
         self._degree = int(np.clip(most // count, 1, _HIGHEST_DEGREE))
         pairs = list(combinations(range(count), 2))
-        self._pairs = pairs if self._degree * count + len(pairs) <= min(most, _MOST_TERMS) else []
+        self._pairs = pairs if self._degree * count + len(pairs) <= most else []
+        self._terms = self._polynomial((points - points[read].mean(axis=0)) / np.ptp(points[read], axis=0))
 
     def errors(self, response: Dynamics) -> np.ndarray:
         return self._left_over(self._felt(response), self._following)
@@ -158,7 +176,7 @@ class _Regression:
     def errors_if_smoothed(self, time: float) -> np.ndarray:
         """With the mean of a lag and its mirror image in time."""
         response = Dynamics(time, 0.0)
-        ahead = felt(-self._times[::-1], self._points[::-1], response, -self._at)
+        ahead = felt(-self._times[::-1], self._terms[::-1], response, -self._at)
         return self._left_over((self._felt(response) + ahead) / 2, self._following)
 
     def error_share(self, response: Dynamics) -> float:
@@ -170,8 +188,8 @@ class _Regression:
 
     def follow(self, response: Dynamics) -> bool:
         """Chooses how far errors last, at this response. Whether they do."""
-        points = self._felt(response)
-        self._following = min(_FOLLOWING, key=lambda share: np.linalg.norm(self._left_over(points, share)))
+        terms = self._felt(response)
+        self._following = min(_FOLLOWING, key=lambda share: np.linalg.norm(self._left_over(terms, share)))
         return self._following > 0
 
     def follow_no_faster(self, time: float) -> None:
@@ -204,16 +222,40 @@ class _Regression:
         return _Reach(*(width * np.sqrt(np.maximum(by_rows, by_stretches))).tolist())
 
     def _felt(self, response: Dynamics) -> np.ndarray:
-        return felt(self._times, self._points, response, self._at)
+        return felt(self._times, self._terms, response, self._at)
 
-    def _left_over(self, points: np.ndarray, following: float) -> np.ndarray:
+    def bends(self, response: Dynamics) -> np.ndarray:
+        self.follow(response)
+        self.follow_no_faster(sum(response))
+        columns = self._columns(self._felt(response), self._following)
+        _, across = self._along_and_across(felt(self._times, self._terms, response, self._times))
+        return self._scale * across @ _coefficients(columns)[: across.shape[1]]
+
+    def _polynomial(self, points: np.ndarray) -> np.ndarray:
+        """Its terms, which begin with the points themselves."""
         powers = np.cumprod(np.broadcast_to(points, (self._degree, *points.shape)), axis=0)
-        products = [points[:, i] * points[:, j] for i, j in self._pairs]
-        columns = np.column_stack([self._fixed, *powers, *products, self._values])
-        if following:
-            columns = lfilter([1, -1], [1, following - 1], columns, axis=0)
-        terms, values = columns[:, :-1], columns[:, -1]
-        return values - terms @ np.linalg.lstsq(terms.T @ terms, terms.T @ values, rcond=1e-12)[0]
+        return np.column_stack([*powers, *(points[:, i] * points[:, j] for i, j in self._pairs)])
+
+    def _along_and_across(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The terms of the lagged points, and by how much the lagged `terms` differ from those."""
+        along = self._polynomial(terms[:, : self._count])
+        return along, (terms - along)[:, self._count :]
+
+    def _columns(self, terms: np.ndarray, following: float) -> np.ndarray:
+        """The readings come last."""
+        along, across = self._along_and_across(terms)
+        columns = np.column_stack([across, along, self._fixed, self._values])
+        return lfilter([1, -1], [1, following - 1], columns, axis=0) if following else columns
+
+    def _left_over(self, terms: np.ndarray, following: float) -> np.ndarray:
+        columns = self._columns(terms, following)
+        return columns[:, -1] - columns[:, :-1] @ _coefficients(columns)
+
+
+def _coefficients(columns: np.ndarray) -> np.ndarray:
+    """With which the others best give the last."""
+    products = columns.T @ columns
+    return np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-12)[0]
 
 
 def _other_causes(times: np.ndarray, gaps: np.ndarray, step: float, dated: bool) -> np.ndarray:

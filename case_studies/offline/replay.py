@@ -21,6 +21,7 @@ from arteo.case_studies.offline.estimates import Estimates
 from arteo.case_studies.offline.history import (
     at_row,
     columns_of,
+    doubts_of_lags,
     fewest_seeds,
     flagged,
     taught,
@@ -149,7 +150,7 @@ def replay(
         row = dict(zip(names, values[i].tolist(), strict=True))
         # Behind a lag it counts when a move is made, and a row's setpoints have held since the row before.
         time, moved_at = told[i], told[last if description.lags else i]
-        with at_row(frame, i):
+        with at_row(frame, i), doubts_of_lags(warnings):
             if count % every == 0:
                 inputs = {name: row[name] for name in problem.inputs}
                 present = dict(zip(problem.decisions, before[i - 1].tolist(), strict=True))

@@ -125,6 +125,24 @@ def test_the_steady_curve_comes_from_a_plant_that_never_rests(tmp_path, monkeypa
         )
 
 
+@pytest.mark.parametrize("cuts_across", [True, False])
+def test_a_curve_with_an_optimum_is_not_flattened_by_quick_moves(cuts_across):
+    frame = slow_records(count=200, hold=2)
+
+    def loss(speed):
+        return 4 * (speed - 5) ** 2
+
+    def behind(values):
+        return values.ewm(alpha=1 - np.exp(-1 / 4), adjust=False).mean()
+
+    frame["T"] = behind(loss(frame["speed"])) if cuts_across else loss(behind(frame["speed"]))
+    frame["T"] += np.random.default_rng(0).normal(0, 0.1, 200)
+    fit, speeds = fitted(frame), np.array([4.3, 5.0, 5.7])
+    assert sum(fit.dynamics) == pytest.approx(4 * ROW, rel=0.15)
+    assert fit.posterior.predict(speeds[:, None])[0] == pytest.approx(loss(speeds), abs=0.3)
+    assert fit.table["T"].between(fit.table["T_lower"], fit.table["T_upper"]).mean() > 0.9
+
+
 def test_a_lag_may_be_given_or_refused_and_later_rows_do_not_shape_it():
     frame = slow_records(count=120, hold=4)
     estimated, without = fitted(frame), fitted(frame, Dynamics(0.0, 0.0), steady=False)

@@ -63,6 +63,12 @@ def test_replay_holds_each_reading_against_the_response_and_not_the_steady_value
     assert not any("CANNOT BE TRUSTED" in line for line in verdict(result))
 
 
+def test_a_lag_that_is_far_too_short_is_told():
+    problem = bearing(lag=0.04)
+    result = replay(problem, rows_of(problem, slow_records(count=60, hold=12, delay=0)), {}, every=12)
+    assert any("its lag is wrong" in line for line in verdict(result))
+
+
 def test_advice_in_between_changes_nothing_of_what_is_learned():
     frame, problem = slow_records(count=90), bearing(**SLOW)
     every, some = (replay(problem, rows_of(problem, frame), {}, warm_up=80, every=n).table for n in (1, 9))
