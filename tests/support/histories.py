@@ -60,7 +60,7 @@ def rows_of(problem, frame, constants=None, **selection):
 
 
 def at_rest(speed):
-    return 40 + 3 * speed + 0.37 * speed**2
+    return 48 + 3 * speed + 0.37 * speed**2
 
 
 def slow_records(count=200, hold=6, lags=(0.5,), delay=0.25, stopped=(), seed=0):

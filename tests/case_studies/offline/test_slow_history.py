@@ -10,23 +10,12 @@ from arteo.case_studies.offline.doubts import off_the_ground
 from arteo.case_studies.offline.replay import replay
 from arteo.case_studies.offline.replay_report import verdict
 from arteo.models import GaussianProcess
-from arteo.rto import Problem
+from arteo.rto import Controller, Problem
+from arteo.rto.data import read_table
 from support.histories import at_rest, rows_of, slow_records
+from support.slow import BEARING_LIMIT, BEARING_SEEDS, bearing, bearing_problem
 
-LIMIT = 72.0
 SLOW = {"lag": 0.5, "delay": 0.25}
-
-
-def bearing(risk=None, spare=False, **stated):
-    m = pyo.ConcreteModel()
-    m.speed = pyo.Var(bounds=(1, 10))
-    problem = Problem(m, [m.speed])
-    hot = problem.unknown("T", [m.speed], GaussianProcess.from_ranges([(1, 10)], (30, 120), 0.3), **stated)
-    if spare:
-        problem.meter("T_b", hot, noise=0.3)
-    problem.limit("hot", hot <= LIMIT, risk=risk)
-    problem.maximize(m.speed)
-    return problem
 
 
 def advice_for(problem, frame, **selection):
@@ -39,44 +28,48 @@ def heat_at(advice):
 
 @pytest.mark.parametrize("plant", [{}, {"lags": (0.5, 0.3), "delay": 0.1}], ids=["as stated", "second order"])
 def test_every_row_teaches_and_the_advice_is_safe_at_rest(plant):
-    advice = advice_for(bearing(**SLOW), slow_records(hold=12, **plant))
+    advice = advice_for(bearing_problem(**SLOW), slow_records(hold=12, **plant))
     assert advice.rows.usable.all() and advice.measurements["T"] == 180
-    assert advice.decision.safe and LIMIT - 5 < heat_at(advice) <= LIMIT
+    assert advice.decision.safe and BEARING_LIMIT - 5 < heat_at(advice) <= BEARING_LIMIT
     assert [warning for warning in advice.warnings if "start or a gap" not in warning] == []
 
 
 def test_rows_without_a_reading_still_tell_where_the_plant_has_been():
     frame = slow_records(count=300, hold=3)
     frame.loc[np.arange(300) % 10 > 0, "T"] = np.nan
-    result = replay(bearing(**SLOW), rows_of(bearing(**SLOW), frame), {}, warm_up=150, every=10)
-    without = replay(bearing(**SLOW), rows_of(bearing(**SLOW), frame.dropna()), {}, warm_up=15).summary
+    result = replay(
+        bearing_problem(**SLOW), rows_of(bearing_problem(**SLOW), frame), {}, warm_up=150, every=10
+    )
+    without = replay(
+        bearing_problem(**SLOW), rows_of(bearing_problem(**SLOW), frame.dropna()), {}, warm_up=15
+    ).summary
     assert result.summary["forward"]["T"]["rows"] == 15
     assert result.summary["forward"]["T"]["rmse"] < without["forward"]["T"]["rmse"] / 3
 
 
 def test_replay_holds_each_reading_against_the_response_and_not_the_steady_value():
-    frame, problem = slow_records(count=100), bearing(spare=True, **SLOW)
+    frame, problem = slow_records(count=100), bearing_problem(spare=True, **SLOW)
     result = replay(problem, rows_of(problem, frame), {}, warm_up=70, every=2)
     table = result.table
     assert result.summary["forward"]["T"]["rmse"] < (table["T"] - table["T_done_mean"]).std() / 5
-    assert (at_rest(table["speed_advised"]) <= LIMIT).all()
+    assert (at_rest(table["speed_advised"]) <= BEARING_LIMIT).all()
     assert not any("CANNOT BE TRUSTED" in line for line in verdict(result))
 
 
 def test_a_lag_that_is_far_too_short_is_told():
-    problem = bearing(lag=0.04)
+    problem = bearing_problem(lag=0.04)
     result = replay(problem, rows_of(problem, slow_records(count=60, hold=12, delay=0)), {}, every=12)
     assert any("its lag is wrong" in line for line in verdict(result))
 
 
 def test_advice_in_between_changes_nothing_of_what_is_learned():
-    frame, problem = slow_records(count=90), bearing(**SLOW)
+    frame, problem = slow_records(count=90), bearing_problem(**SLOW)
     every, some = (replay(problem, rows_of(problem, frame), {}, warm_up=80, every=n).table for n in (1, 9))
     np.testing.assert_allclose(some["T_lagged_mean"], every["T_lagged_mean"][::9], rtol=1e-9)
 
 
 def test_a_risk_is_tested_on_the_errors_of_readings_near_rest():
-    frame, problem = slow_records(count=225, hold=45), bearing(risk=0.01, **SLOW)
+    frame, problem = slow_records(count=225, hold=45), bearing_problem(risk=0.01, **SLOW)
     tally = advice_for(problem, frame).tallies["hot"]
     assert 10 < tally.readings < 50 and tally.passed <= 1
     frame.loc[frame.index[-1], "T"] += 5
@@ -85,27 +78,30 @@ def test_a_risk_is_tested_on_the_errors_of_readings_near_rest():
 
 def test_the_warming_after_a_stop_is_not_taken_for_a_cool_bearing():
     frame = slow_records(hold=12, stopped=range(150, 185))
-    advice = advice_for(bearing(**SLOW), frame, where=["running > 0"])
-    assert advice.rows.frame["T"][185:].isna().all() and LIMIT - 5 < heat_at(advice) <= LIMIT
-    paused = rows_of(bearing(**SLOW), frame[frame["running"] > 0])
+    advice = advice_for(bearing_problem(**SLOW), frame, where=["running > 0"])
+    assert advice.rows.frame["T"][185:].isna().all() and BEARING_LIMIT - 5 < heat_at(advice) <= BEARING_LIMIT
+    paused = rows_of(bearing_problem(**SLOW), frame[frame["running"] > 0])
     assert paused.frame["T"][150:].isna().all() and paused.frame["T"][20:150].notna().all()
 
 
 def test_short_moves_do_not_count_as_ground():
     frame, at = slow_records(hold=1), {"speed": 6.8}
-    assert not off_the_ground(bearing(), rows_of(bearing(), frame, steady=False), at)
-    assert "off the ground" in off_the_ground(bearing(**SLOW), rows_of(bearing(**SLOW), frame), at)[0]
+    assert not off_the_ground(bearing_problem(), rows_of(bearing_problem(), frame, steady=False), at)
+    assert (
+        "off the ground"
+        in off_the_ground(bearing_problem(**SLOW), rows_of(bearing_problem(**SLOW), frame), at)[0]
+    )
 
 
 def test_steady_rows_alone_are_learned_on_request():
-    rows = rows_of(bearing(**SLOW), slow_records(count=300, hold=100), steady=True)
+    rows = rows_of(bearing_problem(**SLOW), slow_records(count=300, hold=100), steady=True)
     assert (
         rows.usable.all() and rows.frame["T"][100:115].isna().all() and rows.frame["T"][190:200].notna().all()
     )
 
 
 def test_a_lag_needs_times_of_one_run():
-    frame, problem = slow_records(count=120, hold=12), bearing(**SLOW)
+    frame, problem = slow_records(count=120, hold=12), bearing_problem(**SLOW)
     numbered = frame.reset_index(drop=True)
     with pytest.raises(ValueError, match="has a lag.*--tag time=COLUMN"):
         rows_of(problem, numbered)
@@ -137,3 +133,14 @@ def test_the_peak_after_a_move_counts_from_the_row_before_even_if_that_is_left_o
     assert 0.8 < advice.decision.setpoints["speed"] - frame["speed"].iloc[-1] <= 8 / 6
     forward = replay(problem, rows_of(problem, frame), {}, warm_up=35).summary["forward"]["peak"]
     assert forward["rmse"] < 0.2 and not forward["flagged"]
+
+
+def test_a_journal_gives_the_advice_of_the_controller_that_wrote_it(tmp_path):
+    plant, problem = bearing(lags=(6.0,)), bearing_problem(spare=True, lag=6.0)
+    with Controller(
+        problem, plant.seeds(BEARING_SEEDS).assign(time=[-200, -100, 0]), journal=tmp_path / "j"
+    ) as live:
+        plant.run(live, 8, hold=4.0, samples=2)
+        expected = live.decide(time=plant.time).setpoints["speed"]
+    advice = advice_for(problem, read_table(tmp_path / "j").frame)
+    assert advice.decision.setpoints["speed"] == pytest.approx(expected, rel=0.02)
