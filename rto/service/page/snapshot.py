@@ -85,6 +85,7 @@ class Snapshot:
     alarm: str = ""  # the state that is an alarm, or the one that stood when the service stopped
     advised_at: float = nan
     gain: Quantity = Quantity("benefit")  # how much better the objective is than at the baseline
+    notes: list[str] = field(default_factory=list)  # on the forecasts and the plan
     setpoints: list[Setpoint] = field(default_factory=list)
     inputs: list[Input] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)

@@ -47,6 +47,8 @@ class Baseline:
         description = self._description
         if len(description.symbols.previous):  # the baseline would be charged for a move that it never makes
             return None
+        if description.planned:  # the objective is of the whole horizon, and so is no rate
+            return None
         inputs = {n: (advised.basis if n in self._constraining else present)[n] for n in description.inputs}
         run = {**advised.basis, **advised.setpoints, **inputs}
         follows = description.rows and not description.has_states

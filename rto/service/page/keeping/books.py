@@ -29,7 +29,7 @@ class Books:
             audit.settings("problem").get("objective", ""),
             description.unit_of.get("objective", ""),
         )
-        decisions = sorted(description.decisions)
+        decisions = sorted(description.applied)
         last = accounts[-1] if accounts else None
         if last is None or (last.objective, last.unit, last.decisions) != (objective, unit, decisions):
             # The plant has been optimized since, so where it stands now would make a poor baseline.

@@ -14,9 +14,10 @@ def curves_of(controller: Controller) -> dict[str, dict[str, object]]:
     """Each unknown against the first continuous decision that moves it, with the rest as they are now."""
     description = controller.description
     present = dict(zip(description.point_names, controller.state.point.tolist(), strict=True))
-    free = [name for name, variable in description.decisions.items() if not variable.is_integer()]
+    free = [name for name in description.applied if not description.decisions[name].is_integer()]
     curves = {}
-    for name, unknown in list(description.unknowns.items())[:_MOST_CURVES]:
+    for name in description.measured[:_MOST_CURVES]:
+        unknown = description.unknowns[name]
         causes = description.causes_of(name)
         argument = next((each for each in (*unknown.of, *free) if each in causes and each in free), None)
         if argument is None:

@@ -88,9 +88,9 @@ class Digest:
         self._advised, self._has_learned = None, False
         if has_learned:
             self._benefit.learned()
-        if advised and advised.applied and advised.setpoints:
-            self._benefit.applied(advised)
         with self._sparing_the_service():
+            if advised and advised.applied and advised.setpoints:
+                self._benefit.applied(advised)
             self._benefit.renew(poll)
         if advised:
             with self._sparing_the_service():
@@ -141,7 +141,8 @@ class Digest:
 
     def _with_values(self, snapshot: Snapshot, poll: Poll) -> Snapshot:
         setpoints, inputs = self._gauges.setpoints(poll, self._written), self._gauges.inputs(poll)
-        return replace(snapshot, setpoints=setpoints, inputs=inputs, **self._gauges.readings(poll)._asdict())
+        notes, readings = self._gauges.notes(poll), self._gauges.readings(poll)
+        return replace(snapshot, setpoints=setpoints, inputs=inputs, notes=notes, **readings._asdict())
 
     def _store(self, snapshot: Snapshot, parts: dict[str, Any]) -> None:
         """In one transaction, so that all of a page is of one moment."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arteo.rto.controller import Controller
+from arteo.rto.decision import FAILS_LATER
 from arteo.rto.errors import UsageError
 from arteo.rto.safety.check import Verdict
 from arteo.rto.service.clock import PlantTime
@@ -61,9 +62,7 @@ class Readings(NamedTuple):
 
 def verdict_at(controller: Controller, values: Values, now: PlantTime) -> Verdict:
     description = controller.description
-    setpoints, inputs = (
-        {n: values[n] for n in names} for names in (description.decisions, description.inputs)
-    )
+    setpoints, inputs = ({n: values[n] for n in names} for names in (description.applied, description.inputs))
     return controller.verdict(setpoints, inputs, now())
 
 
@@ -89,7 +88,7 @@ class Gauges:
     def setpoints(self, poll: Poll, written: Mapping[str, Written]) -> list[Setpoint]:
         advised, sample = self._advised, poll.sample
         found = []
-        for name, variable in self._description.decisions.items():
+        for name in self._description.applied:
             low, high = self._controller.bounds_of(name)
             clamps = sample.ranges.get(name, (low, high))
             read, last = sample.values.get(name, math.nan), written.get(name, Written())
@@ -102,7 +101,7 @@ class Gauges:
                     self._unit(name),
                     size=min(self._sizes[name] or high - low, 10 * (high - low)),
                     value=sample.actual.get(name, read),
-                    whole=variable.is_integer(),
+                    whole=self._description.decisions[name].is_integer(),
                     advised=advised.setpoints.get(name, math.nan),
                     written=last.value,
                     write_result=last.result,
@@ -129,13 +128,21 @@ class Gauges:
                 advised_for=basis[name] if name in left else math.nan,
             )
             for name in self._description.inputs
+            if name in self._description.horizon.present_inputs
         ]
+
+    def notes(self, poll: Poll) -> list[str]:
+        """Of a forecast that falls short, and of a plan that does."""
+        decision = self._controller.state.decision if self._advised.setpoints else None
+        if decision and decision.reason.startswith(FAILS_LATER):
+            return [*poll.sample.notes, decision.reason]
+        return list(poll.sample.notes)
 
     def readings(self, poll: Poll) -> Readings:
         description, values = self._description, poll.standing
         meters = Meters(self._controller, values, self._tags.unknowns, poll.set_aside)
         point, verdict, margins = None, None, []
-        if all(name in values for name in description.point_names):
+        if all(name in values for name in description.given_names):
             with suppress(UsageError):  # such as an input outside its domain, which the state names
                 verdict = verdict_at(self._controller, values, self._now)
                 point = self._point(values)
@@ -151,4 +158,6 @@ class Gauges:
         return self._description.unit_of.get(name, "")
 
     def _point(self, values: Values) -> np.ndarray:
-        return np.array([values[name] for name in self._description.point_names])
+        """With the last plan, if there is one."""
+        last = zip(self._description.point_names, self._controller.state.point.tolist(), strict=True)
+        return np.array([values.get(name, planned) for name, planned in last])

@@ -40,7 +40,8 @@ class Limits:
         limits = controller.description.limits
         ranges = {limit.name for limit in limits if limit.side == LOWER}
         self._ends = [(limit.name, bound_of(limit, limit.name in ranges)) for limit in limits]
-        self._rooms = {name: deque[float](maxlen=_RECENT) for name, _ in self._ends}
+        # Those at the later steps of a plan have no value on the plant.
+        self._rooms = {limit.name: deque[float](maxlen=_RECENT) for limit in limits if not limit.later}
         self._advised = {name: Limit(name) for name in self._rooms}
         self._largest = dict.fromkeys(self._rooms, 0.0)  # gives the digits where the bound is zero
 
@@ -90,7 +91,7 @@ class Limits:
         levels = dict.fromkeys(self._rooms, Level())
         for (name, bound), margin in zip(self._ends, margins, strict=True):
             end = evaluate(bound.value)
-            if math.isinf(end):
+            if math.isinf(end) or name not in levels:
                 continue
             level = levels[name]
             levels[name] = Level(

@@ -56,6 +56,9 @@ def banner_of(source: Source) -> Banner:
         notices.append(
             Notice(WARNING, "A meter is set aside", sentence("; ".join(doubted)), "Have it checked.")
         )
+    if snapshot.notes:
+        detail = sentence(tidy("; ".join(snapshot.notes), snapshot.quantities))
+        notices.append(Notice(WARNING, "The plan falls short", detail, "Check the forecasts, and act ahead."))
     if source.has_a_service and not source.is_alive:
         notices = [Notice(n.level, f"When last seen: {n.title}", n.detail, n.action) for n in notices]
     return Banner(_head(source), sorted(notices, key=lambda notice: notice.level != ALARM))

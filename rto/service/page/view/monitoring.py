@@ -57,6 +57,7 @@ def state_of(source: Source) -> dict[str, Any]:
         "notices": [asdict(notice) for notice in banner.notices],
         "code": CODES.get(snapshot.state),
         **{key: value for key, value in body.items() if key not in ("stored", "gain")},
+        **{f"{group}s": list(map(_for_machines, body[f"{group}s"])) for group in _FIELDS},
         "benefit": _benefit(source.so_far, snapshot.gain.value) if source.so_far else None,
     }
     return _plain(state)
@@ -79,9 +80,13 @@ def _benefit(so_far: Statement, rate: float) -> dict[str, Any]:
     }
 
 
+def _for_machines(quantity: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in quantity.items() if key not in _FOR_DISPLAY}
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, list):
-        return [{k: _plain(v) for k, v in each.items() if k not in _FOR_DISPLAY} for each in value]
+        return list(map(_plain, value))
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value
