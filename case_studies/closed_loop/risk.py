@@ -56,10 +56,7 @@ class MarginCost:
         backoffs, active = backoffs[prices.index], prices > 0
         return cls(float(active.mean()), float(backoffs[active].mean()), float((prices * backoffs).mean()))
 
-    def __str__(self) -> str:
-        return self.in_words()
-
-    def in_words(self, objective_unit: str = "", limit_unit: str = "") -> str:
+    def in_words(self, objective_unit: str, limit_unit: str) -> str:
         cost = f"{_rounded(self.cost)} {objective_unit}".rstrip()
         backoff = f"{_rounded(self.backoff)} {limit_unit}".rstrip()
         if math.isnan(self.active_share):

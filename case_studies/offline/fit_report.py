@@ -25,11 +25,16 @@ from arteo.case_studies.reports.page import (
     shown,
     write_page,
 )
+from arteo.case_studies.reports.units import labelled, with_unit
 from arteo.models.prior_file import save_prior
 from arteo.rto.data import write_table
 
 _MOST_DOTS = 5000
 _MOST_PANELS = 12
+
+
+def _label(fit: Fit, name: str) -> str:
+    return labelled(name, fit.units.get(name, ""))
 
 
 def verdict(fit: Fit) -> list[str]:
@@ -43,6 +48,7 @@ def verdict(fit: Fit) -> list[str]:
 def headline(fit: Fit) -> list[tuple[str, str]]:
     scores, prior = fit.scores, fit.prior
     kernel: Any = prior.kernel
+    unit = fit.units.get(fit.output, "")
     return [
         ("Rows", str(fit.rows)),
         ("Steady-state test", fit.rows.steady_test),
@@ -57,7 +63,7 @@ def headline(fit: Fit) -> list[tuple[str, str]]:
         ),
         ("Amplitude, noise, mean", ", ".join(map(shown, (kernel.amplitude, prior.noise, prior.mean)))),
         ("RKHS bound", f"{shown(prior.rkhs_bound)}, an estimate"),
-        ("Forward error", f"RMSE {shown(scores['rmse'])}, bias {shown(scores['bias'])}"),
+        ("Forward error", f"RMSE {with_unit(scores['rmse'], unit)}, bias {with_unit(scores['bias'], unit)}"),
         ("A constant's error", f"RMSE {shown(scores['rmse_of_training_mean'])}"),
         ("Coverage", f"{100 * scores['coverage']:.1f} % of later measurements lie in the 95 % band"),
         *risk_rows(fit.ahead, fit.risk),
@@ -77,7 +83,7 @@ def write_fit(fit: Fit, folder: Path) -> None:
         _curves(fit),
         _forward(fit),
         _coverage(fit),
-        risk_section(fit.ahead, fit.output, fit.risk),
+        risk_section(fit.ahead, _label(fit, fit.output), fit.risk),
     ]
     write_page(folder / "report.html", f"A prior for {fit.output}", sections)
 
@@ -112,7 +118,10 @@ def _curves(fit: Fit) -> Section:
         axis.fill_between(
             grid, mean - half_width, mean + half_width, color=BLUE, alpha=0.25, zorder=3, label="band"
         )
-        axis.set(xlabel=f"{name}, through the lag" if fit.dynamics else name, ylabel=fit.output)
+        label = _label(fit, name)
+        axis.set(
+            xlabel=f"{label}, through the lag" if fit.dynamics else label, ylabel=_label(fit, fit.output)
+        )
     legend(axes[0])
     text = (
         "The band is the one that a controller's limits would use. It bounds the curve, not a measurement. "
@@ -137,9 +146,9 @@ def _forward(fit: Fit) -> Section:
         axis.plot(later["mean"] - base, color=BLUE, linewidth=0.8, label="predicted")
         for chosen, colour, label in ((inside, GREY, "measured, inside"), (~inside, RED, "outside")):
             axis.plot((later["measured"] - base)[chosen], ".", color=colour, markersize=3, label=label)
-    values.set(ylabel=fit.output)
+    values.set(ylabel=_label(fit, fit.output))
     errors.set(
-        ylabel="measured − predicted",
+        ylabel=labelled("measured − predicted", fit.units.get(fit.output, "")),
         xlabel=f"later rows, {row_name(fit.data, fit.split)} to {row_name(fit.data, -1)}",
     )
     legend(values)

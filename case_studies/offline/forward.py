@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,7 @@ class Fit:
     risk: float | None = None  # which the user means to state
     finding: LagFinding | None = None
     dynamics: Dynamics | None = None
+    units: Mapping[str, str] = field(default_factory=dict)  # by name, as the table states them
 
     @cached_property
     def ahead(self) -> Ahead:

@@ -58,7 +58,13 @@ def fit_history(
     fit = fit_forward(
         rows, kernel=kernel, test_share=test_share, test_from=test_from, risk=risk, settled=settled
     )
-    return replace(fit, finding=finding, dynamics=dynamics)
+    return replace(fit, finding=finding, dynamics=dynamics, units=_units(table, [output, *of], selection))
+
+
+def _units(table: Table, names: Sequence[str], selection: Selection) -> dict[str, str]:
+    columns = {fold(name): fold(column) for name, column in selection.tags.items()}
+    stated = {fold(column): unit for column, unit in table.units.items()}
+    return {name: stated.get(columns.get(fold(name), fold(name)), "") for name in names}
 
 
 def _timed(rows: Rows, table: Table, selection: Selection) -> Rows | None:

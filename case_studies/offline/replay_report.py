@@ -18,6 +18,7 @@ from arteo.case_studies.offline.forward import FEWEST_TEST_ROWS, LEAST_COVERAGE,
 from arteo.case_studies.offline.replay import Replay
 from arteo.case_studies.reports.page import BLUE, GREY, RED, Section, legend, panels, shown, write_page
 from arteo.case_studies.reports.risk import risk_table
+from arteo.case_studies.reports.units import Units
 from arteo.rto.data import write_table
 from arteo.rto.problem.measures import OBJECTIVE
 
@@ -54,7 +55,8 @@ def headline(replay: Replay) -> list[tuple[str, str]]:
     ]
     for name, record in replay.risks.items():
         rows.append((f"Rows past the bound of {name}", str(record.tally)))
-        rows.append((f"Cost of the margin of {name}", str(record.margin)))
+        cost = record.margin.in_words(replay.unit_of.get(OBJECTIVE, ""), replay.unit_of.get(name, ""))
+        rows.append((f"Cost of the margin of {name}", cost))
     for name, (mean, _, lower, upper) in replay.estimates.parameters.iterrows():
         band = (
             f"{in_unit(shown(mean), name, replay.unit_of)}, in a band from {shown(lower)} to {shown(upper)}"
@@ -179,7 +181,7 @@ def _limits(replay: Replay) -> list[Section]:
             markersize=3,
             label="advised, worse bound",
         )
-        axis.axhline(0, color=RED, linestyle="--", label="limit")
+        axis.axhline(0, color=RED, linestyle="--", label="at the limit")
     legend(axes[0])
     return [Section("Limits", "A margin below zero breaks its limit.", figure)]
 
@@ -191,7 +193,8 @@ def _risks(replay: Replay) -> list[Section]:
         "Nobody ran at the advice, so each bound is tested where the plant did run, one row ahead. "
         "The margin's cost is its back-off times its shadow price at the advice, in the objective's units."
     )
-    return [Section("Risk, and what it costs", text, table=risk_table(replay.risks, "Rows past the bound"))]
+    table = risk_table(replay.risks, "Rows past the bound", Units(replay.unit_of, {}))
+    return [Section("Risk, and what it costs", text, table=table)]
 
 
 def _parameters(replay: Replay) -> list[Section]:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from arteo.case_studies.closed_loop.risk import LimitRecord, percent
 from arteo.case_studies.closed_loop.study import Study
 from arteo.case_studies.reports.page import BLUE, GREY, ORANGE, RED, Section, legend, panels
-from arteo.case_studies.reports.units import NO_UNITS, Units, labelled, with_unit
+from arteo.case_studies.reports.units import Units, labelled, with_unit
 
 _MOST_LIMITS = 6
 
@@ -36,7 +36,7 @@ def risk_section(study: Study, units: Units) -> list[Section]:
     ]
 
 
-def risk_table(records: Mapping[str, LimitRecord], counted: str, units: Units = NO_UNITS) -> pd.DataFrame:
+def risk_table(records: Mapping[str, LimitRecord], counted: str, units: Units) -> pd.DataFrame:
     rows = [
         (
             name,

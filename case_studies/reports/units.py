@@ -57,6 +57,3 @@ class Units:
     def price(self, limit: str) -> str:
         """Of a shadow price."""
         return f"{self.objective} per {self[limit]}" if self.objective and self[limit] else ""
-
-
-NO_UNITS = Units({}, {})

@@ -10,8 +10,12 @@ from PIL import Image
 from arteo.case_studies.case import load_case
 from arteo.case_studies.closed_loop.runner import Settings
 from arteo.case_studies.closed_loop.study import run_study
+from arteo.case_studies.offline import fit_report
+from arteo.case_studies.offline.lagged_fit import fit_history
 from arteo.case_studies.reports import study as report
 from arteo.case_studies.reports.page import Section, legend, panels, write_page
+from arteo.rto.data import read_table
+from arteo.rto.data.selection import Selection
 
 REFERENCES = [100.0] * 3 + [140.0] * 4 + [260.0] * 2
 
@@ -64,3 +68,13 @@ def test_a_phone_gets_the_panels_below_each_other_with_text_that_it_can_read(tmp
         (axis.get_position().y0 for axis in axes), reverse=True
     )
     assert axes[0].get_legend().get_window_extent().x1 <= figure.bbox.x1
+
+
+def test_a_fit_has_the_units_that_its_table_states(tmp_path):
+    loads = np.random.default_rng(0).uniform(10, 50, 60)
+    rows = [f"{load:.2f},{2 * load + np.sin(7 * load):.2f}" for load in loads]
+    (tmp_path / "log.csv").write_text("\n".join(["load,JI101", "t/h,kW", *rows]))
+    selection = Selection(tags={"power": "JI101"}, steady=False)
+    fit = fit_history(read_table(tmp_path / "log.csv"), "power", ["load"], selection)
+    assert fit.units == {"power": "kW", "load": "t/h"}
+    assert dict(fit_report.headline(fit))["Forward error"].endswith(" kW")
