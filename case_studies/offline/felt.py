@@ -49,15 +49,17 @@ def gaps_in(rows: Rows, arguments: list[str]) -> np.ndarray:
     return found
 
 
-def after_a_gap(rows: Rows, arguments: list[str], dynamics: Dynamics) -> np.ndarray:
+def after_a_gap(
+    rows: Rows, arguments: list[str], dynamics: Dynamics, *, may_begin_at_rest: bool = True
+) -> np.ndarray:
     """A mask of the usable rows at which a reading still shows a gap, or the time before the first row."""
     times, found = clock_of(rows.frame)[rows.usable], np.zeros(len(rows.usable), dtype=bool)
     if len(times) < 2:
-        return found
+        return found if may_begin_at_rest else rows.usable
     gaps = gaps_in(rows, arguments)[rows.usable]
     share = felt(times, gaps[:, None] * 1.0, dynamics, times)[:, 0]
     from_before = dynamics.left(times - times[0] + np.median(np.diff(times)))
-    if np.mean(from_before > _UNKNOWN_SHARE) <= _MOST_LOST_AT_THE_START:
+    if not may_begin_at_rest or np.mean(from_before > _UNKNOWN_SHARE) <= _MOST_LOST_AT_THE_START:
         share += from_before
     found[rows.usable] = share > _UNKNOWN_SHARE
     return found

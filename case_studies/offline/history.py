@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arteo.case_studies.offline.felt import after_a_gap, clock_of
+from arteo.case_studies.offline.lagged_history import behind_lags
 from arteo.rto import Controller, Problem, UsageError
 from arteo.rto.data import Table, TableError
 from arteo.rto.data.selection import Meters, Rows, Selection, select_rows
@@ -76,7 +76,7 @@ def history_rows(
             rows = rows.without(outside, f"have {name} outside its domain")
     if not rows.usable.any():
         raise TableError(f"no row is left to learn from: {rows}")
-    return _behind_lags(description, rows) if description.lags else rows
+    return behind_lags(description, rows, is_journal=table.settled) if description.lags else rows
 
 
 def _with_previous(description: Description, rows: Rows) -> Rows:
@@ -87,31 +87,6 @@ def _with_previous(description: Description, rows: Rows) -> Rows:
         before = setpoints.ffill().shift().fillna(setpoints)
         frame[name] = frame[name].fillna(before) if name in frame else before
     return replace(rows, frame=frame)
-
-
-def _behind_lags(description: Description, rows: Rows) -> Rows:
-    """With times that rise, and without the readings that show what the rows do not tell."""
-    frame, (usable,) = rows.frame.copy(), np.nonzero(rows.usable)
-    causes, meters = sorted(description.causes_of(*description.unknowns)), list(description.measured)
-    is_repeated = np.zeros(len(frame), dtype=bool)
-    for i in np.flatnonzero(np.diff(clock_of(frame)[usable]) == 0)[::-1]:
-        first, second = frame.iloc[usable[i]], frame.iloc[usable[i + 1]]
-        if not first[causes].equals(second[causes]):
-            raise TableError(
-                f"{row_name(frame, usable[i + 1])} has the time of another row, and other arguments. "
-                "A reading has a lag, so the rows must be one run of the plant; choose it with --where"
-            )
-        frame.iloc[usable[i], frame.columns.get_indexer(meters)] = first[meters].fillna(second[meters])
-        is_repeated[usable[i + 1]] = True
-    rows = replace(rows, frame=frame).without(is_repeated, "count for an earlier row of the same time")
-
-    names = list(description.unknowns)
-    is_early = {
-        names[i]: after_a_gap(rows, sorted(description.causes_of(names[i])), lag.stated)
-        for i, lag in description.lags.items()
-        if names[i] in meters
-    }
-    return rows.without_values(pd.DataFrame(is_early, frame.index), "follow a start or a gap too soon")
 
 
 def columns_of(description: Description) -> list[str]:

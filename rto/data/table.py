@@ -82,7 +82,7 @@ class Table:
     `status_counts` maps a tag to the words that stood in place of its values and how often each did;
     `bad_quality` to the number of its values that a quality column marked as not good.
     `notes` say how the file was read, and include every warning that was logged.
-    `settled` is true of a journal, whose rows were each taken at steady state.
+    `settled` is true of a journal, whose rows were each taken at steady state, unless a lag was stated.
     `descriptions` holds what a key above the table says of a tag.
     """
 

@@ -7,11 +7,13 @@ import pytest
 
 from arteo.case_studies.offline.advice import advise
 from arteo.case_studies.offline.doubts import off_the_ground
+from arteo.case_studies.offline.history import history_rows
 from arteo.case_studies.offline.replay import replay
 from arteo.case_studies.offline.replay_report import verdict
 from arteo.models import GaussianProcess
 from arteo.rto import Controller, Problem
 from arteo.rto.data import read_table
+from arteo.rto.data.selection import Selection
 from support.histories import at_rest, rows_of, slow_records
 from support.slow import BEARING_LIMIT, BEARING_SEEDS, bearing, bearing_problem
 
@@ -135,12 +137,26 @@ def test_the_peak_after_a_move_counts_from_the_row_before_even_if_that_is_left_o
     assert forward["rmse"] < 0.2 and not forward["flagged"]
 
 
-def test_a_journal_gives_the_advice_of_the_controller_that_wrote_it(tmp_path):
-    plant, problem = bearing(lags=(6.0,)), bearing_problem(spare=True, lag=6.0)
-    with Controller(
-        problem, plant.seeds(BEARING_SEEDS).assign(time=[-200, -100, 0]), journal=tmp_path / "j"
-    ) as live:
-        plant.run(live, 8, hold=4.0, samples=2)
-        expected = live.decide(time=plant.time).setpoints["speed"]
-    advice = advice_for(problem, read_table(tmp_path / "j").frame)
+@pytest.mark.parametrize(
+    ("seed_times", "clock"),
+    [
+        ([-200, -100, 0], float),
+        (0.0, float),
+        (None, lambda t: pd.Timestamp(0, tz="UTC") + pd.Timedelta(hours=t)),
+    ],
+    ids=["seeds in a row", "seeds of one moment", "seeds without times"],
+)
+def test_a_journal_gives_about_the_advice_of_the_controller_that_wrote_it(tmp_path, seed_times, clock):
+    plant, problem = bearing(lags=(6.0,)), bearing_problem(lag=6.0)
+    seeds = plant.seeds(BEARING_SEEDS)
+    seeds = seeds if seed_times is None else seeds.assign(time=seed_times)
+    with Controller(problem, seeds, journal=tmp_path / "j") as live:
+        for _ in range(12):
+            point = dict(live.decide(time=clock(plant.time)).setpoints)
+            live.observe(plant.read(point, 8.0), time=clock(plant.time))
+        expected = live.decide(time=clock(plant.time)).setpoints["speed"]
+    advice = advise(problem, history_rows(problem, read_table(tmp_path / "j"), Selection()), {}, {})
     assert advice.decision.setpoints["speed"] == pytest.approx(expected, rel=0.02)
+    assert not any("contradicts a prior" in warning for warning in advice.warnings)
+    # Seeds that are far apart in time look like pauses with a move in them.
+    assert advice.rows.frame["T"].iloc[:2].count() == (0 if isinstance(seed_times, list) else 2)
