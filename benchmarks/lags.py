@@ -28,14 +28,16 @@ METHODS = {
 }
 
 
-def moving_sooner(runs: int = 10, plants: tuple = tuple(PLANTS), methods: tuple = tuple(METHODS)):
+def moving_sooner(
+    runs: int = 10, plants: tuple = tuple(PLANTS), methods: tuple = tuple(METHODS), ranges: bool = False
+) -> Iterator[Row]:
     """The time is that from which the median run stays above 80 % of the gain."""
     for plant in plants:
         for name in methods:
             method = METHODS[name]
             count = round(MOVES[plant] * method.hold / SCORED_EVERY)
             found = pd.concat(
-                pd.DataFrame(islice(samples(PLANTS[plant], method, seed), count)).assign(seed=seed)
+                pd.DataFrame(islice(samples(PLANTS[plant], method, seed, ranges), count)).assign(seed=seed)
                 for seed in range(runs)
             )
             gain, over = found.groupby("time")["gain"].median(), found[found["excess"] > 0]
@@ -50,6 +52,11 @@ def moving_sooner(runs: int = 10, plants: tuple = tuple(PLANTS), methods: tuple 
                 "runs with one": over["seed"].nunique(),
                 "most excess": found["excess"].max(),
             }
+
+
+def from_ranges(runs: int = 3) -> Iterator[Row]:
+    """The same with priors from ranges, in place of those that were tuned on the plants."""
+    return moving_sooner(runs, ranges=True)
 
 
 def cost(runs: int = 40, learned: tuple = (200, 2000, 20_000)) -> Iterator[Row]:
@@ -88,7 +95,7 @@ def _triggers(earlier: int) -> Iterator[float]:
         yield spent
 
 
-GROUPS = {"sooner": moving_sooner, "cost": cost}
+GROUPS = {"sooner": moving_sooner, "ranges": from_ranges, "cost": cost}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

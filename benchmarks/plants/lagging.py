@@ -40,9 +40,7 @@ class Method(NamedTuple):
     read_every: float = 0.25
 
 
-def samples(
-    plant: Plant, method: Method, seed: int, response: Response = RESPONSE, ranges: bool = False
-) -> Iterator[dict[str, float]]:
+def samples(plant: Plant, method: Method, seed: int, ranges: bool = False) -> Iterator[dict[str, float]]:
     """Each has its time, its share of the possible gain, and its excess over a limit in units of noise."""
     case, rng = plant.case, np.random.default_rng(seed)
     noises = {name: prior.noise for name, prior in case.PRIORS.items()}
@@ -53,7 +51,7 @@ def samples(
     points = case.seeds(rng).to_dict("records")
     seeds = pd.DataFrame([point | read(case.plant(point, 0.0)) for point in points])
     controller = Controller(case.problem(ranges, method.lag), seeds, exploration="auto")
-    running = Lagging(case.plant, dict.fromkeys(noises, response))
+    running = Lagging(case.plant, dict.fromkeys(noises, RESPONSE))
     first, time = running.run(points[-1], 0.0)[plant.objective], 0.0
     between_readings = method.read_every if method.lag else method.hold
     while True:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from arteo.rto.errors import not_one_of
 
 Values = dict[str, float]
 _FORGOTTEN = 30.0  # lags after which a step has wholly shown
+_DIGITS = 9
 _FORM = 'such as {"lags": [2.0, 0.5], "delay": 0.3}'
 
 
@@ -33,8 +35,14 @@ class Response(NamedTuple):
         """The share of a step that has yet to show."""
         if age <= self.delay or not self.lags:
             return float(age <= self.delay)
-        rates = 1 / np.array(self.lags)
-        return float(expm((np.diag(rates[1:], -1) - np.diag(rates)) * (age - self.delay))[-1].sum())
+        return _left(self.lags, round((age - self.delay) / sum(self.lags), _DIGITS))
+
+
+@lru_cache(maxsize=10_000)
+def _left(lags: tuple[float, ...], age: float) -> float:
+    """`age` is in units of the lags' sum. Evenly spaced samples ask for the same few again and again."""
+    rates = sum(lags) / np.array(lags)
+    return float(expm((np.diag(rates[1:], -1) - np.diag(rates)) * age)[-1].sum())
 
 
 class Lagging:
