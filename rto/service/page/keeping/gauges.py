@@ -140,7 +140,7 @@ class Gauges:
 
     def readings(self, poll: Poll) -> Readings:
         description, values = self._description, poll.standing
-        meters = Meters(self._controller, values, self._tags.unknowns, poll.set_aside)
+        meters = Meters(self._controller, values, self._tags.continuous, poll.set_aside)
         point, verdict, margins = None, None, []
         if all(name in values for name in description.given_names):
             with suppress(UsageError):  # such as an input outside its domain, which the state names

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from arteo.rto import Controller
-from arteo.rto.service import Reading, Service, Tags, Timing
+from arteo.rto.service import Reading, Service, Tag, Tags, Timing
 from arteo.rto.service.clock import Clock, PlantTime
 from arteo.rto.service.page.app import application
 from arteo.rto.service.page.keeping.digest import Digest
@@ -62,11 +62,12 @@ def test_a_sensor_that_two_others_contradict_is_set_aside_and_has_no_part_in_the
     assert page.partition('id="trends"')[2].count('class="aside"') == 2  # its trend, and the key
 
 
-def looked_at(plant, problem, journal, lost=()):
+def looked_at(plant, problem, journal, lost=(), tests=()):
     """The page's client, after the plant has been polled once at its last seed with these meters bad."""
     point, clock = plant.SEEDS[-1], Clock()
     values = {name: value for name, value in (point | plant.read(point)).items() if name not in lost}
-    tags = Tags(decisions={n: n for n in point}, unknowns={n: n for n in plant.noises()})
+    meters = {n: n for n in plant.noises()} | {n: Tag(n, sampled=True) for n in tests}
+    tags = Tags(decisions={n: n for n in point}, unknowns=meters)
     sample = Sample(values, frozenset(), [], None, None, {}, {}, {})
     with Controller(problem, plant.seeds(plant.SEEDS).drop(columns="time"), journal=journal) as controller:
         digest = Digest(controller, tags, Timing(every=1, settle=0), clock, PlantTime(controller, clock))
@@ -90,7 +91,7 @@ def test_a_limit_that_no_meter_reads_says_so_and_one_that_has_lost_its_meter_has
     plant = metered.BoilerHouse()
     problem = plant.problem()
     problem.limit("first", problem["fuel_0"] <= 500)
-    client = looked_at(plant, problem, tmp_path / "j", lost)
+    client = looked_at(plant, problem, tmp_path / "j", lost, tests=["fuel_0"])
     total, first = client.get("/state.json").json["limits"]
     if lost:
         assert (total["value"], first["value"]) == (None, None)
