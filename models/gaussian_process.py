@@ -17,6 +17,7 @@ from arteo.models.widening import widened
 
 if TYPE_CHECKING:
     from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.pipeline import Pipeline
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ class GaussianProcess(Prior):
         return cls._of(replace(prior_from_ranges(arguments, values, noise), drift=drift))
 
     @classmethod
-    def from_sklearn(cls, regressor: GaussianProcessRegressor, *, rkhs_bound: float = 2.0) -> Self:
-        """The prior of a `GaussianProcessRegressor`, with its fitted hyperparameters if it has them."""
+    def from_sklearn(cls, regressor: GaussianProcessRegressor | Pipeline, *, rkhs_bound: float = 2.0) -> Self:
+        """The prior of a `GaussianProcessRegressor`, or of a `Pipeline` of scalers and one, as it is fitted."""
         from arteo.models.from_sklearn import translate  # scikit-learn is slow to import
 
         return cls._of(translate(regressor, rkhs_bound))
