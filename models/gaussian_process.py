@@ -45,7 +45,7 @@ class GaussianProcess(Prior):
 
     @classmethod
     def from_sklearn(cls, regressor: GaussianProcessRegressor | Pipeline, *, rkhs_bound: float = 2.0) -> Self:
-        """The prior of a `GaussianProcessRegressor`, or of a `Pipeline` of scalers and one, as it is fitted."""
+        """The prior of a `GaussianProcessRegressor`, or of a `Pipeline` of scalers and one."""
         from arteo.models.from_sklearn import translate  # scikit-learn is slow to import
 
         return cls._of(translate(regressor, rkhs_bound))
