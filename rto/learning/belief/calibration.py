@@ -136,7 +136,8 @@ class Moves:
         count = len(self.scores)
         least = guaranteed * _HALF_TRUSTED_MOVES / (_HALF_TRUSTED_MOVES + count)
         caution = 1 + (_FIRST_CAUTION - 1) * _HALF_CAUTIOUS_MOVES / (_HALF_CAUTIOUS_MOVES + count)
-        needed = _quantile(side * self.scores, risk)
+        # The stretch has learned from the first large errors. A tail fitted to them would count them twice.
+        needed = _quantile(side * self.scores if count >= _FEWEST else np.empty(0), risk)
         # A score is of the whole error. The move's part, the larger one, makes up for what the other lacks.
         lacking = max(needed**2 - multiplier(side * at_rest.scores, risk, count) ** 2, 0.0)
         return max(least, caution * -float(ndtri(risk)), at_rest.stretch * math.sqrt(needed**2 + lacking))
