@@ -23,6 +23,9 @@ from arteo.solvers.components import Expression, leaves
 
 _RIVALS = {2: (1, 3), 4: (3, 10), 8: (20,)}  # a factor on the length scales, and those on the amplitude
 _EVIDENCE = 2.0  # the log of the likelihood ratio by which a rival must beat the stated prior
+_EVIDENCE_AN_ARGUMENT = (
+    0.5  # if that is more: along many arguments, the first readings look flat on any curve
+)
 
 
 class Estimate(NamedTuple):
@@ -43,7 +46,8 @@ def likeliest(stated: KernelSum) -> Estimate:
     Its factor F whitens the data. If the kernel at the centres changes by D, their covariance is I + F D Fᵀ.
     """
     kernel, centres, factor, weights = stated.prior.kernel, stated.centres, stated.factor, stated.weights
-    best, highest = Estimate(stated, np.zeros(centres.shape[1])), _EVIDENCE
+    arguments = centres.shape[1]
+    best, highest = Estimate(stated, np.zeros(arguments)), max(_EVIDENCE, _EVIDENCE_AN_ARGUMENT * arguments)
     if not len(centres):
         return best
     gram = kernel(centres, centres)
@@ -67,17 +71,12 @@ def likeliest(stated: KernelSum) -> Estimate:
 
 
 def has_an_estimate(description: Description, name: str) -> bool:
-    """Whether the unknown is in the objective, and is a fixed curve of decisions and inputs."""
+    """Whether the unknown is in the objective, and is a curve of decisions and inputs that no meter ties."""
     unknown, group = description.unknowns[name], description.groups[description.place_of(name).group]
     in_the_objective = any(leaf is unknown.symbol for leaf in leaves(description.objective))
-    is_fixed = not (group.disturbed or group.prior.drift or group.tie)
     is_direct = all(argument in description.position for argument in unknown.of)
-    return (
-        in_the_objective
-        and is_fixed
-        and is_direct
-        and not description.decisions.keys().isdisjoint(unknown.of)
-    )
+    is_steered = not description.decisions.keys().isdisjoint(unknown.of)
+    return in_the_objective and is_direct and is_steered and not group.tie
 
 
 class EstimateTerms:

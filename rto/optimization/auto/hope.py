@@ -6,22 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arteo.models.basis import spread_points
 from arteo.rto.optimization.auto.aim import Aim
 from arteo.rto.optimization.auto.probe import Probe
 from arteo.rto.optimization.search.attempts import Trial
 
 _OPTIMISM = 2.3  # standard deviations by which the objective is hoped to be better. No safety rests on it
-# Of each decision's range. Further off, the means return to the priors', and a limit seems to end again.
-_SIGHT = 0.25
+LEAST_GAIN = 2.0  # in resolutions: a smaller hope is not worth exploring
 _SOON_KNOWN = 2.0  # in noises: a back-off is hoped to shrink to that of this standard deviation
 _BY_A_LIMIT = 2.0  # a reading counts this much more where it also narrows a back-off
 _IF_FITTED = 1 / 3  # of its hope and its share: beyond the data, such a prior's band is vast on purpose
-_STARTS = 16
+_STARTS = 24
 
 
 class Hope(NamedTuple):
-    x: np.ndarray  # the hoped-for optimum, which need not be safe
+    x: np.ndarray  # the hoped-for optimum or a point near it, which need not be safe
     gain: float  # there, over the safe optimum
     held_back: float  # what the back-offs cost besides, which shrink as the optimum is measured
     resolution: float  # the difference in the objective that one trigger's readings can tell
@@ -29,7 +27,7 @@ class Hope(NamedTuple):
     shares: np.ndarray  # each unknown's part in the doubt about the gain
 
 
-def hope_from(probe: Probe, optimum: Trial) -> Hope | None:
+def hope_from(probe: Probe, optimum: Trial, rng: np.random.Generator) -> Hope | None:
     """The hoped-for plant is better where less is known, and keeps the optimum's back-offs everywhere."""
     assert optimum.verdict
     verdict, description = optimum.verdict, probe.nlp.description
@@ -47,11 +45,12 @@ def hope_from(probe: Probe, optimum: Trial) -> Hope | None:
     sought = np.minimum(np.abs(on_objective), np.abs(on_objective + on_limits))
     credence = np.array([_IF_FITTED if use.prior.covered else 1.0 for use in description.unknowns.values()])
     hopeful = as_known._replace(optimism=_OPTIMISM * credence * sought / noises)
-    hoped = _hoped_optimum(probe, hopeful)
+    sizes = np.maximum(np.abs(up), np.abs(down))  # a square has no slope at its least
+    resolution = float(np.linalg.norm(sizes.max(axis=1)))
+    hoped = _hoped_optimum(probe, hopeful, LEAST_GAIN * resolution, rng)
     if hoped is None:
         return None
 
-    sizes = np.maximum(np.abs(up), np.abs(down))  # a square has no slope at its least
     rewarded = (Aim(cost=0.0, reward=one, noise=noises) for one in np.eye(len(noises)))
     stds_in_noises = np.sinh([-probe.merit(aim, hoped) for aim in rewarded])
     doubts = np.nan_to_num((sizes * [1.0, _BY_A_LIMIT]).max(axis=1) * stds_in_noises)
@@ -60,7 +59,7 @@ def hope_from(probe: Probe, optimum: Trial) -> Hope | None:
         hoped,
         gain=max(-probe.cost(hoped, hopeful), 0.0),
         held_back=max(float(probe.prices[probe.nlp.limit_rows] @ (shrinks * backoffs)), 0.0),
-        resolution=float(np.linalg.norm(sizes.max(axis=1))),
+        resolution=resolution,
         noises=noises,
         shares=credence * doubts / (doubts.sum() or 1.0),
     )
@@ -83,16 +82,17 @@ def _effects(probe: Probe, aim: Aim, noises: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.reshape(shifted, (2, len(noises), 2)) - lagrangian(np.zeros(len(noises))))
 
 
-def _hoped_optimum(probe: Probe, aim: Aim) -> np.ndarray | None:
+def _hoped_optimum(probe: Probe, aim: Aim, enough: float, rng: np.random.Generator) -> np.ndarray | None:
+    """A random point that gains `enough` will do. That saves a solve, and varies the way ahead."""
     best = probe.best
     if len(probe.integers):
         return probe.search(aim)
-    bounds = probe.in_time(best)
-    if len(probe.spans) > 1:  # a single decision is soon explored from end to end
-        bounds = probe.within(bounds, best, _SIGHT * probe.spans)
+    bounds = probe.within(probe.in_time(best), best, probe.sight)
     if probe.nlp.description.has_states:  # any other start would need them solved
         return probe.solve(aim, best, bounds)
-    spread = spread_points(_STARTS, len(best) + 1)
-    ends = bounds.low + (bounds.high - bounds.low) * spread[:, 1:]
-    start = probe.best_of(aim, best + np.sqrt(spread[:, :1]) * (ends - best))
-    return probe.solve(aim, best if start is None else start, bounds)
+    corners = np.where(rng.random((_STARTS, len(best))) < 0.5, bounds.low, bounds.high)
+    start = probe.best_of(aim, best + np.sqrt(rng.random((_STARTS, 1))) * (corners - best))
+    if start is None:
+        return probe.solve(aim, best, bounds)
+    will_do = not probe.nlp.program.equality.any() and -probe.cost(start, aim) > enough
+    return start if will_do else probe.solve(aim, start, bounds)

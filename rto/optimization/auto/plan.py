@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from arteo.rto.optimization.auto.aim import Aim
-from arteo.rto.optimization.auto.hope import Hope, hope_from
+from arteo.rto.optimization.auto.hope import LEAST_GAIN, Hope, hope_from
 from arteo.rto.optimization.auto.probe import Probe
 from arteo.rto.optimization.search.attempts import Trial
 from arteo.rto.state import State
 
-_PRICE = 5.0  # of a unit of information, in geometric means of the hoped-for gain and the resolution
-_LEAST_INFORMATION = 0.33  # so exploring ends where each std is below about a third of its noise
+_PRICE = 8.0  # of a unit of information, in geometric means of the hoped-for gain and the resolution
+_FAR = 0.25  # the information that is lost at the edge of sight, since it says little about the optimum
+_LEAST_INFORMATION = 0.5  # so exploring ends where each std is below about half of its noise
 # In resolutions.
-_LEAST_GAIN = 2.0
-_AS_GOOD = 0.05
+_AS_GOOD = 0.2
 _UNSETTLED = 10.0  # the present setpoints are so far off that no small move will do
 # In shares of each decision's range.
-_ASIDE = 0.1
+_ASIDE = 0.05
 _AT_REST = 0.005
 
 _WAY = np.geomspace(0.05, 1, 24)[:, None]  # shares of the way to the hope
@@ -40,19 +40,22 @@ class Plan(NamedTuple):
 
 def plan(probe: Probe, optimum: Trial, state: State, allowance: float) -> Plan:
     """The move may cost `allowance` at most."""
-    hope = hope_from(probe, optimum)
+    rng = np.random.default_rng(state.step)  # it differs each time, and is the same after a restart
+    hope = hope_from(probe, optimum, rng)
     if hope is None:
         return Plan(probe.best)
     gain_left = hope.gain + hope.held_back
-    is_worthwhile = allowance > 0 and hope.gain > _LEAST_GAIN * hope.resolution
-    goal = _goal(probe, hope, state, allowance) if is_worthwhile else None
+    is_worthwhile = allowance > 0 and hope.gain > LEAST_GAIN * hope.resolution
+    goal = _goal(probe, hope, state, allowance, rng) if is_worthwhile else None
     move = None if goal is None else _towards(probe, goal)
     if goal is None or move is None or (cost := max(probe.cost(move), 0.0)) > allowance:
         return Plan(_calmed(probe, hope.resolution), gain_left=gain_left)
     return Plan(move, cost > 0 or probe.cost(goal) > -hope.resolution, cost, gain_left)
 
 
-def _goal(probe: Probe, hope: Hope, state: State, allowance: float) -> np.ndarray | None:
+def _goal(
+    probe: Probe, hope: Hope, state: State, allowance: float, rng: np.random.Generator
+) -> np.ndarray | None:
     """The safe point whose information outweighs its cost by most, however many moves away.
 
     The information is a mean of asinh(std / noise). It grows like the logarithm of a large std, and in
@@ -62,14 +65,16 @@ def _goal(probe: Probe, hope: Hope, state: State, allowance: float) -> np.ndarra
     price = _PRICE * math.sqrt(hope.gain * hope.resolution)
     waits = [state.ledger.wait(name) for name in probe.nlp.description.unknowns]
     rewards = price * hope.shares / waits  # the plant pays the cost at each trigger until the reading comes
-    aim, bounds = Aim(reward=rewards, noise=hope.noises), probe.in_time(hope.x)
-    start = _start(probe, aim, hope.x, state.step)
+    informed, bounds = Aim(reward=rewards, noise=hope.noises), probe.in_time(hope.x)
+    pull = math.sqrt(_FAR * rewards.sum() / len(probe.spans)) / probe.sight
+    aim = informed._replace(pull=pull, goal=probe.best[probe.decisions])
+    start = _start(probe, aim, hope.x, rng)
     for _ in range(_TRIES):
         goal = probe.checked(aim, start, bounds)
         if goal is None or (cost := probe.cost(goal)) < -hope.resolution:
             return goal  # a better optimum, beyond a hump or the move limits
         pays = probe.cost(goal, aim) < -_AS_GOOD * hope.resolution
-        informs = -probe.merit(aim._replace(cost=0.0), goal) > _LEAST_INFORMATION * rewards.sum()
+        informs = -probe.merit(informed._replace(cost=0.0), goal) > _LEAST_INFORMATION * rewards.sum()
         if not (pays and informs):
             return None
         if cost <= allowance:
@@ -79,15 +84,11 @@ def _goal(probe: Probe, hope: Hope, state: State, allowance: float) -> np.ndarra
     return None
 
 
-def _start(probe: Probe, aim: Aim, hoped: np.ndarray, step: int) -> np.ndarray:
-    """The best safe point on the way to the hope. Where that way is barred at once, a step aside.
-
-    The step is drawn from the trigger's number, so it differs each time, and is the same after a restart.
-    """
+def _start(probe: Probe, aim: Aim, hoped: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The best safe point on the way to the hope, and a step aside, so that each decision gets tried."""
     start = hoped if probe.switches(hoped) else probe.best_of(aim, probe.best + _WAY * (hoped - probe.best))
-    if start is None:
-        start = probe.best.copy()
-        start[probe.decisions] += np.random.default_rng(step).normal(0.0, _ASIDE * probe.spans)
+    start = np.array(probe.best if start is None else start)
+    start[probe.decisions] += rng.normal(0.0, _ASIDE * probe.spans)
     return start
 
 

@@ -17,6 +17,11 @@ from arteo.solvers.backend import Multipliers
 from arteo.solvers.program import Bounds
 
 _PLAIN = Aim()
+# The length of a step in a curve's arguments, as shares of their ranges. Further off, the means return to the
+# priors', a limit seems to end again, and a reading says little about the optimum.
+_SIGHT = 0.35
+_COARSER = 1e3  # tolerances, for a reward that is a rule of thumb
+_INSIDE = 2.5e-8  # of a limit's size, times the coarseness
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,15 @@ class Probe:
     def in_time(self, x: np.ndarray) -> Bounds:
         """What several triggers can."""
         return self._far.bounds(self._combination(x))
+
+    @property
+    def sight(self) -> np.ndarray:
+        """Along each decision. A single one is soon explored from end to end, and units switch whole."""
+        description = self.nlp.description
+        if len(self.spans) == 1 or len(self.integers):
+            return np.full(len(self.spans), np.inf)
+        counts = [len(description.decisions.keys() & use.of) for use in description.unknowns.values()]
+        return _SIGHT / math.sqrt(max([2, *counts])) * self.spans
 
     def switches(self, x: np.ndarray) -> bool:
         """Whether other units run in `x` than at the optimum."""
@@ -94,8 +108,11 @@ class Probe:
         if not (bounds.low <= bounds.high).all():
             return None
         multipliers = Multipliers(self.prices, np.zeros(len(start))) if warm else None
+        attempt = Attempt("to explore", start, multipliers, exploring=warm)
+        if np.any(aim.reward):
+            attempt = replace(attempt, inside=_INSIDE, coarseness=_COARSER)
         with self.nlp.aiming(aim):
-            result = self.solving.solve(Attempt("to explore", start, multipliers, exploring=warm), bounds)
+            result = self.solving.solve(attempt, bounds)
         self.trials.append(Trial(result))
         return result.x if result.converged else None
 

@@ -63,12 +63,13 @@ def test_it_passes_the_concave_limit_at_which_the_plain_controller_stops():
     assert costs("auto").tail(10).median() < 0.1  # from 1.025, and the least is 0.027
 
 
-def test_the_motors_come_to_rest_in_their_flat_valley():
-    inputs = pd.DataFrame({"reference": [160.0] * 55})
-    steps = run_once(load_case("motor"), Settings(inputs=inputs, auto=True), seed=1).steps
+@pytest.mark.parametrize(("reference", "seed"), [(160.0, 1), (200.0, 2)])
+def test_the_motors_come_to_rest_in_their_flat_valley(reference, seed):
+    inputs = pd.DataFrame({"reference": [reference] * 70})
+    steps = run_once(load_case("motor"), Settings(inputs=inputs, auto=True), seed=seed).steps
 
     assert steps[["torque[1]", "torque[2]"]].diff().abs().iloc[40:].max(axis=None) < 0.01 * motor.MAX_TORQUE
-    assert (steps["current_1_true"] + steps["current_2_true"]).iloc[-1] == pytest.approx(160, abs=1)
+    assert (steps["current_1_true"] + steps["current_2_true"]).iloc[-1] == pytest.approx(reference, abs=1)
 
 
 def dips(point):
@@ -165,7 +166,8 @@ def test_a_resumed_controller_explores_as_one_that_ran_on(tmp_path):
     pd.testing.assert_frame_equal(rest, whole[2:].reset_index(drop=True), atol=1e-6)
 
 
-def test_a_smoother_estimate_places_the_optimum_and_leaves_the_limit_alone():
+@pytest.mark.parametrize(("risk", "share"), [(None, 0.5), (0.01, 0.7)])
+def test_a_smoother_estimate_places_the_optimum_and_leaves_the_limit_alone(risk, share):
     """One named expression stands in both the objective and the limit."""
 
     def bowl(point):
@@ -178,7 +180,7 @@ def test_a_smoother_estimate_places_the_optimum_and_leaves_the_limit_alone():
         prior = GaussianProcess.from_ranges([(0, 1)], (-0.2, 0.6), 0.01)
         m.total = pyo.Expression(expr=2 * problem.unknown("cost", of=[m.x], prior=prior))
         problem.minimize(m.total)
-        problem.limit("cap", m.total <= 1)
+        problem.limit("cap", m.total <= 1, risk=risk)
         seeds = seeds_at([{"x": x} for x in np.linspace(0, 1, 60)], bowl, 0.01, np.random.default_rng(seed))
         decision = Controller(problem, seeds, exploration=exploration).decide()
         band = Controller(problem, seeds).predict("cost", pd.DataFrame([dict(decision.setpoints)]), band=True)
@@ -186,7 +188,7 @@ def test_a_smoother_estimate_places_the_optimum_and_leaves_the_limit_alone():
         return abs(decision.setpoints["x"] - 0.6)
 
     smoothed, plain = (np.mean([decided(seed, rule) for seed in range(5)]) for rule in ("auto", None))
-    assert smoothed < 0.01 and smoothed < plain / 2
+    assert smoothed < 0.01 and smoothed < share * plain
 
 
 def two_units(point):
@@ -281,6 +283,13 @@ def test_six_wells_reach_most_of_their_gain_and_a_study_shows_what_that_cost():
     assert study.summary["violations"] == 0 and study.summary["results"]["percent_of_gain_at_the_end"] > 75
     assert study.summary["mean_exploration_cost"] == pytest.approx(study.steps["exploration_cost"].sum())
     assert float(dict(headline(study))["Exploring has cost, in a run"]) > 0
+
+
+def test_where_the_gain_is_small_beside_the_noise_exploring_does_not_give_it_away():
+    """The whole gain is 20 times the noise. The most informative readings lie far back from the limits."""
+    study = run_study(load_case("dispatch6", risk=0.01), Settings(steps=40), [0])
+    assert study.summary["violations"] == 0
+    assert study.summary["results"]["percent_of_gain_over_all_moves"] > 45
 
 
 @pytest.mark.parametrize("rival", [(2, 3), (8, 20)])
