@@ -18,7 +18,19 @@ from typing import Any
 
 from arteo.rto import Controller, Problem, UsageError
 
-PUBLISHED = ("photo4", "g04", "wells6", "photo10", "wells20", "dispatch6", "impact7", "g19")
+PUBLISHED = (
+    "photo4",
+    "g04",
+    "wells6",
+    "photo10",
+    "wells20",
+    "dispatch6",
+    "impact7",
+    "g19",
+    "beam5",
+    "gearbox7",
+    "g07",
+)
 BUILT_IN = (
     "motor",
     "williams-otto",

@@ -70,3 +70,30 @@ G19 = BlackBox(
     cost=lambda _, measured: measured["cost"],
     limits=dict.fromkeys(_SLACKS, (0, None)),
 )
+
+
+def _g07(setpoints: Setpoints) -> Quantities:
+    x1, x2, x3, x4, x5, x6, x7, x8, x9, x10 = setpoints
+    cost = x1**2 + x2**2 + x1 * x2 - 14 * x1 - 16 * x2 + (x3 - 10) ** 2 + 4 * (x4 - 5) ** 2 + (x5 - 3) ** 2
+    cost += 2 * (x6 - 1) ** 2 + 5 * x7**2 + 7 * (x8 - 11) ** 2 + 2 * (x9 - 10) ** 2 + (x10 - 7) ** 2 + 45
+    return {
+        "cost": cost,
+        "excess_1": 4 * x1 + 5 * x2 - 3 * x7 + 9 * x8 - 105,
+        "excess_2": 10 * x1 - 8 * x2 - 17 * x7 + 2 * x8,
+        "excess_3": -8 * x1 + 2 * x2 + 5 * x9 - 2 * x10 - 12,
+        "excess_4": 3 * (x1 - 2) ** 2 + 4 * (x2 - 3) ** 2 + 2 * x3**2 - 7 * x4 - 120,
+        "excess_5": 5 * x1**2 + 8 * x2 + (x3 - 6) ** 2 - 2 * x4 - 40,
+        "excess_6": x1**2 + 2 * (x2 - 2) ** 2 - 2 * x1 * x2 + 14 * x5 - 6 * x6,
+        "excess_7": 0.5 * (x1 - 8) ** 2 + 2 * (x2 - 4) ** 2 + 3 * x5**2 - x6 - 30,
+        "excess_8": -3 * x1 + 6 * x2 + 12 * (x9 - 8) ** 2 - 7 * x10,
+    }
+
+
+# Six of its eight limits bind at the optimum. The bounds are narrower than the published ones, of ±10.
+G07 = BlackBox(
+    bounds=[(0, 4), (0, 4), (4, 10), (4, 10), (-2, 2), (0, 10), (0, 10), (0, 10), (6, 10), (4, 10)],
+    start=[2, 2, 6, 7, 0, 7, 6, 5, 7, 9],
+    equations=_g07,
+    cost=lambda _, measured: measured["cost"],
+    limits={f"excess_{i}": (None, 0) for i in range(1, 9)},
+)

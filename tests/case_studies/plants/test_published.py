@@ -20,6 +20,13 @@ def test_the_optimum_is_the_published_one(name, least, within):
     assert plant.plant(plant.optimum({}, 0), 0)["cost"] == pytest.approx(least, abs=within)
 
 
+@pytest.mark.parametrize(("name", "least"), [("beam5", 1.33996), ("gearbox7", 2994.471), ("g07", 24.3062)])
+def test_other_bounds_and_fewer_limits_leave_the_published_optimum(name, least):
+    plant = PLANTS[name]
+    point = list(plant.optimum({}, 0).values())
+    assert plant.cost(point, plant.equations(point)) == pytest.approx(least, rel=1e-5)
+
+
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_seeds_keep_the_limits_and_the_optimum_lies_on_one(name):
     plant = PLANTS[name]
