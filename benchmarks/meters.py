@@ -102,7 +102,7 @@ def _seconds(loops: list[Iterator[float]], moves: int) -> np.ndarray:
 
 
 def _triggers(count: int, totals: bool = True, history: int = 0) -> Iterator[float]:
-    """The time of each trigger. The rows of a `history` lie around the start."""
+    """The time of each trigger, without exploration. The rows of a `history` lie around the start."""
     case = load_case(f"wells:{count}", totals=totals)
     problem = case.problem()
     simulation = Simulation(case, problem, seed=0)
@@ -110,7 +110,7 @@ def _triggers(count: int, totals: bool = True, history: int = 0) -> Iterator[flo
     earlier = [dict(zip(problem.decisions, row, strict=True)) for row in lifts.tolist()]
     rows = [at | simulation.measured(simulation.output(at, 0.0), step) for step, at in enumerate(earlier, 1)]
     seeds = pd.DataFrame([*rows, *simulation.seeds().drop(columns="time").to_dict("records")])
-    controller = Controller(problem, seeds, **case.controller_options(problem))
+    controller = Controller(problem, seeds, max_move=case.controller_options(problem)["max_move"])
     while True:
         began = process_time()
         setpoints = controller.decide().setpoints

@@ -40,6 +40,7 @@ BUILT_IN = (
     "concave",
     "flowsheet",
     "wells",
+    "tennessee-eastman",
     *PUBLISHED,
 )
 _MAX_SOURCE_BYTES = 10_000_000

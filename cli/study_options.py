@@ -37,7 +37,7 @@ Plant = Annotated[
         metavar="PLANT",
         help="motor, williams-otto, chillers, staging, concave, flowsheet, photo4, g04, wells6, photo10, "
         "wells20, dispatch6, impact7, g19, beam5, gearbox7, g07, "
-        "wells (or wells:N for N of them), a .py file, or for run, bids.",
+        "wells (or wells:N for N of them), tennessee-eastman, a .py file, or for run, bids.",
     ),
 ]
 Inputs = Annotated[

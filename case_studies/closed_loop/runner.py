@@ -144,7 +144,8 @@ def run_once(
     if settings.algorithm == "safe-ucb":
         controller = _safe_ucb(case, problem, seeds, inputs, options)
     elif settings.algorithm == "regression":
-        controller = Regression(problem, _in_context(seeds, inputs), seed, options.get("max_move"))
+        own = case.call("regression_problem") if case.get("regression_problem") else problem
+        controller = Regression(own, _in_context(seeds, inputs), seed, options.get("max_move"))
     elif settings.algorithm == "two-step":
         controller = TwoStep(case, problem, _in_context(seeds, inputs), options.get("max_move"))
     else:

@@ -67,7 +67,7 @@ def compare_algorithms(
     }
     if "safe-ucb" in chosen:
         priors_of(case, case.problem())  # refuses now, not after ARTEO's runs
-    if "regression" in chosen:
+    if "regression" in chosen and not case.get("regression_problem"):
         refuse_what_a_regression_cannot_run(case.problem())
     if "two-step" in chosen:
         two_step_description(case, case.problem())

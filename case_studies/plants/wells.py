@@ -22,6 +22,7 @@ LIFT_RANGE, OIL_RANGE = (0.5, 5.0), (-100.0, 1100.0)  # of one well
 FIRST_LIFT, MAX_MOVE = 1.5, 0.75
 MOST_GAS = 1.25  # times the total at the start
 OIL_NOISE, GAS_NOISE = 0.005, 0.003  # shares of the totals at the start
+OPTIMISM = 2.0  # the exploration weight; the best of 0, 2 and 5 on the seeds 100 to 103
 TEST_NOISE, MOVES_PER_TEST = 10.0, 4
 _SEED_SPREAD = 0.02  # a share of the first lift
 
@@ -92,7 +93,8 @@ def problem(wells: int = WELLS, run_seed: int = 0, ranges: bool = True, totals: 
 
 
 def controller_options(problem: Problem) -> dict[str, object]:
-    return {"max_move": dict.fromkeys(problem.decisions, MAX_MOVE)}
+    # The totals count at two standard deviations above their means, so a well that may give more is tried.
+    return {"max_move": dict.fromkeys(problem.decisions, MAX_MOVE), "exploration": lambda trigger: OPTIMISM}
 
 
 def plant(point: Mapping[str, float], time: float, wells: int = WELLS, run_seed: int = 0) -> dict[str, float]:
