@@ -1,10 +1,11 @@
 """The chillers with a cold store: the saving beside that on the true curves, and a trigger's time.
 
-python benchmarks/planning.py [week] [steps] [--seeds N]
+python benchmarks/planning.py [week] [steps] [--seeds N] [--cap KW]
 """
 
 import argparse
 import logging
+from collections.abc import Iterator
 from time import process_time
 
 import numpy as np
@@ -19,9 +20,9 @@ from arteo.rto import Controller, Problem
 CASE = load_case("cold-store")
 
 
-def on_true_curves(seed: int, hours: int) -> pd.DataFrame:
+def on_true_curves(seed: int, hours: int, cap: float) -> pd.DataFrame:
     """The same planner, which knows each chiller's power."""
-    problem = cold_store.problem(known=chillers_plant.power_of)
+    problem = cold_store.problem(cap=cap, known=chillers_plant.power_of)
     simulation = Simulation(CASE, CASE.problem(), seed)
     true, _ = simulation.inputs(hours)
     controller, rows, carried = Controller(problem, cold_store.seeds(None)), [], {}
@@ -36,10 +37,11 @@ def on_true_curves(seed: int, hours: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def week(seeds: range, hours: int = 168) -> pd.DataFrame:
+def week(seeds: range, cap: float, hours: int = 168) -> pd.DataFrame:
     rows = {}
     for seed in seeds:
-        learned, known = run_once(CASE, Settings(steps=hours), seed).steps, on_true_curves(seed, hours)
+        learned = run_once(load_case("cold-store", cap=cap), Settings(steps=hours), seed).steps
+        known = on_true_curves(seed, hours, cap)
         own, best = (cold_store.results(steps, pd.DataFrame()) for steps in (learned, known))
         saved, possible = (each.pop("percent_saved_against_no_store") for each in (own, best))
         counts = {status: (learned["status"] == status).sum() for status in ("feasible", "no_safe_point")}
@@ -49,29 +51,30 @@ def week(seeds: range, hours: int = 168) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def trigger_seconds(problem: Problem, count: int = 12) -> tuple[float, float]:
-    """The median CPU time and iterations of `decide`, from 40 logged hours, as the hours go on."""
+def triggers(problem: Problem, count: int) -> Iterator[tuple[float, int]]:
+    """The CPU milliseconds and iterations of each hour's `decide`, from 40 logged hours."""
     rng, simulation = np.random.default_rng(0), Simulation(CASE, problem, 0)
     loads = rng.uniform(chillers_plant.LOWEST, chillers_plant.HIGHEST, (31, 5))
     logged = pd.DataFrame(loads, columns=cold_store.LOADS).assign(**{"water[0]": rng.uniform(18, 29, 31)})
     controller = Controller(problem, simulation.seeds(pd.concat([logged, cold_store.seeds(rng)])))
-    simulation.inputs(count + 1)
-    rows, carried = [], {}
+    simulation.inputs(count)
+    carried: dict[str, float] = {}
     for told in simulation.told.to_dict("records"):
         began = process_time()
         decision = controller.decide(told | carried)
-        rows.append((process_time() - began, decision.iterations))
+        milliseconds = 1000 * (process_time() - began)
         assert decision.status == "optimal", decision.reason
         point = told | carried | dict(decision.setpoints)
         controller.observe(simulation.measured(cold_store.plant(point, 0)))
         carried = cold_store.next_inputs(point, 0)
-    return tuple(np.median(rows[1:], axis=0))
+        yield milliseconds, decision.iterations
 
 
-def by_steps() -> pd.DataFrame:
-    found = {steps: trigger_seconds(cold_store.problem(steps)) for steps in (1, 24, 96)}
-    table = pd.DataFrame(found, index=["CPU ms", "iterations"]).T.rename_axis("steps")
-    table["CPU ms"] *= 1000
+def by_steps(count: int = 48) -> pd.DataFrame:
+    """Medians. The horizons take turns, so that a busy machine slows them alike."""
+    horizons = (1, 24, 96)
+    hours = list(zip(*(triggers(cold_store.problem(steps), count) for steps in horizons), strict=True))
+    table = pd.DataFrame(np.median(hours, axis=0), pd.Index(horizons, name="steps"), ["CPU ms", "iterations"])
     return table.assign(**{"times the row before": table["CPU ms"] / table["CPU ms"].shift()})
 
 
@@ -79,10 +82,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["week", "steps"])
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--cap", type=float, default=chillers_plant.MAX_POWER)
     arguments = parser.parse_args()
     logging.getLogger("arteo").setLevel(logging.ERROR)
     if "week" in arguments.parts:
-        table = week(range(arguments.seeds))
+        table = week(range(arguments.seeds), arguments.cap)
         print(pd.concat([table, table.agg(["min", "mean", "max"])]).round(1).to_string())
     if "steps" in arguments.parts:
         print(by_steps().round(1).to_string())

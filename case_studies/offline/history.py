@@ -32,6 +32,10 @@ def history_rows(
 
     Only the inputs on which an unknown depends must be there.
     """
+    if problem.planned:
+        raise TableError(
+            "this problem plans ahead, and a history holds no forecasts; use `arteo run --inputs`"
+        )
     description, constants = problem.describe(), constants or {}
     needed = {*description.decisions, *description.causes_of(*description.unknowns)}
     implied = implied_by_loads(description, needed)

@@ -15,29 +15,32 @@ from scipy.signal import lfilter
 
 from arteo.case_studies.plants import chillers
 from arteo.case_studies.plants import chillers_plant as true
-from arteo.case_studies.plants.chillers_plant import CHILLERS, HIGHEST, LOWEST, RATED, WEEK
+from arteo.case_studies.plants.chillers_plant import CHILLERS, HIGHEST, LOWEST, MAX_POWER, RATED, WEEK
 from arteo.rto import Problem
 from arteo.solvers.components import Expression
 
 STEPS = WEEK
-STORE, MAX_POWER = 16_000.0, 780.0
+STORE = 16_000.0
 CHEAP, DEAR, DEAR_HOURS = 0.08, 0.25, range(11, 19)  # for a kWh of power
 # Of the demand's forecast: the error's standard deviation, its largest, and the hours that it lasts.
 ERROR, WORST_ERROR, LASTS = 0.1, 0.2, 6.0
+ROOM = 1.25 * WORST_ERROR  # the error for which the store keeps room
 LOADS, POWERS = ([f"load[{i},0]" for i in CHILLERS], [f"power_{i}[0]" for i in CHILLERS])
 
 Curve = Callable[[int, Expression, Expression], Expression]
 
 
-def problem(hours: int = 24, known: Curve | None = None) -> Problem:
-    """The priors are from ranges. A `known` power of a chiller, its load and its water stands in for them."""
+def problem(
+    hours: int = 24, cap: float = MAX_POWER, ranges: bool = True, known: Curve | None = None
+) -> Problem:
+    """A `known` power, from a chiller, its load and its water, stands in for the unknowns."""
     steps = range(hours)
     m = pyo.Block(concrete=True)  # a ConcreteModel keeps the name `load` for a method of its own
     m.load = pyo.Var(CHILLERS, steps, bounds=lambda _, i, t: (float(LOWEST[i - 1]), float(HIGHEST[i - 1])))
     m.price = pyo.Param(steps, mutable=True, initialize=CHEAP)
     m.demand = pyo.Param(steps, mutable=True, initialize=4000.0)
     m.water = pyo.Param(steps, mutable=True, initialize=23.5)  # the condenser's
-    m.error = pyo.Param(mutable=True, initialize=WORST_ERROR)  # the share by which the demand may be off
+    m.error = pyo.Param(mutable=True, initialize=ROOM)  # the share by which the demand may be off
     m.level = pyo.Param(mutable=True, initialize=STORE / 2)
     m.stored = pyo.Var(steps, initialize=STORE / 2)  # as each hour ends
 
@@ -63,12 +66,12 @@ def problem(hours: int = 24, known: Curve | None = None) -> Problem:
         own = (
             {t: known(i, *of[t]) for t in steps}
             if known
-            else problem.unknown(f"power_{i}", of, chillers.prior(i, ranges=True))
+            else problem.unknown(f"power_{i}", of, chillers.prior(i, ranges=ranges))
         )
         power = {t: power[t] + own[t] for t in steps}
     problem.minimize(sum(m.price[t] * power[t] for t in steps))
     for t in steps:
-        problem.limit(f"max_power[{t}]", power[t] <= MAX_POWER, rank=1)
+        problem.limit(f"max_power[{t}]", power[t] <= cap, rank=1)
         # The error of this hour is covered in full. Later ones add up, until a new plan can answer them.
         room = m.error * m.demand[t] * math.sqrt(min(t + 1, LASTS))
         problem.limit(f"store[{t}]", pyo.inequality(room, m.stored[t], STORE - room))
@@ -104,7 +107,7 @@ def inputs(rng: np.random.Generator, steps: int) -> pd.DataFrame:
             "demand": forecast * (1 + errors.clip(-WORST_ERROR, WORST_ERROR)),
             "demand_forecast": forecast,
             "error": 0.0,  # so a study holds the true level to the store's own size
-            "error_forecast": WORST_ERROR,
+            "error_forecast": ROOM,
             "water": chillers.inputs(rng, steps)["condenser_temperature"],
         }
     )

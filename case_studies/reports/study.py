@@ -20,6 +20,7 @@ from arteo.case_studies.reports.page import (
     panels,
     write_page,
 )
+from arteo.case_studies.reports.plans import plan_section
 from arteo.case_studies.reports.risk import risk_section
 from arteo.case_studies.reports.units import Units, labelled, with_unit
 
@@ -100,10 +101,11 @@ def write_report(study: Study, path: Path, extra: Sequence[Section] = ()) -> Non
     sections = [Section("Summary", _SCOPE, table=summary), *own, *extra]
     sections += [
         _setpoints(study, units),
+        *plan_section(study, units),
         *_limits(study, units),
         *risk_section(study, units),
         *_curves(study, units),
-        _regret(study, units),
+        *([] if study.problem.planned and study.scores["regret"].isna().all() else [_regret(study, units)]),
         *_coverage(study),
     ]
     write_page(path, f"{TITLES[study.settings.algorithm]} on {study.case.name}", sections)
@@ -121,7 +123,10 @@ def spread(
 
 
 def _setpoints(study: Study, units: Units) -> Section:
-    run, names = study.runs[0], [*study.problem.inputs, *study.problem.decisions][:_MOST_PANELS]
+    run = study.runs[0]
+    names = [name for name in (*study.problem.inputs, *study.problem.decisions) if name in run.steps][
+        :_MOST_PANELS
+    ]
     figure, axes = panels(len(names), min(len(names), 3), 2.2)
     for axis, name in zip(axes, names, strict=True):
         colour = GREY if name in study.problem.inputs else BLUE

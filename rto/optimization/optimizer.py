@@ -34,7 +34,7 @@ from arteo.solvers.program import Bounds
 
 # The time kept back for checking the last answer, as a multiple of that which the present point took.
 _RESERVE = 1.5
-_ANY_MERIT = 1e300
+_BELOW_ANY_MERIT = -1e300
 
 
 class Request(NamedTuple):
@@ -160,10 +160,10 @@ class Optimizer:
         second = search(whole, state, replace(state, x=least.x, multipliers=None))
         if second.optimum:
             return whole, second._replace(trials=first.trials + second.trials)
-        # The plan that misses least is still better than none.
+        # The plan that misses least then beats holding, whatever it costs.
         verdict, failed = solving.gate.check(least.x, solving.deadline), (first.trials + second.trials)[0]
         result = replace(failed.result, converged=False, iterations=0, seconds=0.0)
-        nearest = Trial(result, verdict, -_ANY_MERIT, ACTIVE * self.nlp.limit_sizes)
+        nearest = Trial(result, verdict, _BELOW_ANY_MERIT, ACTIVE * self.nlp.limit_sizes)
         return solving, _Found([*first.trials, *second.trials, nearest], None)
 
     def _without_an_optimum(self, solving: Solving, state: State, trials: list[Trial]) -> Proposal:
@@ -187,10 +187,7 @@ class Optimizer:
 
     def _compiled_shortfall(self, typical: Situation) -> ShortfallNlp:
         if self._shortfall_nlp is None:
-            stand_ins = self.nlp.program.stand_ins
-            self._shortfall_nlp = ShortfallNlp(
-                self._description, typical, self.solver, self._time_limit, stand_ins
-            )
+            self._shortfall_nlp = ShortfallNlp(self.nlp, typical, self._time_limit)
         return self._shortfall_nlp
 
     def _compiled_retreat(self, typical: Situation) -> RetreatNlp:

@@ -223,7 +223,7 @@ class Description(Declaration):
     @property
     def always_metered(self) -> tuple[str, ...]:
         """The unknowns of which only their own meters tell, so that seeds and a service need those."""
-        return tuple(compress(self.unknowns, ~self.is_tied))
+        return tuple(name for name in compress(self.unknowns, ~self.is_tied) if name in self.present_unknowns)
 
     @cached_property
     def joint_ends(self) -> dict[int, Group]:

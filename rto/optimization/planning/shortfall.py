@@ -9,14 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from arteo.rto.optimization.external.surrogate import StandIns
 from arteo.rto.optimization.integer.space import Space
+from arteo.rto.optimization.nlp.compiled import Nlp
 from arteo.rto.optimization.nlp.formulation import Formulation
 from arteo.rto.optimization.nlp.situation import Situation
 from arteo.rto.optimization.planning.easing import ease
 from arteo.rto.optimization.search.solving import Solving
-from arteo.rto.problem.description import Description
-from arteo.solvers import Solver
 from arteo.solvers.program import Bounds, Program
 from arteo.solvers.scaling import Scaling
 from arteo.solvers.session import Session
@@ -37,15 +35,8 @@ class Shortfall(NamedTuple):
 class ShortfallNlp:
     """It minimizes the sum of the misses, and so misses few steps, not all of them a little."""
 
-    def __init__(
-        self,
-        description: Description,
-        typical: Situation,
-        solver: Solver,
-        time_limit: float | None,
-        stand_ins: StandIns,
-    ) -> None:
-        self._formulation = formulation = Formulation(description, typical)
+    def __init__(self, nlp: Nlp, typical: Situation, time_limit: float | None) -> None:
+        self._formulation = formulation = Formulation(nlp.description, typical)
         formulation.load(typical)
         block, later = formulation.block, formulation.easing.rows
         block.miss = pyo.Var((1, -1), range(len(later)), bounds=(0, None), initialize=1.0)
@@ -57,9 +48,9 @@ class ShortfallNlp:
         for decision in formulation.decisions:
             decision.set_value(None)  # so that its bounds give its size
 
-        self._program = program = Program(formulation.model, stand_ins)
+        self._program = program = Program(formulation.model, nlp.program.stand_ins)
         self._scaling = Scaling(program)
-        self._session = Session(self._scaling, solver, time_limit)
+        self._session = Session(self._scaling, nlp.session.solver, time_limit)
         self._slots = program.indices(formulation.parameters)
         self._size_slots = program.indices(block.size.values())
         self._columns = program.indices(formulation.variables)

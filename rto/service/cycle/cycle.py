@@ -109,7 +109,10 @@ class Cycle:
         if doubt and status.state == "no_safe_point":
             # Bands widen while a measurement is left out. The doubt is then the cause, and accepting a cure.
             return Status(status.state, f"{doubt.message}. No point is safe: {status.message}")
-        return status if status.alarm else doubt or status
+        status = status if status.alarm else doubt or status
+        if self._last_read.notes and not status.alarm:  # first, since a message node is short
+            return Status(status.state, ". ".join(filter(None, [*self._last_read.notes, status.message])))
+        return status
 
     def for_the_page(self, status: Status) -> Poll:
         sample = _NOTHING_READ if status.state == "disconnected" else self._last_read

@@ -23,7 +23,7 @@ class Rehearsal:
     def __init__(self, stack, folder, faults, loop_tags, policy, demand, plant, restless):
         self.case, self.journal = load_case(plant), folder / "serve-journal.sqlite"
         inputs = {"period": LAG / 5} if restless else {"inputs": pd.DataFrame({"demand": [demand]})}
-        self.plant = LaggedPlant(self.case, lag=LAG, **inputs)
+        self.plant = LaggedPlant(self.case, lag=LAG, **({} if demand is None else inputs))
         faults = [parse_fault(text, self.plant.problem) for text in faults]
         self.server = stack.enter_context(closing(PlantServer(self.plant, faults=faults)))
         self.control, self.nodes = self.server.control, self.server.nodes

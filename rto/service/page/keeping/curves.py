@@ -1,4 +1,4 @@
-"""The learned curves, as the page draws them."""
+"""The learned curves and the plan, as the page draws them."""
 
 from __future__ import annotations
 
@@ -28,3 +28,11 @@ def curves_of(controller: Controller) -> dict[str, dict[str, object]]:
         columns = {key: band[key].tolist() for key in ("mean", "lower", "upper")}
         curves[name] = {"argument": argument, "x": x.tolist(), **columns}
     return curves
+
+
+def plan_of(controller: Controller) -> dict[str, list[float]]:
+    """For each setpoint that is planned on, its values from the last decision's own step."""
+    decision = controller.state.decision
+    chosen = {**decision.setpoints, **decision.plan} if decision and decision.safe else {}
+    chains = [chain for chain in controller.steps.chains if chain[0] in controller.description.applied]
+    return {chain[0]: [chosen[name] for name in chain] for chain in chains if chosen}

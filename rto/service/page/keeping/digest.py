@@ -16,7 +16,7 @@ from arteo.rto.service.clock import Clock, PlantTime
 from arteo.rto.service.page.account import Sums
 from arteo.rto.service.page.keeping.benefit import Benefit
 from arteo.rto.service.page.keeping.books import Books, by_day
-from arteo.rto.service.page.keeping.curves import curves_of
+from arteo.rto.service.page.keeping.curves import curves_of, plan_of
 from arteo.rto.service.page.keeping.gauges import Advised, Gauges, Poll, Written
 from arteo.rto.service.page.keeping.pace import Pace
 from arteo.rto.service.page.snapshot import PATIENCE, Quantity, Snapshot
@@ -96,6 +96,9 @@ class Digest:
             with self._sparing_the_service():
                 self._gauges.advise(advised)
         parts: dict[str, Any] = {}
+        if advised and self._controller.description.planned:
+            with self._sparing_the_service():
+                parts["plan"] = plan_of(self._controller)
         if self._has_new_curves and self._curves.is_due:
             self._has_new_curves = False
             with self._sparing_the_service(), self._curves.working():

@@ -71,6 +71,7 @@ def context_of(source: Source) -> dict[str, Any]:
         "weeks": weeks(source.days)[::-1][:_WEEKS],
         "periods": PERIOD_NAMES,
         "trends": trends.charts(),
+        "plans": trends.plans(),
         "curves": trends.curves(),
         "events": [line_of(kind, event, quantities) for kind, event in source.excerpt.events],
         "frame": chart,

@@ -70,6 +70,15 @@ class Trends:
         names = [name for name, of in self._excerpt.problem["unknowns"].items() if of or name in stored]
         return [chart(self._curve(name)) for name in names[:_MOST_CHARTS]]
 
+    def plans(self) -> list[Chart]:
+        """Each value holds for its step."""
+        charts = []
+        for name, values in list(self._excerpt.digest.get("plan", {}).items())[:_MOST_CHARTS]:
+            line = [(float(x), value) for step, value in enumerate(values) for x in (step, step + 1)]
+            unit = self._excerpt.units.get(name, "")
+            charts.append(chart(Series(name, unit, {"advised": line}, x_label="steps from the last advice")))
+        return charts
+
     def _of_a_limit(self, limit: Limit) -> Series:
         if not self._source.is_kept:
             room = {"advised": self._line(signal("advised_room", "limits", limit.name))}

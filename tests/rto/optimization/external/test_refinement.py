@@ -232,3 +232,18 @@ def test_the_flame_is_near_its_optimum_in_three_moves():
     external = benchmark("external")
     moves = external.flame_run(external.Flame(), with_model=True, seed=0)
     assert moves["gain"].iloc[-1] > 85 and not moves["over"].any()
+
+
+def test_a_function_serves_a_shared_meter_behind_a_lag():
+    m, problem = ovens.burners()
+    model = problem.external("oven", ovens.simulator, [m.a, m.b], ["heat", "wall"])
+    error = problem.unknown("error", [m.a, m.b], ovens.PRIOR)
+    problem.limit("wall", problem.meter("wall", model["wall"] + error, noise=0.02, lag=0.05) <= ovens.LIMIT)
+    problem.maximize(model["heat"])
+    controller = Controller(problem, ovens.seeds())
+    for hour in range(5):
+        decision = controller.decide(time=hour)
+        true = ovens.plant(decision.setpoints)
+        assert decision.safe and true["wall"] <= ovens.LIMIT and decision.calls <= 25
+        controller.observe(true, time=hour + 0.9)
+    assert true["wall"] > ovens.LIMIT - 0.3

@@ -5,6 +5,7 @@ import pytest
 from arteo.rto import Controller
 from arteo.rto.service import Reading, Service, Tag, Tags, Timing
 from arteo.rto.service.page.app import application
+from arteo.rto.service.page.view.source import read_source
 from support import reservoir
 
 
@@ -45,4 +46,8 @@ def test_only_the_present_step_is_shown_and_a_plan_that_fails_is_a_warning(later
         {"cap[0]": reservoir.power(site["flow[0]"]), "level[0]": 6 + site["flow[0]"]}
     )
     assert [each["title"] for each in state["notices"]] == ["The plan falls short"] * (later_demand > 10)
+    assert 'data-key="Plan flow[0]"' in client.get("/").text
+    assert read_source(tmp_path / "j", 0).excerpt.digest["plan"] == {
+        "flow[0]": [site["flow[0]"], *controller.state.decision.plan.values()]
+    }
     assert state["in_control"] and state["benefit"]["seconds_compared"] == 0
