@@ -10,6 +10,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from arteo.case_studies.closed_loop.forecasts import series_of
+from arteo.case_studies.server.lagged import SETTLING_LAGS
 from arteo.case_studies.server.opcua import HOST, PlantServer
 from arteo.rto.data import write_table
 from arteo.rto.service.config import VERSION, read_config
@@ -93,7 +94,7 @@ class ConfigFile:
             f"file = {quoted(self._seeds.name)}",
             "\n[timing]  # in seconds",
             f"every = {10 * lag:g}  # between triggers, if no input changes",
-            f"settle = {7 * lag:g}  # after a move: the dead time and seven time constants",
+            f"settle = {SETTLING_LAGS * lag:g}  # after a move: the dead time and seven time constants",
             f"poll = {plant.tick:g}",
             f"stale_after = {max(10, 20 * lag):g}",
             f"steady_timeout = {max(60, 100 * lag):g}",

@@ -19,6 +19,7 @@ from arteo.rto.problem.numbers import column
 logger = logging.getLogger(__name__)
 
 SAMPLES_PER_LAG = 5
+SETTLING_LAGS = 7
 _LOOKED_AHEAD = 1000  # steps, to tell which meters are read always, and which at all
 
 
@@ -61,6 +62,9 @@ class LaggedPlant:
         self.metered = [name for name in self.noise if any(name in read for read in steps_read)]
         self.rare = {name for name in self.metered if not all(name in read for read in steps_read)}
         self.measured = self._read(self.metered)
+        self._tests_due: set[str] = set()  # as on a site, a test waits until the setpoints have rested
+        self._rested = 0  # samples
+        self._warn_of_slow_lags()
 
     @property
     def finished(self) -> bool:
@@ -77,6 +81,10 @@ class LaggedPlant:
 
     def advance(self, given: Mapping[str, float]) -> None:
         """Run for a tick at these decisions and inputs. `point` then has the next tick's inputs."""
+        has_moved = any(
+            given.get(name, self.point[name]) != self.point[name] for name in self.problem.decisions
+        )
+        self._rested = 0 if has_moved else self._rested + 1
         self.point, seconds = self.point | dict(given), self.samples * self.tick
         if self._target_of != (self._row, self.point):
             self._target_of = self._row, self.point
@@ -98,11 +106,12 @@ class LaggedPlant:
         self._applied.append(self.point)
         carried: dict[str, float] = {}
         if periods > self._periods:
-            if self.rare:  # a test is taken as its period ends
-                self.measured |= self._read(self.rare & set(self._simulation.metered(periods)))
+            self._tests_due |= self.rare & set(self._simulation.metered(periods)) if self.rare else set()
             self._simulation.next_step()
             on_average = pd.DataFrame(self._applied).mean().to_dict()
             carried, self._applied = self._simulation.next_inputs(on_average, seconds / 3600), []
+        if self._tests_due and self._rested > SETTLING_LAGS * SAMPLES_PER_LAG + 1:
+            self.measured, self._tests_due = self.measured | self._read(self._tests_due), set()
         self._periods, row = periods, min(periods, len(self._rows) - 1)
         # Only a change is applied, so that a value which a user has written stays until then.
         pairs = zip(self.problem.inputs, self._rows[self._row], self._rows[row], strict=True)
@@ -110,6 +119,16 @@ class LaggedPlant:
             self.point | {name: new for name, old, new in pairs if new != old} | carried,
             row,
         )
+
+    def _warn_of_slow_lags(self) -> None:
+        for name, meter in self.problem.declared.meters.items():
+            if (seconds := 3600 * (meter.lag + meter.delay)) > self.period:
+                logger.warning(
+                    "%s takes %.0f s to respond, since lags are in hours and this plant runs in real time. "
+                    "For a quick rehearsal, state a lag of seconds, such as lag=3 / 3600",
+                    name,
+                    seconds,
+                )
 
     def _read(self, names: Collection[str]) -> dict[str, float]:
         return {name: value for name, value in self._simulation.measured(self.true).items() if name in names}

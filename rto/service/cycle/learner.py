@@ -83,7 +83,7 @@ class Learner:
             message = f"nothing has responded to the move of {stuck}: is the loop in manual, or saturated?"
             if doubts:
                 message += f" Or has the sensor of {', '.join(doubts)} failed?"
-            return Status("no_response", f"{message} Only if it does follow, {self._how}")
+            return Status("no_response", f"{message} Only if the loop does follow, {self._how}")
         if pending := "; ".join(f"{name} {doubts[name]}" for name in self._pending):
             message = f"{pending}, which would give more room"
             return Status("change_pending", f"{message}. Check the sensor. Only if it is right, {self._how}")

@@ -62,6 +62,7 @@ class Responses:
     proven: set[str]
     stuck_at: dict[str, float]
     runs: dict[Loops, Run]
+    have_left: set[Loops]  # of each, some loop has left its anchor, though one meter cannot tell which
 
 
 class Response:
@@ -80,6 +81,7 @@ class Response:
         self.stuck_at = {name: stored[name] for name in self._watched if name in stored}
         self._anchors = {name: _Anchor(value, controller.state) for name, value in self.stuck_at.items()}
         self._runs: dict[Loops, Run] = {}
+        self._have_left: set[Loops] = set()
 
     def see(self, values: Values) -> None:
         """A loop of which nothing is known yet is taken to be at its setpoint."""
@@ -87,7 +89,7 @@ class Response:
 
     def clear(self) -> None:
         """The operator vouches for the loops."""
-        self._anchors, self._runs = {}, {}
+        self._anchors, self._runs, self._have_left = {}, {}, set()
         self._declare({})
 
     def judge(self, values: Values, assessed: Assessed, ignoring: Collection[str]) -> Responses:
@@ -100,7 +102,8 @@ class Response:
         unproven: set[str] = set()
         stuck: set[str] = set()
         runs: dict[Loops, Run] = {}
-        for loops in groups:
+        have_left = set(self._have_left)  # their reading may come back to what it was, by chance
+        for loops in groups - have_left:
             unknowns = [name for name, causes in self._causes.items() if causes & loops]
             if unknowns and not values.keys() & unknowns:  # this sample cannot tell
                 unproven |= loops
@@ -108,6 +111,7 @@ class Response:
                 runs |= {loops: self._runs[loops]} if loops in self._runs else {}
                 continue
             if not unknowns or (found := self._evidence(loops, unknowns, values, assessed)) is None:
+                have_left.add(loops)
                 continue
             before = self._runs.get(loops, Run())
             run = Run(before.length + 1, before.shown + found.shown)
@@ -126,12 +130,13 @@ class Response:
                 left_out.update(unknowns)
                 runs[loops] = run
         stuck_at = {name: self._anchors[name].value for name in self._watched if name in stuck}
-        return Responses(left_out, set(self._watched) - unproven - set(ignoring), stuck_at, runs)
+        proven = set(self._watched) - unproven - set(ignoring)
+        return Responses(left_out, proven, stuck_at, runs, {own for own in have_left if not own & proven})
 
     def take(self, values: Values, responses: Responses) -> None:
         """Once the sample has been learned."""
         self._anchor(values, responses.proven)
-        self._runs = responses.runs
+        self._runs, self._have_left = responses.runs, responses.have_left
         self._declare(responses.stuck_at)
 
     def _evidence(

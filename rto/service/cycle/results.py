@@ -52,7 +52,8 @@ class Results:
         """Why it was not, if it was not."""
         assert self._whereabouts
         has_a_lag = self._description.unknown_position[result.name] in self._description.lags
-        point = self._whereabouts.at(moment, rested=0.0 if has_a_lag else self._settle)
+        causes = self._description.causes_of(result.name)
+        point = self._whereabouts.at(moment, 0.0 if has_a_lag else self._settle, causes)
         if isinstance(point, str):
             return point
         time = Dated(self._time() - (self._clock() - moment) / SECONDS_AN_HOUR)

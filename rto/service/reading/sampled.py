@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime
 from typing import NamedTuple, cast
 
@@ -84,7 +84,7 @@ class SampledTags:
 
 class _Stay(NamedTuple):
     since: float
-    moved_at: float  # when a setpoint last changed, or the plant came into sight
+    moved_at: dict[str, float]  # when each setpoint last changed, or the plant came into sight
     values: dict[str, float]  # empty while it is out of sight
 
 
@@ -97,16 +97,18 @@ class Whereabouts:
 
     def see(self, values: Mapping[str, float], now: float) -> None:
         names = (*self._tags.decisions, *self._tags.inputs)
-        last = self._stays[-1] if self._stays else _Stay(now, now, {})
+        last = self._stays[-1] if self._stays else _Stay(now, {}, {})
         if not all(name in values for name in names):
-            self._stays.extend([_Stay(now, now, {})] if last.values else [])
-        elif not last.values or (moved := self._tags.moved(values, last.values)):
-            is_a_move = not last.values or bool(self._tags.decisions.keys() & moved)
-            self._stays.append(_Stay(now, now if is_a_move else last.moved_at, {n: values[n] for n in names}))
+            self._stays.extend([_Stay(now, {}, {})] if last.values else [])
+        elif moved := self._tags.moved(values, last.values) if last.values else names:
+            moved_at = last.moved_at | dict.fromkeys(self._tags.decisions.keys() & moved, now)
+            self._stays.append(_Stay(now, moved_at, {name: values[name] for name in names}))
 
-    def at(self, moment: float, rested: float) -> dict[str, float] | str:
+    def at(self, moment: float, rested: float, causes: Collection[str]) -> dict[str, float] | str:
         """The setpoints and inputs then, or else why a value of that moment cannot be placed."""
         stay = next((stay for stay in reversed(self._stays) if stay.since <= moment), None)
         if stay is None or not stay.values:
             return "was sampled while the service did not see the plant"
-        return stay.values if moment - stay.moved_at >= rested else "was sampled before the plant had settled"
+        if any(moment - time < rested for name, time in stay.moved_at.items() if name in causes):
+            return "was sampled before the plant had settled"
+        return stay.values

@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 from arteo.rto import Controller
 from arteo.rto.service import Reading, Tag
@@ -98,3 +99,29 @@ def test_the_service_goes_on_without_one_of_three_sensors_and_names_it(fault):
 def test_wrong_tags_are_refused(tags, message):
     with pytest.raises(SettingError, match=message):
         bench(BoilerHouse(), tags())
+
+
+def test_loops_that_have_responded_are_not_held_when_their_total_comes_back():
+    plant = BoilerHouse()
+    site = bench(plant, {"fuel": "fuel"})
+    site.values["enable"], first = False, plant.true(plant.SEEDS[-1])["fuel"]
+
+    def point(steam):
+        return {"steam[0]": steam, "steam[1]": 2.0, "steam[2]": 2.0}
+
+    site.run(12)
+    for steam in (3.0, brentq(lambda steam: plant.true(point(steam))["fuel"] - first, 2, 10)):
+        site.values |= point(steam)
+        assert not site.run(50) & {"no_response", "no_safe_point"}
+
+
+def test_a_test_needs_only_its_own_unit_to_have_rested():
+    plant = BoilerHouse()
+    site = bench(plant, {"fuel": "fuel", "fuel_1": Tag("lab", sampled=True)})
+    site.values |= {"enable": False, "lab": Reading(None, "Bad")}
+    site.run(12)
+    site.values["steam[0]"] = 3.0
+    site.run(1)
+    site.values["lab"] = Reading(plant.visited[-1]["fuel_1"], time=site.date())
+    site.run(2)
+    assert site.controller.history["fuel_1"].count() == 1

@@ -15,7 +15,7 @@ from arteo.rto.service.status import DISAGREES, SUSPECTED
 
 IF_SILENT = "Run the plant by hand. Have the service, its machine and the journal's disk checked."
 # Where the service's message goes on from the cause to how the hold is ended.
-_INSTRUCTION = re.compile(r"(?<=[.?]) (?=Switch enable|Check the sensor|Only if it)")
+_INSTRUCTION = re.compile(r"(?<=[.?]) (?=Switch enable|Check the sensor|Only if )")
 _MOST_ADVISED = 4  # setpoints that the banner names
 
 
