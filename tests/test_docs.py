@@ -55,6 +55,10 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
     assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
+def test_no_page_holds_what_a_merge_left():
+    assert [page.name for page in PAGES if re.search("^<{7}", page.read_text(encoding="utf-8"), re.M)] == []
+
+
 def test_the_picture_shows_a_plant_that_nears_its_limit_and_keeps_it(tmp_path):
     script = runpy.run_path(str(ROOT / "benchmarks" / "picture.py"))
     run = script["run"]()
