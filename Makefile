@@ -52,7 +52,8 @@ $(BIN)/pip:
 	touch $@
 
 .venv/test-ready: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet -e ".[wheels,dask,idaes,opcua,parquet,tep,dev]"
+	$(BIN)/pip install --quiet -e ".[wheels,dask,idaes,opcua,parquet,dev]"
+	$(BIN)/pip install --quiet -e ".[tep]" || echo "tep-studio needs a C compiler; its tests are skipped"
 	touch $@
 
 # The docstrings are read from the source, so arteo itself need not be installed. ruff lays out the signatures.

@@ -55,7 +55,8 @@ def simulate(
             "--fault",
             metavar="KIND[:NAME][@START[-END]]",
             help="Play a fault; repeatable. The kinds are manual, saturated, substituted, limit-bit, "
-            "sensor-low, operator, reset, stopped, late, ramp, clamp, namespaces, node-limit and slow-clock. "
+            "sensor-low, operator, reset, stopped, test-mode, late, timeout, ramp, clamp, namespaces, "
+            "node-limit and slow-clock. "
             "Times are seconds since a client first read the plant.",
         ),
     ] = None,

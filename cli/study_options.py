@@ -97,7 +97,7 @@ DisturbanceText = Annotated[
         "--disturbance",
         metavar="KIND",
         help="An unmeasured offset on each unknown: white, slow, heavy or steps, "
-        "then any of +shared, +size=X (in noises; 3) and +lasts=N (in steps; 10).",
+        "then any of +shared, +size=X (times the noise; 3) and +lasts=N (in steps; 10).",
     ),
 ]
 Jobs = Annotated[
