@@ -13,7 +13,7 @@ import pytest
 from support import PACKAGES, ROOT
 
 PYOMO_MODULE = "arteo.solvers.pyomo_internals"
-DOCUMENTED = {"_exit", "_fields", "_replace"}  # public in Python's own manual, of os and of named tuples
+DOCUMENTED = {"_exit", "_asdict", "_fields", "_replace"}  # public in Python, of os and of named tuples
 BY_NAME = {"getattr", "hasattr", "setattr", "delattr", "attrgetter", "methodcaller", "__setattr__"}
 
 
