@@ -52,7 +52,7 @@ $(BIN)/pip:
 	touch $@
 
 .venv/test-ready: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile -e ".[wheels,dask,idaes,opcua,parquet,dev]"
+	$(BIN)/pip install --quiet -e ".[wheels,dask,idaes,opcua,parquet,dev]"
 	$(BIN)/pip install --quiet -e ".[tep]" || echo "tep-studio needs a C compiler; its tests are skipped"
 	touch $@
 
