@@ -153,7 +153,8 @@ class _Judge:
 
     def __call__(self, lag: float) -> tuple[float, float]:
         """The log likelihood of the readings behind this lag, and the mean square of their errors."""
-        left, weights = self._weights(lag)[:, 0], self._weights(lag)[:, 1:]
+        shares = self._weights(lag)
+        left, weights = shares[:, 0], shares[:, 1:]
         covariance = weights @ self._covariance @ weights.T + np.diag(self._noises**2)
         covariance += np.outer(left, left) * self._start_std**2
         try:
