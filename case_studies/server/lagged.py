@@ -15,6 +15,7 @@ from arteo.case_studies.closed_loop.forecasts import series_of
 from arteo.case_studies.closed_loop.scoring import Scorer
 from arteo.case_studies.closed_loop.simulation import Simulation
 from arteo.rto.problem.numbers import column
+from arteo.rto.problem.times import SECONDS_AN_HOUR
 
 logger = logging.getLogger(__name__)
 
@@ -67,6 +68,10 @@ class LaggedPlant:
         self._warn_of_slow_lags()
 
     @property
+    def _hours(self) -> float:
+        return self.samples * self.tick / SECONDS_AN_HOUR
+
+    @property
     def finished(self) -> bool:
         return self.samples * self.tick >= len(self._rows) * self.period * (1 - 1e-12)
 
@@ -85,12 +90,12 @@ class LaggedPlant:
             given.get(name, self.point[name]) != self.point[name] for name in self.problem.decisions
         )
         self._rested = 0 if has_moved else self._rested + 1
-        self.point, seconds = self.point | dict(given), self.samples * self.tick
+        self.point, hours = self.point | dict(given), self._hours
         if self._target_of != (self._row, self.point):
             self._target_of = self._row, self.point
             try:
                 # A prior's drift is per hour of real time, so the plant ages at that pace too.
-                self._target = self._simulation.true_values(self.point, seconds / 3600)
+                self._target = self._simulation.true_values(self.point, hours)
             except ValueError as error:
                 logger.warning("the plant keeps its last steady state: %s", error)
         share = 1 - math.exp(-1 / SAMPLES_PER_LAG)
@@ -98,7 +103,7 @@ class LaggedPlant:
         self.true = {name: x + share * (target[name] - x) for name, x in self.true.items()}
         self.samples += 1
         if self._simulation.is_dynamic:
-            self.true = self._simulation.running(self.point, self.samples * self.tick / 3600)
+            self.true = self._simulation.running(self.point, self._hours)
         self.measured = self.measured | self._read(set(self.metered) - self.rare)
         self._score()
 
@@ -109,7 +114,7 @@ class LaggedPlant:
             self._tests_due |= self.rare & set(self._simulation.metered(periods)) if self.rare else set()
             self._simulation.next_step()
             on_average = pd.DataFrame(self._applied).mean().to_dict()
-            carried, self._applied = self._simulation.next_inputs(on_average, seconds / 3600), []
+            carried, self._applied = self._simulation.next_inputs(on_average, hours), []
         if self._tests_due and self._rested > SETTLING_LAGS * SAMPLES_PER_LAG + 1:
             self.measured, self._tests_due = self.measured | self._read(self._tests_due), set()
         self._periods, row = periods, min(periods, len(self._rows) - 1)
@@ -122,7 +127,7 @@ class LaggedPlant:
 
     def _warn_of_slow_lags(self) -> None:
         for name, meter in self.problem.declared.meters.items():
-            if (seconds := 3600 * (meter.lag + meter.delay)) > self.period:
+            if (seconds := SECONDS_AN_HOUR * (meter.lag + meter.delay)) > self.period:
                 logger.warning(
                     "%s takes %.0f s to respond, since lags are in hours and this plant runs in real time. "
                     "For a quick rehearsal, state a lag of seconds, such as lag=3 / 3600",
